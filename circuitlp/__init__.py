@@ -1,0 +1,41 @@
+"""A first-order solver for large sparse linear programs, with answers you can check."""
+
+import pkgutil
+
+# Inside a checkout this folder hides the installed package; extending the path finds the compiled modules there.
+__path__ = pkgutil.extend_path(__path__, __name__)
+
+from importlib import import_module
+from typing import Any
+
+from circuitlp._problem import Problem
+from circuitlp._result import Errors, Progress, Result, Status
+from circuitlp._solve import solve
+
+__version__ = "0.1.0"
+
+# Loaded on first use, so that `import circuitlp` costs no more than solving needs.
+_LAZY = {
+    "circuit_imbalance": "_circuits",
+    "conformal_decomposition": "_circuits",
+    "emd": "interfaces._emd",
+    "emd2": "interfaces._emd",
+    "linprog": "interfaces._linprog",
+    "min_cost_flow": "interfaces._networkx",
+    "read": "_formats",
+    "read_solution": "_formats",
+    "transport": "interfaces._transport",
+    "verify": "_verify",
+    "write": "_formats",
+    "write_solution": "_formats",
+}
+
+__all__ = ["Errors", "Problem", "Progress", "Result", "Status", "solve"]
+
+
+def __getattr__(name: str) -> Any:
+    if name in _LAZY:
+        return getattr(import_module(f"circuitlp.{_LAZY[name]}"), name)
+    if name in ("columns", "interfaces", "paper"):
+        return import_module(f"circuitlp.{name}")
+    raise AttributeError(f"module 'circuitlp' has no attribute {name!r}")

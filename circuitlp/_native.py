@@ -1,0 +1,36 @@
+"""The compiled kernels, in the best build for this processor, and the number of threads to give them."""
+
+from __future__ import annotations
+
+import os
+from importlib import import_module
+from types import ModuleType
+from typing import TYPE_CHECKING
+
+from circuitlp import _kernels as _baseline
+
+
+def best_build(name: str) -> ModuleType:
+    """The AVX2 build of a compiled module where it exists and can run, else the portable one."""
+    if _baseline.supports_avx2():
+        try:
+            return import_module(f"circuitlp.{name}_avx2")
+        except ModuleNotFoundError:
+            pass
+    return import_module(f"circuitlp.{name}")
+
+
+if TYPE_CHECKING:
+    kernels = _baseline
+else:
+    kernels = best_build("_kernels")
+
+
+def thread_count(asked: int | None) -> int:
+    """What was asked for, up to one thread a processor; by default OpenMP's current limit, which threadpoolctl sets."""
+    return min(_baseline.max_threads() if asked is None else int(asked), _baseline.processors())
+
+
+# A child that inherits GNU OpenMP's idle team waits for it for ever, so the team is dismissed before a fork.
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(before=_baseline.dismiss_threads)

@@ -1,0 +1,54 @@
+"""The settings of one solve, checked once."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from numbers import Integral, Real
+
+import numpy as np
+
+METHODS = ("adaptive", "paper")
+
+# 200 million numbers are 1.6 GB. The method takes far less where a smaller factor is faster.
+DEFAULT_FACTOR_BUDGET = 200_000_000
+
+
+@dataclass(frozen=True)
+class Options:
+    """The plain arguments of `solve`, which documents them."""
+
+    method: str = "adaptive"
+    tol: float = 1e-8
+    time_limit: float | None = None
+    max_steps: int | None = None
+    threads: int | None = None
+    presolve: bool = True
+    factor_budget: float = DEFAULT_FACTOR_BUDGET
+    vertex: bool = False
+    verbose: bool = False
+
+    def __post_init__(self) -> None:
+        self._expect("method", self.method in METHODS, " or ".join(map(repr, METHODS)))
+        self._expect("tol", _is_number(self.tol) and 0 < self.tol < 1, "a number between 0 and 1")
+        self._expect("factor_budget", _is_number(self.factor_budget) and self.factor_budget >= 0, "0 or more")
+        if self.time_limit is not None:
+            self._expect("time_limit", _is_number(self.time_limit) and self.time_limit >= 0, "0 or more seconds")
+        if self.max_steps is not None:
+            self._expect("max_steps", _is_whole(self.max_steps) and self.max_steps >= 0, "a whole number, 0 or more")
+        if self.threads is not None:
+            self._expect("threads", _is_whole(self.threads) and self.threads >= 1, "a whole number, 1 or more")
+        for name in ("presolve", "vertex", "verbose"):
+            self._expect(name, isinstance(getattr(self, name), bool | np.bool_), "True or False")
+
+    def _expect(self, name: str, holds: bool, wanted: str) -> None:
+        if not holds:
+            raise ValueError(f"{name} must be {wanted}, not {getattr(self, name)!r}")
+
+
+def _is_number(value: object) -> bool:
+    return isinstance(value, Real) and not isinstance(value, bool) and not math.isnan(value)
+
+
+def _is_whole(value: object) -> bool:
+    return _is_number(value) and (isinstance(value, Integral) or (isinstance(value, float) and value.is_integer()))

@@ -1,0 +1,48 @@
+project('circuitlp', 'c', 'cython', meson_version: '>=1.3', default_options: ['buildtype=release', 'c_std=c11'])
+
+fs = import('fs')
+py = import('python').find_installation(pure: false)
+cc = meson.get_compiler('c')
+openmp = dependency('openmp', language: 'c', required: get_option('openmp'))
+libm = cc.find_library('m', required: false)
+
+# Contraction would change the bits between instruction sets and break the error-free sums.
+add_project_arguments(cc.get_supported_arguments('-ffp-contract=off', '-fno-math-errno'), language: 'c')
+add_project_arguments(
+  '-Xboundscheck=' + (get_option('boundscheck') ? 'True' : 'False'),
+  '-Xwraparound=False', '-Xcdivision=True', '-Xinitializedcheck=False',
+  '-I' + meson.project_source_root() / 'src',
+  language: 'cython',
+)
+
+# Each module is src/NAME.pyx. Those marked true are built a second time for AVX2, and chosen at run time.
+modules = {
+  '_kernels': true,
+  '_ordering': false,
+  '_reductions': false,
+  '_tokens': false,
+  '_fgm': false,
+  '_proof': false,
+  '_graphs': false,
+  '_pairs': true,
+}
+has_avx2_build = host_machine.cpu_family() == 'x86_64' and cc.has_argument('-march=x86-64-v3')
+
+foreach name, vectorised : modules
+  source = 'src' / name + '.pyx'
+  if not fs.exists(source)
+    continue
+  endif
+  builds = [[name, source, []]]
+  if vectorised and has_avx2_build
+    builds += [[name + '_avx2', fs.copyfile(source, name + '_avx2.pyx'), ['-march=x86-64-v3']]]
+  endif
+  foreach build : builds
+    py.extension_module(
+      build[0], build[1], c_args: build[2], dependencies: [openmp, libm], include_directories: 'src',
+      limited_api: '3.11', subdir: 'circuitlp', install: true,
+    )
+  endforeach
+endforeach
+
+install_subdir('circuitlp', install_dir: py.get_install_dir(), exclude_directories: ['__pycache__'])

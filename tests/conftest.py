@@ -1,0 +1,20 @@
+import csv
+import os
+from pathlib import Path
+
+import pytest
+
+
+@pytest.fixture(scope="session")
+def data():
+    """The folder of public models that CIRCUITLP_DATA names."""
+    if not os.environ.get("CIRCUITLP_DATA"):
+        pytest.skip("CIRCUITLP_DATA is not set")
+    return Path(os.environ["CIRCUITLP_DATA"])
+
+
+@pytest.fixture(scope="session")
+def manifest(data):
+    """Each public model's row of manifest.csv, by its path inside the data folder."""
+    with open(data / "manifest.csv", encoding="utf-8") as file:
+        return {row["file"]: row for row in csv.DictReader(file)}
