@@ -26,7 +26,7 @@ modules = {
   '_graphs': false,
   '_pairs': true,
 }
-has_avx2_build = host_machine.cpu_family() == 'x86_64' and cc.has_argument('-march=x86-64-v3')
+has_avx2_build = get_option('avx2') and host_machine.cpu_family() == 'x86_64' and cc.has_argument('-march=x86-64-v3')
 
 foreach name, vectorised : modules
   source = 'src' / name + '.pyx'

@@ -1,8 +1,24 @@
 """The adaptive method's kernels. They hold no policy, and release the GIL while they work."""
 
+from libc.math cimport INFINITY, copysign, fabs, sqrt
+from libc.stdint cimport INT32_MAX
+
+cdef extern from "four_dots.h" nogil:
+    void clp_four_dots(Py_ssize_t size, const double* columns, Py_ssize_t stride, const double* v, double* out)
+
 include "watch.pxi"
 include "sparse.pxi"
+include "memory.pxi"
+include "transpose.pxi"
 include "sweep.pxi"
+include "supernodes.pxi"
+include "cholesky.pxi"
+include "triangular.pxi"
+include "metric.pxi"
+include "round.pxi"
+include "pricing.pxi"
+include "packing.pxi"
+include "norms.pxi"
 
 cdef extern from "platform.h" nogil:
     int clp_max_threads()

@@ -1,0 +1,116 @@
+"""How the adaptive method reaches a model's columns, and the source that keeps them in memory.
+
+The method holds the rows and a working set of columns. It meets the other columns only through `Columns`, one
+pricing pass a round, so they can as well be generated, on disk or on other machines.
+"""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
+
+import numpy as np
+
+from circuitlp._judge import RayTally, Tally, tally_ray, view
+from circuitlp._native import kernels
+from circuitlp._problem import Problem
+from circuitlp._types import Ids, Vector
+
+if TYPE_CHECKING:
+    from circuitlp._kernels import Matrix
+
+# Ruiz's iteration halves the spread of the exponents with each pass; the weights make up for what is left.
+EQUILIBRATION_PASSES = 8
+
+
+class Packed(NamedTuple):
+    """Some columns side by side, with the values last recorded for them."""
+
+    A: Matrix
+    c: Vector
+    lower: Vector
+    upper: Vector
+    x: Vector
+
+
+class Prices(NamedTuple):
+    tally: Tally
+    loose: Ids | None
+    """The sorted ids of the columns that should be free to move; None if no margin was given."""
+
+
+class Columns(Protocol):
+    """All columns of a minimising model, with a value for each. A value starts as the point of its box nearest 0."""
+
+    count: int
+    row_scale: Vector
+    """Positive factors that make the rows comparable in size."""
+
+    def price(self, y: Vector, cost_unit: float, margin: int | None) -> Prices:
+        """Tally all columns at their recorded values, and choose the loose ones.
+
+        Loose are the columns inside their box, the `margin` least firmly held at a bound, and each row's least firm.
+        """
+
+    def price_ray(self, ray: Vector) -> RayTally:
+        """Tally all columns against a would-be proof of infeasibility."""
+
+    def pack(self, ids: Ids | None) -> Packed:
+        """These columns, or all."""
+
+    def record(self, ids: Ids | None, x: Vector) -> None:
+        """Set the values of these columns, or of all."""
+
+    def values(self) -> Any:
+        """A copy of all values, in the form that the source's owner hands to the user."""
+
+
+class MemoryColumns:
+    """The columns of a `Problem`."""
+
+    def __init__(self, model: Problem, threads: int, x: Vector | None = None) -> None:
+        self.count = len(model.c)
+        start = np.clip(0.0 if x is None else x, model.lower, model.upper)
+        self._all = Packed(view(model.A, threads), model.c, model.lower, model.upper, start)
+        self.row_scale = kernels.equilibrate(self._all.A, EQUILIBRATION_PASSES)
+        self._scale: Vector | None = None
+
+    def price(self, y: Vector, cost_unit: float, margin: int | None) -> Prices:
+        if margin is None:
+            return Prices(Tally(*kernels.price(*self._all, y, cost_unit)), None)
+        A, _, lower, upper, x = self._all
+        if self._scale is None:
+            self._scale = kernels.column_scales(A, self.row_scale)
+        firmness = np.empty(self.count)
+        tally = Tally(*kernels.price(*self._all, y, cost_unit, self._scale, firmness))
+        inside = (lower < x) & (x < upper)
+        winners = kernels.least_firm_in_rows(A, firmness, inside.view(np.uint8))
+        firmness[inside] = np.inf
+        loose = inside
+        loose[least(firmness, margin)] = True
+        loose[winners[winners >= 0]] = True
+        return Prices(tally, np.flatnonzero(loose))
+
+    def price_ray(self, ray: Vector) -> RayTally:
+        return tally_ray(self._all.A, self._all.lower, self._all.upper, ray)
+
+    def pack(self, ids: Ids | None) -> Packed:
+        A, c, lower, upper, x = self._all
+        return self._all if ids is None else Packed(kernels.pack(A, ids), c[ids], lower[ids], upper[ids], x[ids])
+
+    def record(self, ids: Ids | None, x: Vector) -> None:
+        self._all.x[slice(None) if ids is None else ids] = x
+
+    def values(self) -> Vector:
+        return self._all.x.copy()
+
+
+def least(values: Vector, count: int) -> Ids:
+    """The places of the `count` least values below infinity. Ties are spread evenly over the places."""
+    if count >= len(values):
+        return np.flatnonzero(values < np.inf)
+    limit = np.partition(values, count)[count]
+    below = np.flatnonzero(values < limit)
+    if len(below) == count or not limit < np.inf:
+        return below
+    tied = np.flatnonzero(values == limit)
+    return np.concatenate([below, tied[np.linspace(0, len(tied) - 1, count - len(below)).astype(np.int64)]])
