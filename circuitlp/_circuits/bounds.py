@@ -120,7 +120,7 @@ def _graph(A: Sparse) -> sp.csr_array[np.float64]:
 
 
 def _columns_by_distance(A: Sparse) -> Ids:
-    """Columns in the order in which a breadth-first search has met all their rows, so that few of them span few rows."""
+    """Columns in the order in which a breadth-first search completes their rows, so that the first are close."""
     m, n = A.shape
     met = breadth_first_order(_graph(A), least_balanced_column(A), directed=False, return_predecessors=False)
     when = np.arange(n + m) + len(met)

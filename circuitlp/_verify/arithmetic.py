@@ -1,0 +1,111 @@
+"""A model's data and products, in floats or in fractions, so that each check is written once for both."""
+
+from __future__ import annotations
+
+import math
+from fractions import Fraction
+from typing import Any, TypeAlias
+
+import numpy as np
+import scipy.sparse as sp
+from numpy.typing import NDArray
+
+from circuitlp._problem import Problem, label
+from circuitlp._types import Mask, Vector
+
+Numbers: TypeAlias = NDArray[Any]
+
+
+class Floats:
+    """A minimising model, in float64."""
+
+    def __init__(self, model: Problem) -> None:
+        self.model = model
+        A = model.A
+        self.magnitudes = sp.csc_array((np.abs(A.data), A.indices, A.indptr), shape=A.shape)
+        self.cost_unit = _unit(model.c)
+        self.bound_unit = _unit(model.row_lower, model.row_upper, model.lower, model.upper)
+
+    def numbers(self, values: Vector) -> Numbers:
+        """Finite floats, in this arithmetic."""
+        return values
+
+    def floats(self, values: Numbers) -> Vector:
+        return values
+
+    def activity(self, x: Vector) -> Numbers:
+        return self.model.A @ x
+
+    def prices(self, y: Vector) -> Numbers:
+        return self.model.A.T @ y
+
+    def dot(self, values: Numbers, weights: Vector, constant: float = 0.0) -> Any:
+        used = (weights != 0) & (values != 0)
+        return values[used] @ self.numbers(weights[used]) + self.numbers(np.array([constant]))[0]
+
+    def outside(self, values: Numbers, lower: Vector, upper: Vector) -> tuple[Vector, Vector]:
+        """How far each value is from its range, and the nearest point of the range."""
+        distance = np.zeros(len(values))
+        for beyond, side in ((values < lower, lower), (values > upper, upper)):
+            distance[beyond] = np.abs(self.floats(values[beyond] - self.numbers(side[beyond])))
+        rounded = self.floats(values)
+        return np.where(np.isfinite(rounded), distance, np.inf), np.clip(rounded, lower, upper)
+
+    def row(self, i: int | np.integer[Any]) -> str:
+        return label("row", int(i), self.model.row_names)
+
+    def column(self, j: int | np.integer[Any]) -> str:
+        return label("column", int(j), self.model.column_names)
+
+
+class Fractions(Floats):
+    """The same in rational arithmetic, where a float is the binary fraction that it holds."""
+
+    def numbers(self, values: Vector) -> Numbers:
+        return np.array([Fraction(value) for value in values.tolist()], object)
+
+    def floats(self, values: Numbers) -> Vector:
+        return np.array([to_float(value) for value in values], np.float64)
+
+    def activity(self, x: Vector) -> Numbers:
+        A = self.model.A.tocoo()
+        return _sums(A.data, x[A.col], A.row, A.shape[0])
+
+    def prices(self, y: Vector) -> Numbers:
+        A = self.model.A.tocoo()
+        return _sums(A.data, y[A.row], A.col, A.shape[1])
+
+
+def to_float(value: Fraction | float) -> float:
+    """The nearest float, but zero only for zero, so that no residual vanishes."""
+    if not value:
+        return 0.0
+    try:
+        return float(value) or (math.ulp(0) if value > 0 else -math.ulp(0))
+    except OverflowError:
+        return math.inf if value > 0 else -math.inf
+
+
+def pointed_at(direction: Vector, if_positive: Vector, if_negative: Vector) -> tuple[Vector, Mask]:
+    """The bound that each entry points at, or 0 where that is infinite; and where a nonzero does point at infinity."""
+    bounds = np.where(direction > 0, if_positive, if_negative)
+    return np.where(np.isinf(bounds), 0.0, bounds), np.isinf(bounds) & (direction != 0)
+
+
+def _unit(*vectors: Vector) -> float:
+    """1, or the largest finite entry if all are smaller, so that tiny data is not taken for zero."""
+    largest = max(float(np.abs(vector[np.isfinite(vector)]).max(initial=0.0)) for vector in vectors)
+    return largest if 0 < largest < 1 else 1.0
+
+
+def _sums(left: Vector, right: Vector, groups: NDArray[np.integer[Any]], count: int) -> Numbers:
+    """The exact sums of left * right within each group. Integers over one denominator are far faster than fractions."""
+    used = right != 0
+    (a, a_exponent), (b, b_exponent) = np.frexp(left[used]), np.frexp(right[used])
+    exponent = a_exponent + b_exponent - 106
+    lowest = int(exponent.min(initial=0))
+    a, b = (np.ldexp(digits, 53).astype(np.int64).astype(object) for digits in (a, b))
+    totals = np.zeros(count, object)
+    np.add.at(totals, groups[used], (a * b) << (exponent - lowest).astype(object))
+    denominator = 1 << -lowest
+    return np.array([Fraction(total, denominator) for total in totals], object)

@@ -1,0 +1,72 @@
+"""The proofs that a model is infeasible or unbounded."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from circuitlp._types import Mask, Vector
+from circuitlp._verify.arithmetic import Floats, pointed_at, to_float
+from circuitlp._verify.verdict import Check
+
+# What should be zero along a ray may be this share of its coefficients times the ray, and this share of the gain.
+OF_COEFFICIENTS, OF_GAIN = 1e-9, 1e-6
+
+
+def crossed_bounds(data: Floats) -> str | None:
+    """The first row or column that no number satisfies."""
+    model = data.model
+    for name, lower, upper in ((data.column, model.lower, model.upper), (data.row, model.row_lower, model.row_upper)):
+        empty = (lower > upper) | (lower == np.inf) | (upper == -np.inf)
+        if empty.any():
+            k = np.argmax(empty)
+            return f"no number lies between the bounds of {name(k)}, {lower[k]} and {upper[k]}"
+    return None
+
+
+def check_infeasible(data: Floats, ray: Vector) -> list[Check]:
+    """The rows, weighted by `ray`, ask for more than any x in the box can give."""
+    model = data.model
+    sides, open_rows = pointed_at(ray, model.row_lower, model.row_upper)
+    if open_rows.any():
+        return [Check("ray", False, f"it points at the infinite side of {data.row(np.argmax(open_rows))}")]
+    prices = data.prices(ray)
+    drift = data.floats(prices)
+    bounds, open_columns = pointed_at(drift, model.upper, model.lower)
+    gain = to_float(data.dot(data.numbers(ray), sides) - data.dot(prices, bounds))
+    limit = np.abs(ray).max(initial=0.0) * data.magnitudes.sum(axis=0)
+    return [
+        Check("gain", 0 < gain < np.inf, f"the weighted rows ask for {gain:.2e} more than the box gives", True),
+        _check_drift("open columns", drift, open_columns, limit, gain, data.column),
+    ]
+
+
+def check_unbounded(data: Floats, ray: Vector) -> list[Check]:
+    """Along `ray` the objective falls, and no bound comes nearer."""
+    model = data.model
+    blocked = (ray != 0) & ~pointed_at(ray, model.upper, model.lower)[1]
+    if blocked.any():
+        return [Check("ray", False, f"it runs into a bound of {data.column(np.argmax(blocked))}")]
+    gain = -to_float(data.dot(data.numbers(ray), model.c))
+    drift = data.floats(data.activity(ray))
+    closed_rows = (drift != 0) & ~pointed_at(drift, model.row_upper, model.row_lower)[1]
+    limit = np.abs(ray).max(initial=0.0) * data.magnitudes.sum(axis=1)
+    return [
+        Check("gain", 0 < gain < np.inf, f"the objective improves by {gain:.2e} along the ray", True),
+        _check_drift("closed rows", drift, closed_rows, limit, gain, data.row),
+    ]
+
+
+def _check_drift(
+    name: str, drift: Vector, stray: Mask, limit: Vector, gain: float, owner: Callable[[Any], str]
+) -> Check:
+    drift = np.where(stray | ~np.isfinite(drift), np.abs(drift), 0.0)
+    if not drift.any():
+        return Check(name, True, "the ray leaves no residual there", True)
+    allowed = np.minimum(OF_COEFFICIENTS * limit, OF_GAIN * max(gain, 0.0))
+    beyond = ~(drift <= allowed)
+    k = np.argmax(np.where(beyond, drift, 0.0) if beyond.any() else drift)
+    finding = f"the ray leaves {drift[k]:.2e} on {owner(k)}; {allowed[k]:.2e} is allowed"
+    return Check(name, not beyond.any(), finding, False)
