@@ -1,0 +1,5 @@
+"""Models and solutions as files."""
+
+from circuitlp._formats.reading import read
+
+__all__ = ["read"]

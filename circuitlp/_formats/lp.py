@@ -1,0 +1,43 @@
+"""Reading the LP format of CPLEX."""
+
+from __future__ import annotations
+
+import math
+import re
+
+import numpy as np
+
+from circuitlp._formats.assembly import assemble, distinct
+from circuitlp._formats.source import Notes
+from circuitlp._problem import Problem
+from circuitlp._tokens import LpScanner, Malformed
+
+_TITLE = re.compile(rb"^\\[ \t]*Problem name[ \t]*:(.*)", re.IGNORECASE | re.MULTILINE)
+
+# The title, where there is one, is among the opening comments.
+_TITLE_REACH = 1000
+
+
+def read_lp(text: bytes, notes: Notes) -> Problem:
+    scanner = LpScanner(text)
+    scanner.read()
+    if not math.isfinite(scanner.offset):
+        raise Malformed(0, "the objective's constants overflow")
+
+    objective, *labels = scanner.row_names()
+    names = distinct(labels, "R")
+    if repeated := next((label for label, name in zip(labels, names, strict=True) if label and label != name), None):
+        notes.append((0, f"more than one row is called {repeated!r}; the later ones were given a suffix"))
+
+    # A binary column keeps any tighter bounds that it was given.
+    columns = scanner.columns()
+    np.maximum(columns["lower"], 0.0, out=columns["lower"], where=columns["binary"])
+    np.minimum(columns["upper"], 1.0, out=columns["upper"], where=columns["binary"])
+
+    lower, upper = scanner.rows().T
+    constraints = np.arange(len(lower)) > 0
+    problem = assemble(scanner, [objective or "objective", *names], (lower, upper), columns, 0, constraints, notes)
+    problem.offset, problem.maximize = scanner.offset, scanner.maximize
+    if title := _TITLE.search(text, 0, _TITLE_REACH):
+        problem.name = title[1].decode(errors="ignore").strip()
+    return problem

@@ -1,0 +1,140 @@
+"""Reading MPS, free or fixed."""
+
+from __future__ import annotations
+
+import re
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from circuitlp._formats.assembly import assemble, opened
+from circuitlp._formats.source import Notes
+from circuitlp._problem import Problem
+from circuitlp._tokens import Malformed, MpsScanner
+from circuitlp._types import Vector
+
+_SENSES = dict.fromkeys(("MIN", "MINIMIZE", "MINIMISE"), False) | dict.fromkeys(("MAX", "MAXIMIZE", "MAXIMISE"), True)
+
+_NOT_LINEAR = {
+    "QUADOBJ": "a quadratic objective",
+    "QMATRIX": "a quadratic objective",
+    "QSECTION": "quadratic terms",
+    "QCMATRIX": "a quadratic constraint",
+    "CSECTION": "a cone",
+    "SOS": "special ordered sets",
+    "SETS": "special ordered sets",
+    "INDICATORS": "indicator constraints",
+    "GENCONS": "general constraints",
+    "PWLOBJ": "a piecewise-linear objective",
+    "PWLNAM": "piecewise-linear constraints",
+    "USERCUTS": "cuts for an integer solver",
+}
+
+
+@dataclass
+class _Header:
+    name: str = ""
+    maximize: bool | None = None
+    objective: str | None = None
+    objective_line: int = 0
+
+
+def read_mps(text: bytes, notes: Notes) -> Problem:
+    """Try free format, then fixed, where names may hold spaces. If both fail, the one that got further is believed."""
+    faults = []
+    for fixed in (False, True):
+        scanner = MpsScanner(text, fixed)
+        try:
+            header = _read_sections(scanner)
+        except Malformed as fault:
+            faults.append(fault.with_traceback(None))
+        else:
+            _check_remarks(text, scanner, header, notes)
+            return _model(scanner, header, notes)
+    raise max(faults, key=lambda fault: fault.args[0])
+
+
+def _read_sections(scanner: MpsScanner) -> _Header:
+    header = _Header()
+    while (line := scanner.heading()) is not None:
+        keyword, argument = _split(line)
+        match keyword:
+            case "NAME":
+                header.name = argument
+            case "OBJSENSE" | "OBJSENS":
+                sense, _ = _split(argument or scanner.heading() or "")
+                if sense not in _SENSES:
+                    raise Malformed(scanner.line, f"OBJSENSE must be MIN or MAX, not {sense[:60]!r}")
+                header.maximize = _SENSES[sense]
+            case "OBJNAME":
+                header.objective = argument or (scanner.heading() or "").strip()
+                header.objective_line = scanner.line
+            case "ROWS" | "LAZYCONS":
+                scanner.read_rows()
+            case "COLUMNS":
+                scanner.read_columns()
+            case "RHS" | "RANGES":
+                scanner.read_sides(keyword == "RANGES")
+            case "BOUNDS":
+                scanner.read_bounds()
+            case "ENDATA":
+                return header
+            case _:
+                _refuse_if_not_linear(keyword, scanner.line)
+                raise Malformed(scanner.line, f"{line.strip()[:60]!r} is neither a section of MPS nor a whole data line")
+    raise Malformed(scanner.line, "the file ends without ENDATA")
+
+
+def _split(line: str) -> tuple[str, str]:
+    """The first word in capitals, and the remainder."""
+    keyword, argument, *_ = *line.split(maxsplit=1), "", ""
+    return keyword.upper(), argument.strip()
+
+
+def _refuse_if_not_linear(keyword: str, line: int) -> None:
+    if keyword in _NOT_LINEAR:
+        raise Malformed(line, f"{keyword} gives {_NOT_LINEAR[keyword]}, and only linear programs can be solved")
+
+
+def _check_remarks(text: bytes, scanner: MpsScanner, header: _Header, notes: Notes) -> None:
+    """Note whatever the file says that the model will not reflect."""
+    if header.maximize is None and re.match(rb"\s*\*SENSE:Max", text, re.IGNORECASE):
+        notes.append((0, "a comment says to maximise, but with no OBJSENSE section the model is minimised"))
+    if scanner.other_set_line:
+        notes.append((scanner.other_set_line, "only the first set of right-hand sides, ranges or bounds is used"))
+    if scanner.repeated_side_line:
+        notes.append((scanner.repeated_side_line, "a row has a second right-hand side or range; the first is used"))
+    # Some writers append the quadratic part as a second model.
+    if (line := scanner.heading()) is not None:
+        notes.append((scanner.line, "the text after ENDATA was ignored"))
+    while line is not None:
+        _refuse_if_not_linear(_split(line)[0], scanner.line)
+        line = scanner.heading()
+
+
+def _model(scanner: MpsScanner, header: _Header, notes: Notes) -> Problem:
+    rows, names, columns = scanner.rows(), scanner.row_names(), scanner.columns()
+    free = {names[i]: int(i) for i in np.flatnonzero(rows["kind"] == b"n")}
+    if header.objective is not None and header.objective not in free:
+        raise Malformed(header.objective_line, f"OBJNAME gives {header.objective[:60]!r}, which is no row of type N")
+    objective = next(iter(free.values()), None) if header.objective is None else free[header.objective]
+    if objective is not None and len(free) > 1:
+        notes.append((0, f"the objective is {names[objective]!r}; the other rows of type N were dropped"))
+
+    columns["upper"][columns["integer"] & ~columns["has_lower"] & ~columns["has_upper"]] = 1.0
+    problem = assemble(scanner, names, _sides(rows), columns, objective, rows["kind"] != b"n", notes)
+    problem.name, problem.maximize = header.name, bool(header.maximize)
+    if objective is not None:
+        problem.offset = 0.0 - float(np.nan_to_num(rows["rhs"][objective]))
+    return problem
+
+
+def _sides(rows: NDArray[np.void]) -> tuple[Vector, Vector]:
+    """A range reaches down from an L row, up from a G row, and from an E row in the direction of its sign."""
+    kind, rhs, given = rows["kind"], np.where(np.isnan(rows["rhs"]), 0.0, rows["rhs"]), rows["range"]
+    width = opened(np.where(np.isnan(given), np.where(kind == b"e", 0.0, np.inf), abs(given)))
+    down = (kind == b"l") | ((kind == b"e") & (given < 0))
+    reach = np.where(down, -width, width)
+    far = np.where(np.isinf(reach), 0.0, opened(rhs)) + reach
+    return np.where(down, far, rhs), np.where(down, rhs, far)

@@ -1,0 +1,25 @@
+"""Scanners for the bulk of MPS, LP and DIMACS files. They work in one pass, without the GIL.
+
+Each takes UTF-8 text whose lines end in a line feed, and relies on the zero byte that closes every bytes object.
+What the records mean is decided in `circuitlp._formats`.
+"""
+
+import os
+
+import numpy as np
+
+from cpython.bytearray cimport PyByteArray_FromStringAndSize
+from cpython.exc cimport PyErr_CheckSignals
+cimport cython
+from libc.math cimport INFINITY, isinf, isnan, NAN
+from libc.stdint cimport int32_t, int64_t, INT32_MAX, uint32_t, uint64_t
+from libc.stdio cimport snprintf
+from libc.stdlib cimport calloc, free, realloc, strtod
+from libc.string cimport memcmp, memcpy, strchr
+
+include "tokens_text.pxi"
+include "tokens_tables.pxi"
+include "tokens_scanner.pxi"
+include "tokens_mps.pxi"
+include "tokens_lp.pxi"
+include "tokens_dimacs.pxi"

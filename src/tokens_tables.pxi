@@ -1,0 +1,119 @@
+# Growing arrays, and the table that numbers names.
+
+cdef int out_of_memory() except -1 with gil:
+    raise MemoryError("the model does not fit in memory")
+
+
+@cython.final
+cdef class Buffer:
+    """Records of any one type, end to end."""
+
+    cdef Byte* data
+    cdef size_t size, capacity
+
+    def __dealloc__(self):
+        free(self.data)
+
+    cdef inline int append(self, const void* record, size_t size) except -1 nogil:
+        if self.size + size >= self.capacity:
+            self.reserve(2 * (self.size + size) + 64)
+        memcpy(self.data + self.size, record, size)
+        self.size += size
+        return 0
+
+    cdef int reserve(self, size_t capacity) except -1 nogil:
+        cdef void* moved = realloc(self.data, capacity)
+        if moved == NULL:
+            out_of_memory()
+        self.data, self.capacity = <Byte*>moved, capacity
+        return 0
+
+    cdef object array(self, dtype):
+        return np.frombuffer(PyByteArray_FromStringAndSize(<char*>self.data, self.size), dtype)
+
+
+ctypedef struct Slot:
+    uint32_t hash
+    int32_t number  # the name's index plus one, so that zero marks an empty slot
+
+
+@cython.final
+cdef class Names:
+    """Names in order of arrival, under an open-addressing hash table."""
+
+    cdef Buffer letters  # each name and a line feed, packed so that look-ups stay in the cache
+    cdef Buffer starts
+    cdef Slot* slots
+    cdef size_t mask
+    cdef uint64_t seed
+    cdef int32_t count
+
+    def __cinit__(self):
+        self.letters, self.starts = Buffer(), Buffer()
+        self.starts.append(&self.letters.size, sizeof(size_t))
+        # With a fixed seed, some set of names would collide and take quadratic time. No result depends on it.
+        self.seed = int.from_bytes(os.urandom(8), "little")
+        self.rehash(64)
+
+    def __dealloc__(self):
+        free(self.slots)
+
+    cdef inline uint32_t hash(self, Word word) noexcept nogil:
+        cdef uint64_t state = self.seed
+        cdef Py_ssize_t k
+        for k in range(word.size):
+            state = (state ^ word.start[k]) * 0x9E3779B97F4A7C15ULL  # 2**64 over the golden ratio
+            state ^= state >> 32
+        return <uint32_t>state
+
+    cdef inline Word name(self, int32_t index) noexcept nogil:
+        cdef const size_t* start = <size_t*>self.starts.data + index
+        return Word(self.letters.data + start[0], start[1] - start[0] - 1)
+
+    cdef inline Slot* probe(self, Word word, uint32_t hash) noexcept nogil:
+        cdef size_t k = hash & self.mask
+        while self.slots[k].number and (self.slots[k].hash != hash or not same(self.name(self.slots[k].number - 1), word)):
+            k = (k + 1) & self.mask
+        return &self.slots[k]
+
+    cdef int32_t find(self, Word word) noexcept nogil:
+        """The index of a name, or -1."""
+        return self.probe(word, self.hash(word)).number - 1
+
+    cdef int32_t intern(self, Word word) except -1 nogil:
+        """The index of a name, which is added if it is new."""
+        if 2 * <size_t>self.count > self.mask:
+            self.rehash(2 * (self.mask + 1))
+        cdef uint32_t hash = self.hash(word)
+        cdef Slot* slot = self.probe(word, hash)
+        if not slot.number:
+            slot[0] = Slot(hash, self.append(word) + 1)
+        return slot.number - 1
+
+    cdef int32_t append(self, Word word) except -1 nogil:
+        """Add a name that may be repeated, and will not be looked up."""
+        if self.count == INT32_MAX:
+            out_of_memory()
+        self.letters.append(word.start, word.size)
+        self.letters.append(<const char*>"\n", 1)
+        self.starts.append(&self.letters.size, sizeof(size_t))
+        self.count += 1
+        return self.count - 1
+
+    cdef int rehash(self, size_t size) except -1 nogil:
+        cdef Slot* slots = <Slot*>calloc(size, sizeof(Slot))
+        cdef size_t old, k
+        if slots == NULL:
+            out_of_memory()
+        for old in range(self.mask + 1 if self.slots != NULL else 0):
+            if self.slots[old].number:
+                k = self.slots[old].hash & (size - 1)
+                while slots[k].number:
+                    k = (k + 1) & (size - 1)
+                slots[k] = self.slots[old]
+        free(self.slots)
+        self.slots, self.mask = slots, size - 1
+        return 0
+
+    cdef list strings(self):
+        return decoded(Word(self.letters.data, self.letters.size - 1)).split("\n") if self.count else []
