@@ -1,0 +1,170 @@
+# The rules that look at one column: fixed, free to move one way, singleton, and substituted by an equation.
+
+cdef enum:
+    # Fill is counted exactly only where it would be at most this if no entries met.
+    MOST_FILL_COUNTED = 100
+    # What `implying_row` answers for a bound that needs no row, and for one that has none.
+    OPEN = -1
+    NOT_IMPLIED = -2
+
+
+cdef int implying_row(Model* model, int j, bint below, double least_entry) noexcept nogil:
+    """The place in column j of a row that implies its lower (if `below`) or upper bound."""
+    cdef Line* column = &model.lines[j]
+    cdef Line* row
+    cdef int k, i
+    if isinf(column.lower if below else column.upper):
+        return OPEN
+    for k in range(column.size):
+        i = column.entries[k].index
+        row = &model.lines[i]
+        if isinf(row.lower if (column.entries[k].value > 0) == below else row.upper):
+            continue
+        if fabs(column.entries[k].value) < least_entry:
+            continue
+        if row.stale:
+            if row.size > SHORT and row.measured == model.epoch:
+                continue
+            row.measured = model.epoch
+            measure(model, i)
+        if implies_bound(
+            &model.activities[i], row.lower, row.upper, column.entries[k].value, column.lower, column.upper, below,
+            model.bound_unit,
+        ):
+            return k
+    return NOT_IMPLIED
+
+
+cdef bint can_pivot(Model* model, int j, int place, int most_fill) noexcept nogil:
+    """Whether the equation at `place` can clear the rest of column j, with little fill and no loss of digits."""
+    cdef Line* column = &model.lines[j]
+    cdef int i = column.entries[place].index, r, k, found
+    cdef Line* equation = &model.lines[i]
+    cdef Line* row
+    cdef double a = column.entries[place].value, factor, term, total
+    cdef long long fill = 1 - <long long> equation.size - column.size
+    if swamps_costs(model, i, column.cost / a):
+        return False
+    for r in range(column.size):
+        if r == place:
+            continue
+        row, factor = &model.lines[column.entries[r].index], -column.entries[r].value / a
+        if fabs(factor * equation.lower) > SWAMP * (model.bound_unit + min(fabs(row.lower), fabs(row.upper))):
+            return False
+        for k in range(equation.size):
+            if equation.entries[k].index == j:
+                continue
+            found, term = find(model, column.entries[r].index, equation.entries[k].index), equation.entries[k].value
+            if found < 0:
+                fill += 1
+                continue
+            total = fabs(row.entries[found].value + factor * term)
+            if total <= CANCELLED * fabs(factor * term):
+                fill -= 1
+            elif total < DOUBTFUL * fabs(factor * term):
+                return False
+    return fill <= most_fill
+
+
+cdef int pivot(Model* model, int j, int place) except -1 nogil:
+    """Clear the rest of column j by the equation at `place`, which then takes the column in as its slack."""
+    cdef Line* column = &model.lines[j]
+    cdef Entry chosen = column.entries[place], entry
+    while column.size > 1:
+        entry = column.entries[1 if column.entries[0].index == chosen.index else 0]
+        add_equation(model, entry.index, chosen.index, -entry.value / chosen.value)
+    absorb(model, j, 0)
+    fix_column(model, j, clip(0.0, column.lower, column.upper))
+    return examine_row(model, chosen.index)
+
+
+cdef int substitute(Model* model, int j) except -1 nogil:
+    """Remove a column whose bounds its rows imply, along with its shortest equation."""
+    cdef Line* column = &model.lines[j]
+    cdef Line* row
+    cdef int k, place = -1, shortest = 0
+    for k in range(column.size):
+        row = &model.lines[column.entries[k].index]
+        if row.lower == row.upper and (place < 0 or row.size < shortest):
+            place, shortest = k, row.size
+    if place < 0 or <long long> (shortest - 2) * (column.size - 2) > MOST_FILL_COUNTED:
+        return 0
+    # A violation of the implying row comes back divided by its entry, and then spreads to the column's other rows.
+    cdef double least_entry = PIVOT * largest_entry(model, j), a = fabs(column.entries[place].value)
+    cdef int below = implying_row(model, j, True, least_entry)
+    if below == NOT_IMPLIED:
+        return 0
+    cdef int above = implying_row(model, j, False, least_entry)
+    if above == NOT_IMPLIED:
+        return 0
+    if a < least_entry and a < PIVOT * largest_entry(model, column.entries[place].index):
+        return 0
+    if can_pivot(model, j, place, model.most_fill):
+        free_bound(model, j, True, below)
+        free_bound(model, j, False, above)
+        pivot(model, j, place)
+    return 0
+
+
+cdef int remove_singleton(Model* model, int j) except -1 nogil:
+    """Turn a column of one entry into its row's slack."""
+    cdef Line* column = &model.lines[j]
+    cdef int i = column.entries[0].index, place = OPEN
+    cdef Line* row = &model.lines[i]
+    cdef double y = column.cost / column.entries[0].value, side = row.lower if y > 0 else row.upper
+    cdef bint tightens = y != 0 and row.lower != row.upper
+    if row.size > SHORT and row.saved == model.epoch:
+        return 0
+    if tightens:  # if nothing but the row stops the column's cost from falling, the row is tight
+        place = implying_row(model, j, column.cost > 0, 0.0)
+        if place == NOT_IMPLIED or isinf(side):
+            return 0
+    row.saved = model.epoch
+    if swamps_costs(model, i, y):
+        return 0
+    if tightens:
+        free_bound(model, j, column.cost > 0, place)
+        row.lower = row.upper = side
+    absorb(model, j, 0)
+    return fix_column(model, j, clip(0.0, column.lower, column.upper))
+
+
+cdef int follow(Model* model, int j, double direction) except -1 nogil:
+    """Move a column that neither its cost nor any row holds back. Returns whether it was removed."""
+    cdef Line* column = &model.lines[j]
+    cdef double bound = column.upper if direction > 0 else column.lower
+    if not isinf(bound):
+        if column.cost == 0 and fabs(bound) > SWAMP * model.bound_unit:
+            return False  # nothing asks for a value that would drown its rows
+        fix_column(model, j, bound)
+        return True
+    if fabs(column.cost) > 100 * ROUNDING * column.cost_scale:  # rounding piles up over a chain of substitutions
+        prove_improving(model, j, direction)
+    column.cost = 0.0
+    while column.size:
+        absorb(model, j, 0)
+    fix_column(model, j, clip(0.0, column.lower, column.upper))
+    return True
+
+
+cdef int examine_column(Model* model, int j) except -1 nogil:
+    cdef Line* column = &model.lines[j]
+    cdef Line* row
+    cdef bint may_fall = column.cost >= 0, may_rise = column.cost <= 0
+    cdef int k
+    if column.lower == column.upper or (column.size == 0 and column.cost == 0):
+        return fix_column(model, j, clip(0.0, column.lower, column.upper))
+    if column.stale:
+        column.stale = False
+        touch_crossing(model, j)
+    for k in range(column.size):
+        row = &model.lines[column.entries[k].index]
+        may_fall = may_fall and isinf(row.lower if column.entries[k].value > 0 else row.upper)
+        may_rise = may_rise and isinf(row.upper if column.entries[k].value > 0 else row.lower)
+        if not (may_fall or may_rise):
+            break
+    if (may_fall and follow(model, j, -1.0)) or (may_rise and follow(model, j, 1.0)):
+        return 0
+    if column.size == 1:
+        return remove_singleton(model, j)
+    return substitute(model, j) if model.substituting and column.size <= SHORT else 0

@@ -1,0 +1,144 @@
+# The few changes that all rules are made of. Each leaves an equivalent model, and notes on the tape how to get back.
+
+# A sum of two entries is zero below the first share of its terms. Up to the second it has too few true digits to use.
+cdef double CANCELLED = 1e-12
+cdef double DOUBTFUL = 1e-6
+
+
+cdef inline void shift_bounds(Line* line, double below, double above, double scale) noexcept nogil:
+    """Add to the lower and the upper bound."""
+    line.scale = max(line.scale, scale, min(finite_size(line.lower), finite_size(below)))
+    line.scale = max(line.scale, min(finite_size(line.upper), finite_size(above)))
+    line.lower += below
+    line.upper += above
+
+
+cdef inline void widen(Line* line, double factor, const Line* column) noexcept nogil:
+    """Add `factor` times a column's range to a line's."""
+    cdef double one = factor * column.lower, other = factor * column.upper
+    shift_bounds(line, min(one, other), max(one, other), fabs(factor) * column.scale)
+
+
+cdef int fix_column(Model* model, int j, double value) except -1 nogil:
+    cdef Line* column = &model.lines[j]
+    cdef int k
+    cdef double a
+    note(model.tape, FIX, j, 0, column.cost).value = value
+    save(model.tape, column.entries, column.size)
+    if value or column.scale:
+        for k in range(column.size):
+            a = column.entries[k].value
+            shift_bounds(&model.lines[column.entries[k].index], -a * value, -a * value, fabs(a) * column.scale)
+    model.offset += column.cost * value
+    delete_line(model, j)
+    return 0
+
+
+cdef bint swamps_costs(Model* model, int i, double multiple) noexcept nogil:
+    """Whether taking a multiple of row i from the costs would drown one of them."""
+    cdef Line* row = &model.lines[i]
+    cdef int k
+    if multiple == 0:
+        return False
+    model.work += row.size
+    for k in range(row.size):
+        if fabs(multiple * row.entries[k].value) > SWAMP * (
+            model.cost_unit + fabs(model.lines[row.entries[k].index].cost)
+        ):
+            return True
+    return False
+
+
+cdef int absorb(Model* model, int j, int place) except -1 nogil:
+    """Let a row take in column j's entry as a slack. A column with a cost must be a singleton, in an equation."""
+    cdef Line* column = &model.lines[j]
+    cdef int i = column.entries[place].index, k
+    cdef double a = column.entries[place].value, multiple = column.cost / a, term
+    cdef Line* row = &model.lines[i]
+    cdef Line* other
+    cdef Step* step = note(model.tape, SLACK, i, j, a)
+    step.value, step.box, step.other_box = multiple, box_of(row), box_of(column)
+    delete_entry(model, j, place)
+    save(model.tape, row.entries, row.size)
+    if multiple:
+        model.offset += multiple * row.lower
+        for k in range(row.size):
+            other, term = &model.lines[row.entries[k].index], multiple * row.entries[k].value
+            other.cost -= term
+            other.cost_scale = max(other.cost_scale, fabs(row.entries[k].value / a) * column.cost_scale)
+            if fabs(other.cost) <= ROUNDING * min(other.cost_scale, SWAMP * fabs(term)):
+                other.cost = 0.0
+        column.cost = 0.0
+    widen(row, -a, column)
+    touch_crossing(model, i)
+    return 0
+
+
+cdef int free_bound(Model* model, int j, bint below, int place) except -1 nogil:
+    """Drop a bound of column j that the row at `place` implies."""
+    cdef Line* column = &model.lines[j]
+    if isinf(column.lower if below else column.upper):
+        return 0
+    cdef Step* step = note(model.tape, FREE, j, column.entries[place].index, column.entries[place].value)
+    step.value = column.cost
+    if below:
+        step.box.lower, column.lower = column.lower, -INFINITY
+    else:
+        step.box.upper, column.upper = column.upper, INFINITY
+    save(model.tape, column.entries, column.size)
+    touch_crossing(model, j)
+    return 0
+
+
+cdef int add_equation(Model* model, int target, int i, double factor) except -1 nogil:
+    """Add a multiple of equation i to another row."""
+    cdef Line* equation = &model.lines[i]
+    cdef Line* row = &model.lines[target]
+    cdef int k, j, place
+    cdef double term, total
+    note(model.tape, ADD, target, i, factor)
+    for k in range(equation.size):
+        j, term = equation.entries[k].index, factor * equation.entries[k].value
+        place = find(model, target, j)
+        if place < 0:
+            make_room(row)
+            make_room(&model.lines[j])
+            link(model, target, j, term)
+            continue
+        total = row.entries[place].value + term
+        if fabs(total) <= CANCELLED * fabs(term):
+            delete_entry(model, target, place)
+        else:
+            row.entries[place].value = model.lines[j].entries[row.entries[place].twin].value = total
+    shift_bounds(row, factor * equation.lower, factor * equation.lower, fabs(factor) * equation.scale)
+    touch(model, target)
+    return 0
+
+
+cdef void weigh_row(Model* model, int i, double weight) noexcept nogil:
+    cdef Line* row = &model.lines[i]
+    cdef int k
+    model.ray[i] = weight
+    for k in range(row.size):
+        model.ray[row.entries[k].index] -= weight * row.entries[k].value
+
+
+cdef void prove_infeasible(Model* model, int i, double weight, int other, double other_weight) noexcept nogil:
+    """Stop, with the ray made of row i and of line `other` if that is a row."""
+    memset(model.ray, 0, model.count * sizeof(double))
+    weigh_row(model, i, weight)
+    if other < model.m:
+        weigh_row(model, other, other_weight)
+    undo_dual(model.tape, model.ray, True)
+    model.infeasible = True
+
+
+cdef void prove_improving(Model* model, int j, double direction) noexcept nogil:
+    """Keep the ray along column j. Only feasibility is still in question, so the costs go."""
+    cdef int line
+    model.ray[j] = direction
+    undo_primal(model.tape, model.ray, True)
+    model.improving = True
+    for line in range(model.m, model.count):
+        model.lines[line].cost = 0.0
+        wake(model, line)

@@ -1,0 +1,118 @@
+# A look at the model where it lies, to tell whether presolve would earn its copy of the matrix.
+
+# The shares of the rows and of the columns that must look removable. Rows count for more: they set the factor's size.
+cdef double WORTHWHILE_ROWS = 0.01
+cdef double WORTHWHILE_COLUMNS = 0.05
+
+cdef enum:
+    # The columns are judged by a sample of about this many nonzeros.
+    SAMPLE = 100000
+
+ctypedef struct RowSurvey:
+    Activity activity
+    Fingerprint mark
+    int size
+
+
+cdef int survey_rows(Source source, RowSurvey* rows, Watch* watch) except -1 nogil:
+    """Returns whether there was time."""
+    cdef int j, k, next_look = 0
+    cdef RowSurvey* row
+    for j in range(source.n):
+        if source.starts[j] - next_look >= 0:
+            next_look = <int> min(<long long> source.starts[j] + WORK_BETWEEN_LOOKS, 2147483647)
+            if expired(watch):
+                return False
+        for k in range(source.starts[j], source.starts[j + 1]):
+            row = &rows[source.indices[k]]
+            add_term(&row.activity, source.values[k], source.lower[j], source.upper[j], 0.0)
+            imprint(&row.mark, j, source.values[k])
+            row.size += 1
+    return True
+
+
+cdef double removable_rows(Source source, const RowSurvey* rows, Slot* table, size_t size) noexcept nogil:
+    """How many rows some rule would take; infinite if one of them cannot be met."""
+    cdef int i, count = 0
+    cdef double lower, upper, least, most
+    cdef const RowSurvey* row
+    for i in range(source.m):
+        row, lower, upper = &rows[i], source.row_lower[i], source.row_upper[i]
+        least = -INFINITY if row.activity.least.open else row.activity.least.total
+        most = INFINITY if row.activity.most.open else row.activity.most.total
+        if most < lower or least > upper:
+            return INFINITY
+        count += (
+            row.size <= (2 if lower == upper else 1)
+            or most == lower
+            or least == upper
+            or (lower <= least and most <= upper)
+            or look_up(table, size, digest(&row.mark), i) != NULL
+        )
+    return count
+
+
+cdef inline uint64_t sample_key(Source source, int j) noexcept nogil:
+    """A hash that parallel columns share."""
+    if source.starts[j] == source.starts[j + 1]:
+        return scramble(j)
+    return scramble((<uint64_t> source.indices[source.starts[j]] << 32) + source.indices[source.starts[j + 1] - 1])
+
+
+cdef bint is_promising(Source source, const RowSurvey* rows, double removable) except -1 nogil:
+    """Add what the columns offer to the count of `removable` rows, and judge."""
+    cdef uint64_t stride = table_size(source.starts[source.n] // SAMPLE) // 4
+    cdef int j, k, i, sampled = 0, columns = 0
+    cdef double a, lower, upper, row_lower, row_upper
+    cdef bint may_fall, may_rise, below, above, has_equation, single
+    cdef Fingerprint mark
+    for j in range(source.n):
+        sampled += (sample_key(source, j) & (stride - 1)) == 0
+    cdef size_t size = table_size(sampled)
+    cdef Slot* table = <Slot*> zeros(size, sizeof(Slot))
+    cdef Slot* slot
+    for j in range(source.n):
+        if sample_key(source, j) & (stride - 1):
+            continue
+        lower, upper, single = source.lower[j], source.upper[j], source.starts[j + 1] - source.starts[j] == 1
+        may_fall, may_rise, below, above = source.c[j] >= 0, source.c[j] <= 0, isinf(lower), isinf(upper)
+        has_equation, mark = False, Fingerprint(0, 0.0, 0.0, 0)
+        for k in range(source.starts[j], source.starts[j + 1]):
+            i, a = source.indices[k], source.values[k]
+            row_lower, row_upper = source.row_lower[i], source.row_upper[i]
+            may_fall = may_fall and isinf(row_lower if a > 0 else row_upper)
+            may_rise = may_rise and isinf(row_upper if a > 0 else row_lower)
+            below = below or implies_bound(&rows[i].activity, row_lower, row_upper, a, lower, upper, True, 1.0)
+            above = above or implies_bound(&rows[i].activity, row_lower, row_upper, a, lower, upper, False, 1.0)
+            has_equation = has_equation or row_lower == row_upper
+            imprint(&mark, i, a)
+        if (below and above and has_equation) or (single and (below if source.c[j] > 0 else above)):
+            removable += stride
+        if lower == upper or may_fall or may_rise or single:
+            columns += 1
+        else:
+            slot = look_up(table, size, digest(&mark), j)
+            columns += slot != NULL and (isinf(lower) or isinf(upper) or fabs(source.c[j]) == fabs(source.c[slot.line]))
+    free(table)
+    return removable > WORTHWHILE_ROWS * source.m or columns > WORTHWHILE_COLUMNS * sampled
+
+
+def is_worthwhile(Source source, double seconds):
+    """Whether enough looks removable. It takes one pass over the matrix, and memory for the rows alone."""
+    cdef Watch watch = start_watch(seconds)
+    cdef size_t size = table_size(source.m)
+    cdef RowSurvey* rows = NULL
+    cdef Slot* table = NULL
+    cdef double removable
+    cdef bint verdict = False
+    try:
+        with nogil:
+            rows = <RowSurvey*> zeros(source.m, sizeof(RowSurvey))
+            table = <Slot*> zeros(size, sizeof(Slot))
+            if survey_rows(source, rows, &watch):
+                removable = removable_rows(source, rows, table, size)
+                verdict = removable > WORTHWHILE_ROWS * source.m or is_promising(source, rows, removable)
+    finally:
+        free(rows)
+        free(table)
+    return verdict

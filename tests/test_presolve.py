@@ -1,0 +1,113 @@
+"""Presolve keeps the answers: points, rays and starts map through it, and pass the checker on the original."""
+
+import checker
+import numpy as np
+import pytest
+import scipy.sparse as sp
+from scipy.optimize import linprog
+
+from circuitlp import Problem
+from circuitlp._presolve import presolve
+
+INF = np.inf
+
+
+def referee(model, **settings):
+    """HiGHS's status (0 optimal, 2 infeasible, 3 unbounded) and its x and y."""
+    m, n = model.A.shape
+    if n == 0:
+        return (0 if (model.row_lower <= 0).all() and (model.row_upper >= 0).all() else 2), np.zeros(0), np.zeros(m)
+    A, bounds = sp.hstack([model.A, -sp.eye_array(m)]), (model.lower, model.row_lower, model.upper, model.row_upper)
+    box = np.concatenate(bounds).reshape(2, -1).T
+    settings = {"presolve": False} | settings
+    answer = linprog(np.append(model.c, np.zeros(m)), A_eq=A, b_eq=np.zeros(m), bounds=box, options=settings)
+    if answer.status:
+        return answer.status, None, None
+    y = answer.eqlin.marginals
+    y[np.isinf(np.where(y > 0, model.row_lower, model.row_upper))] = 0
+    return 0, np.clip(answer.x[:n], model.lower, model.upper), y
+
+
+def farkas_ray(model):
+    """The duals of the least total violation."""
+    m, n = model.A.shape
+    A = sp.hstack([model.A, sp.eye_array(m), -sp.eye_array(m)])
+    lower, upper = np.append(model.lower, np.zeros(2 * m)), np.append(model.upper, np.full(2 * m, INF))
+    return referee(Problem(np.repeat([0, 1], [n, 2 * m]), A, model.row_lower, model.row_upper, lower, upper))[2]
+
+
+def improving_ray(model):
+    """The best direction in the unit cube."""
+    rows = [np.where(np.isinf(side), side, 0) for side in (model.row_lower, model.row_upper)]
+    return referee(Problem(model.c, model.A, *rows, -1.0 * np.isinf(model.lower), 1.0 * np.isinf(model.upper)))[1]
+
+
+def without_costs(model):
+    return Problem(0 * model.c, model.A, model.row_lower, model.row_upper, model.lower, model.upper)
+
+
+def random_model(seed):
+    """A small degenerate model with every bound pattern and some parallel lines; most have an optimum."""
+    rng = np.random.default_rng(seed)
+    m, n = rng.integers(1, 14), rng.integers(1, 18)
+    A = rng.choice([-3, -2, -1, -1, 1, 1, 2, 0.5], (m, n)) * (rng.random((m, n)) < rng.uniform(1.5, 4) / max(m, n))
+    for _ in range(rng.integers(3)):
+        A[rng.integers(m)] = rng.choice([-2, -1, 1, 3]) * A[rng.integers(m)]
+        A[:, rng.integers(n)] = rng.choice([-2, -1, 1, 3]) * A[:, rng.integers(n)]
+
+    def box_and_dual(centre, widths):
+        below, above = rng.choice(widths, (2, len(centre)))
+        dual = rng.integers(3, size=len(centre)) * (below == 0) - rng.integers(3, size=len(centre)) * (above == 0)
+        return centre - below, centre + above, dual
+
+    x = rng.integers(-2, 4, n)
+    lower, upper, z = box_and_dual(x, [0, 0, 1, 2, 5, INF, INF, INF])
+    row_lower, row_upper, y = box_and_dual(A @ x, [0, 0, 0, 0, 1, 3, INF, INF])
+    c = A.T @ y + z + (rng.random() < 0.4) * rng.integers(-2, 3, n)
+    shift = (rng.random() < 0.25) * rng.integers(-2, 3, m) * (rng.random(m) < 0.3)
+    rows, columns = rng.uniform(0.3, 3, m) ** (seed % 2), rng.uniform(0.3, 3, n) ** (seed % 2)  # brings rounding
+    sides = rows * (row_lower + shift), rows * (row_upper + shift)
+    return Problem(c * columns, rows[:, None] * A * columns, *sides, lower / columns, upper / columns, offset=3)
+
+
+def assert_optimal(model, x, y, tol=1e-9):
+    assert checker.inside_box(model, x)
+    assert max(checker.errors(model, x, y)) <= tol
+
+
+def verdict(model):
+    """Solve through presolve and prove the outcome on the original."""
+    reduction = presolve(model, INF)
+    if reduction.row_ray is not None:
+        assert checker.proves_infeasible(model, reduction.row_ray)
+        return "infeasible"
+    reduced = reduction.model
+    assert (reduced.lower <= reduced.upper).all() and (reduced.row_lower <= reduced.row_upper).all()
+    status, x, y = referee(reduced)
+    if status == 0 and reduction.column_ray is None:
+        restored = reduction.restore(x, y)
+        assert_optimal(model, *restored)
+        assert model.c @ restored[0] + model.offset == pytest.approx(reduced.c @ x + reduced.offset, abs=1e-9)
+        return "optimal"
+    status, x, y = referee(without_costs(reduced))
+    if status == 2:
+        assert checker.proves_infeasible(model, reduction.restore_row_ray(farkas_ray(reduced)))
+        return "infeasible"
+    ray = reduction.column_ray
+    ray = reduction.restore_column_ray(improving_ray(reduced)) if ray is None else ray
+    assert checker.proves_unbounded(model, reduction.restore(x, y)[0], ray)
+    return "unbounded"
+
+
+def test_every_status_is_proved_on_the_original():
+    verdicts = [verdict(random_model(seed)) for seed in range(600)]
+    assert min(verdicts.count(status) for status in ("optimal", "infeasible", "unbounded")) > 30
+
+
+def test_an_optimal_start_stays_optimal():
+    for seed in range(400):
+        model = random_model(seed)
+        status, x, y = referee(model)
+        if status == 0:
+            reduction = presolve(model, INF)
+            assert_optimal(reduction.model, *reduction.reduce(x, y))
