@@ -42,13 +42,14 @@ cdef double removable_rows(Source source, const RowSurvey* rows, Slot* table, si
         most = INFINITY if row.activity.most.open else row.activity.most.total
         if most < lower or least > upper:
             return INFINITY
-        count += (
+        if (
             row.size <= (2 if lower == upper else 1)
             or most == lower
             or least == upper
             or (lower <= least and most <= upper)
             or look_up(table, size, digest(&row.mark), i) != NULL
-        )
+        ):
+            count += 1
     return count
 
 
@@ -92,7 +93,8 @@ cdef bint is_promising(Source source, const RowSurvey* rows, double removable) e
             columns += 1
         else:
             slot = look_up(table, size, digest(&mark), j)
-            columns += slot != NULL and (isinf(lower) or isinf(upper) or fabs(source.c[j]) == fabs(source.c[slot.line]))
+            if slot != NULL and (isinf(lower) or isinf(upper) or fabs(source.c[j]) == fabs(source.c[slot.line])):
+                columns += 1
     free(table)
     return removable > WORTHWHILE_ROWS * source.m or columns > WORTHWHILE_COLUMNS * sampled
 
