@@ -53,13 +53,15 @@ cdef Token token_after(Token last) noexcept nogil:
         token.line += p[0] == c'\n'
         p = line_end(p) if p[0] == c'\\' else p + 1
     cdef const Byte* end = p + 1
+    cdef Byte arrow
     if p[0] == 0:
         return Token(END_OF_TEXT, Word(p, 0), 0.0, last.line, True)
     if p[0] in b"+-":
         token.kind, token.value = SIGN, -1.0 if p[0] == c'-' else 1.0
     elif p[0] in b"<>=":
         end += p[1] == c'=' or (p[0] == c'=' and p[1] in b"<>")
-        token.kind = AT_MOST if c'<' in (p[0], end[-1]) else AT_LEAST if c'>' in (p[0], end[-1]) else EQUAL
+        arrow = p[1] if p[0] == c'=' else p[0]
+        token.kind = AT_MOST if arrow == c'<' else AT_LEAST if arrow == c'>' else EQUAL
     elif p[0] in b":*":
         token.kind = COLON if p[0] == c':' else TIMES
     elif p[0] not in b"[]^/":

@@ -1,5 +1,7 @@
 """Models and solutions as files."""
 
 from circuitlp._formats.reading import read
+from circuitlp._formats.solutions import read_solution, write_solution
+from circuitlp._formats.writing import write
 
-__all__ = ["read"]
+__all__ = ["read", "read_solution", "write", "write_solution"]

@@ -55,7 +55,9 @@ def assemble(
     matrix = sp.csc_array((values, (i, j)), shape=(len(row_names), len(names)))
     if matrix.nnz < len(values):
         k = _first_repeat(i, j)
-        notes.append((0, f"repeated entries were summed, the first for column {names[j[k]]!r} in row {row_names[i[k]]!r}"))
+        notes.append(
+            (0, f"repeated entries were summed, the first for column {names[j[k]]!r} in row {row_names[i[k]]!r}")
+        )
         if not np.isfinite(matrix.data).all():
             raise Malformed(0, "repeated entries overflow when they are summed")
     del i, j, values

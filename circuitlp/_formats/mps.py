@@ -82,7 +82,9 @@ def _read_sections(scanner: MpsScanner) -> _Header:
                 return header
             case _:
                 _refuse_if_not_linear(keyword, scanner.line)
-                raise Malformed(scanner.line, f"{line.strip()[:60]!r} is neither a section of MPS nor a whole data line")
+                raise Malformed(
+                    scanner.line, f"{line.strip()[:60]!r} is neither a section of MPS nor a whole data line"
+                )
     raise Malformed(scanner.line, "the file ends without ENDATA")
 
 

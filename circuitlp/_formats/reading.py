@@ -6,6 +6,7 @@ import re
 import warnings
 
 from circuitlp._formats.dimacs import read_dimacs
+from circuitlp._formats.hints import apply_hints
 from circuitlp._formats.lp import read_lp
 from circuitlp._formats.mps import read_mps
 from circuitlp._formats.source import Limits, Notes, Source, clean_text, load, located
@@ -77,12 +78,14 @@ def _parse(text: bytes, format: str | None, limits: Limits, notes: Notes) -> Pro
     try:
         if format == "dimacs":
             return read_dimacs(text, limits, notes)
-        return read_mps(text, notes) if format == "mps" else read_lp(text, notes)
+        problem = read_mps(text, notes) if format == "mps" else read_lp(text, notes)
     except Malformed as fault:
         line, cause = fault.args
         if line > text.count(b"\n") or cause.startswith("the file ends"):
             raise Malformed(line, f"{cause}; it may have been cut short") from None
         raise
+    apply_hints(text, problem)
+    return problem
 
 
 def _detect(text: bytes) -> str:

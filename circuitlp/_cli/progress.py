@@ -1,0 +1,77 @@
+"""Callbacks that show a solve's rounds: as a log, or as a panel that a terminal redraws in place."""
+
+from __future__ import annotations
+
+import math
+import os
+from typing import TextIO
+
+from circuitlp._cli.common import say
+from circuitlp._monitor import HEADER, log_line
+from circuitlp._result import Progress
+
+# Faster than the eye follows, and cheap over a slow connection.
+_REDRAW_SECONDS = 0.1
+_WIDEST_BAR = 40
+
+
+def can_redraw(stream: TextIO | None) -> bool:
+    """Whether the stream is a terminal that moves its cursor. On Windows only the newer one says that it does."""
+    if os.name == "nt" and "WT_SESSION" not in os.environ:
+        return False
+    return stream is not None and stream.isatty() and os.environ.get("TERM") != "dumb"
+
+
+class Log:
+    """A line for each round."""
+
+    def __init__(self, stream: TextIO) -> None:
+        self._stream = stream
+
+    def __call__(self, progress: Progress) -> None:
+        say(f"{HEADER}\n" * (progress.round == 1) + log_line(progress), self._stream)
+
+
+class Panel:
+    """A bar for each error, which fills on a log scale as it falls from 1 to the tolerance, and one for fixing."""
+
+    def __init__(self, stream: TextIO, tol: float) -> None:
+        self._stream, self._tol = stream, tol
+        self._full, self._empty = "█░" if (stream.encoding or "").lower().startswith("utf") else "#."
+        self._latest: Progress | None = None
+        self._drawn_at = -math.inf
+        self._height = 0
+
+    def __call__(self, progress: Progress) -> None:
+        self._latest = progress
+        if progress.seconds >= self._drawn_at + _REDRAW_SECONDS:
+            self._draw(progress)
+
+    def finish(self) -> None:
+        if self._latest is not None:
+            self._draw(self._latest)
+
+    def _draw(self, progress: Progress) -> None:
+        # A line that wrapped would throw off the count of lines to go back up.
+        width = (os.get_terminal_size(self._stream.fileno()).columns or 80) - 1
+        bar = max(min(width - 20, _WIDEST_BAR), 0)
+        lines = [
+            f"round {progress.round:,}   {progress.steps:,} steps   {progress.seconds:.1f} s"
+            f"   objective {progress.objective:.10g}",
+            *(
+                f"  {name:<8}{size:>8.1e}  {self._bar(self._way_to_tolerance(size), bar)}"
+                for name, size in progress.errors._asdict().items()
+            ),
+            f"  {'fixed':<8}{progress.fixed:>8.0%}  {self._bar(progress.fixed, bar)}",
+        ]
+        up = f"\x1b[{self._height}A" * bool(self._height)
+        say("\r\x1b[K" + up + "".join(f"{line[:width]}\x1b[K\n" for line in lines), self._stream, end="")
+        self._height, self._drawn_at = len(lines), progress.seconds
+
+    def _way_to_tolerance(self, error: float) -> float:
+        if error <= self._tol:
+            return 1.0
+        return math.log(error) / math.log(self._tol) if error < 1 else 0.0
+
+    def _bar(self, share: float, width: int) -> str:
+        return (self._full * int(share * width)).ljust(width, self._empty)

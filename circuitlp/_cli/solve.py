@@ -1,0 +1,165 @@
+"""Solve a model."""
+
+from __future__ import annotations
+
+import argparse
+import os
+import signal
+import sys
+import threading
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import asdict, fields
+from pathlib import Path
+from typing import Any, TextIO
+
+from circuitlp._atomic import atomic_write, check_writable
+from circuitlp._cli.common import Exit, add_model_arguments, model_title, read_model, say, say_json
+from circuitlp._cli.progress import Log, Panel, can_redraw
+from circuitlp._extras import require
+from circuitlp._formats.solutions import read_start, write_solution
+from circuitlp._options import METHODS, Options
+from circuitlp._plot import plot_history
+from circuitlp._problem import Problem
+from circuitlp._result import Result, Status
+from circuitlp._solve import solve
+
+_EXITS = {
+    Status.OPTIMAL: Exit.OK,
+    Status.INFEASIBLE: Exit.INFEASIBLE,
+    Status.UNBOUNDED: Exit.UNBOUNDED,
+    Status.TIME_LIMIT: Exit.LIMIT,
+    Status.STEP_LIMIT: Exit.LIMIT,
+    Status.NUMERICAL_ERROR: Exit.NUMERICAL_ERROR,
+    Status.INTERRUPTED: Exit.INTERRUPTED,
+}
+
+_PICTURES = (".png", ".svg", ".pdf")
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.epilog = (
+        "Exit codes: " + ", ".join(f"{code:d} {status}" for status, code in _EXITS.items()) + ", 2 bad input."
+    )
+    add = parser.add_argument_group("solving").add_argument
+    add("--method", choices=METHODS, help="default: %(default)s")
+    add("--tol", type=float, metavar="T", help="the greatest relative error of an optimum (default: %(default)g)")
+    add("--time-limit", type=float, metavar="SECONDS", help="stop after this long, reading not counted")
+    add("--max-steps", type=float, metavar="N", help="stop after this many gradient steps")
+    add("--threads", type=int, metavar="N", help="default: one for each processor")
+    add("--no-presolve", dest="presolve", action="store_false", help="solve the model as it is")
+    add("--factor-budget", type=float, metavar="N", help="most numbers in the factor; 0 is matrix-free")
+    add("--vertex", action="store_true", help="cross over to a basic solution (needs the 'crossover' extra)")
+    add("--start", metavar="FILE", help="resume from a saved solution")
+    add = parser.add_argument_group("output").add_argument
+    add("-o", "--output", metavar="FILE", help="save the solution: CSV if FILE ends in .csv, else JSON; - for stdout")
+    add("--plot", metavar="FILE", help="draw the convergence as .png, .svg or .pdf (needs the 'plot' extra)")
+    add("-v", "--verbose", action="store_true", help="a line for each round, on a terminal too")
+    add("-q", "--quiet", action="store_true", help="show no progress")
+    add_model_arguments(parser)
+    parser.set_defaults(**asdict(Options()))
+
+
+def run(arguments: argparse.Namespace) -> Exit:
+    settings = _settings(arguments)
+    _check_files(arguments)
+    problem = read_model(arguments)
+    if arguments.start is not None:
+        settings["start"] = read_start(arguments.start, problem)
+    stream = sys.stderr if arguments.json or arguments.output == "-" else sys.stdout
+    title = model_title(problem, arguments)
+    if not arguments.quiet:
+        m, n = problem.A.shape
+        sense = "maximise" if problem.maximize else "minimise"
+        say(f"{title}: {sense}, {m:,} rows, {n:,} columns, {problem.A.nnz:,} nonzeros", stream)
+
+    with _display(arguments, stream) as callback, _termination_as_interrupt():
+        result = solve(problem, callback=callback, **settings)
+
+    # The summary comes first, so that a full disk does not take the answer with it.
+    if arguments.json:
+        say_json(_summary(problem, result))
+    else:
+        say("\n" * (not arguments.quiet) + str(result), stream)
+    if arguments.output is not None:
+        write_solution(problem, result, arguments.output)
+    if arguments.plot is not None:
+        figure = plot_history(result.history, result.tol, f"{title}: {result.status}")
+        with atomic_write(arguments.plot) as file:
+            figure.savefig(file, format=Path(arguments.plot).suffix[1:].lower())
+    return _EXITS[result.status]
+
+
+def _settings(arguments: argparse.Namespace) -> dict[str, Any]:
+    """The keywords for `solve`, checked before a large model is read."""
+    settings = {field.name: getattr(arguments, field.name) for field in fields(Options) if field.name != "verbose"}
+    Options(**settings)
+    return settings
+
+
+def _check_files(arguments: argparse.Namespace) -> None:
+    """Find out now, and not after an hour's solve, that the answer has nowhere to go."""
+    if arguments.model == arguments.start == "-":
+        raise ValueError("the model and --start cannot both be standard input")
+    if arguments.output == "-" and arguments.json:
+        raise ValueError("--json and '--output -' cannot both have standard output")
+    if arguments.plot is not None:
+        if Path(arguments.plot).suffix.lower() not in _PICTURES:
+            raise ValueError(f"the file for --plot must end in one of {', '.join(_PICTURES)}, not {arguments.plot!r}")
+        require("matplotlib", "plot")
+    taken = {os.path.realpath(arguments.model): "the model"}
+    for flag, path in (("--output", arguments.output), ("--plot", arguments.plot)):
+        if path not in (None, "-"):
+            if (owner := taken.setdefault(os.path.realpath(path), flag)) != flag:
+                raise ValueError(f"{flag} {path} would overwrite the file of {owner}")
+            check_writable(path)
+
+
+@contextmanager
+def _display(arguments: argparse.Namespace, stream: TextIO) -> Iterator[Log | Panel | None]:
+    if arguments.quiet:
+        yield None
+    elif arguments.verbose or not can_redraw(stream):
+        yield Log(stream)
+    else:
+        panel = Panel(stream, arguments.tol)
+        # Warnings wait until the end, since the panel would draw over them.
+        with warnings.catch_warnings(record=True) as caught:
+            yield panel
+        panel.finish()
+        for warning in caught:
+            warnings.showwarning(warning.message, warning.category, warning.filename, warning.lineno)
+
+
+@contextmanager
+def _termination_as_interrupt() -> Iterator[None]:
+    """Let SIGTERM, which job schedulers send at a deadline, save the best point as Ctrl-C does."""
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGTERM, previous)
+
+
+def _summary(problem: Problem, result: Result) -> dict[str, Any]:
+    has_point = result.status not in (Status.INFEASIBLE, Status.UNBOUNDED)
+    return {
+        "status": result.status,
+        "objective": result.objective if has_point else None,
+        "bound": result.bound,
+        "errors": result.errors._asdict() if has_point else None,
+        "steps": int(result.steps),
+        "rounds": len(result.history),
+        "seconds": result.seconds,
+        "method": result.method,
+        "tol": result.tol,
+        "message": result.message,
+        "model": problem.name,
+        "rows": problem.A.shape[0],
+        "columns": problem.A.shape[1],
+        "nonzeros": problem.A.nnz,
+    }

@@ -1,0 +1,160 @@
+"""A `Result` as a strict JSON document, and back."""
+
+from __future__ import annotations
+
+import json
+import math
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import fields, is_dataclass, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from circuitlp._result import Errors, Progress, Result, Status
+from circuitlp._tokens import Malformed
+from circuitlp._types import Vector
+
+FORMAT = "circuitlp-solution"
+VERSION = 1
+
+
+class Saved(NamedTuple):
+    """What a solution file holds."""
+
+    result: Result
+    row_names: Sequence[str] | None
+    column_names: Sequence[str] | None
+
+
+def json_text(saved: Saved, model_name: str) -> Iterator[str]:
+    """One line for each field, with the short ones first."""
+    document = {"format": FORMAT, "version": VERSION, "model": model_name} | _plain(saved.result)
+    document |= {"column_names": _plain(saved.column_names), "row_names": _plain(saved.row_names)}
+    ordered = sorted(document, key=lambda key: isinstance(document[key], list) or key == "certificate")
+    for k, key in enumerate(ordered):
+        yield f'{"," if k else "{"}\n  "{key}": {json.dumps(document[key], allow_nan=False)}'
+    yield "\n}\n"
+
+
+def _plain(value: Any) -> Any:
+    """Dictionaries, lists, strings and finite numbers. JSON has no others, so they become "inf", "-inf" and "nan"."""
+    if isinstance(value, np.ndarray | np.generic):
+        finite = value.dtype.kind != "f" or np.isfinite(value).all()
+        return value.tolist() if finite else _plain(value.tolist())
+    if is_dataclass(value):
+        return {field.name: _plain(getattr(value, field.name)) for field in fields(value) if field.compare}
+    if isinstance(value, Errors):
+        return dict(zip(value._fields, map(_plain, value), strict=True))
+    if isinstance(value, Sequence) and not isinstance(value, str):
+        return [_plain(item) for item in value]
+    return repr(value) if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def parse_json(text: str) -> Saved:
+    try:
+        document = json.loads(text)
+    except json.JSONDecodeError as error:
+        raise Malformed(error.lineno, f"the JSON is damaged or cut short ({error.msg})") from None
+    except (RecursionError, ValueError):
+        raise Malformed(0, "the JSON is nested too deeply, or has an endless number") from None
+    return from_document(document)
+
+
+def from_document(document: dict[str, Any]) -> Saved:
+    """Check a decoded file, field by field."""
+    if document.get("format") != FORMAT:
+        raise Malformed(0, f"it is not a solution file: its 'format' is not {FORMAT!r}")
+    if document.get("version") != VERSION:
+        raise Malformed(0, f"it has format version {document.get('version')!r}, but this release reads only {VERSION}")
+    for key in ("status", "x", "y", "reduced_costs", "objective", "errors"):
+        if document.get(key) is None:
+            raise Malformed(0, f"{key!r} is missing")
+    values = {}
+    for key, convert in _CONVERTERS.items():
+        try:
+            if document.get(key) is not None:
+                values[key] = convert(document[key])
+        except (AttributeError, KeyError, OverflowError, TypeError, ValueError) as error:
+            raise Malformed(0, f"{key!r} is damaged ({str(error)[:100]})") from None
+
+    names = values.pop("row_names", None), values.pop("column_names", None)
+    result = Result(**values)
+    lengths = {
+        "row_names": (names[0], "y"),
+        "column_names": (names[1], "x"),
+        "reduced_costs": (result.reduced_costs, "x"),
+    }
+    lengths["ray"] = (result.ray, "y" if result.status == Status.INFEASIBLE else "x")
+    for key, (items, like) in lengths.items():
+        if items is not None and len(items) != len(values[like]):
+            raise Malformed(0, f"{key!r} has {len(items):,} entries, but {like!r} has {len(values[like]):,}")
+    return Saved(result, *names)
+
+
+def _vector(values: Any) -> Vector:
+    vector = np.array(values, dtype=np.float64)
+    if vector.ndim != 1 or None in values:
+        raise ValueError("it is not a list of numbers")
+    return vector
+
+
+def _strings(values: Any) -> list[str]:
+    if not isinstance(values, list) or not all(isinstance(value, str) for value in values):
+        raise ValueError("it is not a list of strings")
+    return values
+
+
+def _errors(values: dict[str, Any]) -> Errors:
+    return Errors(*(float(values[name]) for name in Errors._fields))
+
+
+def _record(kind: Any, values: dict[str, Any]) -> Any:
+    """A dataclass from its fields, each converted as its annotation says."""
+    given = [field for field in fields(kind) if field.compare and field.name in values]
+    return kind(**{field.name: _typed(str(field.type), values[field.name]) for field in given})
+
+
+def _typed(annotation: str, value: Any) -> Any:
+    if value is None and annotation.endswith("| None"):
+        return None
+    return _TYPES[annotation.removesuffix(" | None")](value)
+
+
+def _certificate(values: dict[str, Any]) -> Any:
+    from circuitlp.paper import Certificate
+
+    certificate = _record(Certificate, values)
+    # JSON cannot keep the width of an empty table.
+    return replace(certificate, implied=certificate.implied.reshape(-1, 3))
+
+
+def _trace(levels: list[dict[str, Any]]) -> tuple[Any, ...]:
+    if not levels:
+        return ()
+    from circuitlp.paper import Level
+
+    return tuple(_record(Level, level) for level in levels)
+
+
+_TYPES: dict[str, Callable[[Any], Any]] = {
+    "bool": bool,
+    "int": int,
+    "float": float,
+    "str": str,
+    "Errors": _errors,
+    "Vector": _vector,
+    "Ids": lambda values: np.array(values, dtype=np.int64),
+}
+
+_CONVERTERS: dict[str, Callable[[Any], Any]] = {
+    "status": Status,
+    "errors": _errors,
+    "steps": int,
+    "history": lambda rounds: tuple(_record(Progress, values) for values in rounds),
+    "certificate": _certificate,
+    "trace": _trace,
+    **dict.fromkeys(("x", "y", "reduced_costs", "ray"), _vector),
+    **dict.fromkeys(("objective", "bound", "seconds", "tol"), float),
+    **dict.fromkeys(("message", "method"), str),
+    **dict.fromkeys(("row_names", "column_names"), _strings),
+}

@@ -1,0 +1,63 @@
+"""Where written text goes: a path, compressed as its suffix says and replaced atomically, or an open file."""
+
+from __future__ import annotations
+
+import bz2
+import gzip
+import io
+import lzma
+import os
+import sys
+from collections.abc import Callable, Iterable, Sequence
+from itertools import islice
+from pathlib import Path
+from typing import Any
+
+from circuitlp._atomic import atomic_write
+from circuitlp._formats.source import Source
+
+_COMPRESSORS: dict[str, Callable[[Any], Any]] = {
+    # Without a name or a time in the header, the same model gives the same bytes.
+    ".gz": lambda file: gzip.GzipFile("", "wb", 6, file, mtime=0),
+    ".bz2": lambda file: bz2.open(file, "wb"),
+    ".xz": lambda file: lzma.open(file, "wb"),
+}
+
+_PIECES_AT_ONCE = 10_000
+
+
+def chosen_format(target: Source, format: str | None, choices: Sequence[str]) -> str:
+    """`format` if it is given, else what the suffix says, else the first choice."""
+    if format is None:
+        suffixes = Path(target).name.lower().split(".")[1:] if isinstance(target, str | os.PathLike) else []
+        while suffixes and f".{suffixes[-1]}" in _COMPRESSORS:
+            suffixes.pop()
+        return suffixes[-1] if suffixes and suffixes[-1] in choices else choices[0]
+    if format not in choices:
+        raise ValueError(f"format must be {' or '.join(map(repr, choices))}, not {format!r}")
+    return format
+
+
+def save(target: Source, pieces: Iterable[str]) -> None:
+    """Write text as UTF-8. "-" stands for standard output."""
+    if target == "-":
+        sys.stdout.flush()
+        _pour(pieces, getattr(sys.stdout, "buffer", sys.stdout))
+    elif isinstance(target, str | os.PathLike):
+        with atomic_write(target) as file:
+            if compressor := _COMPRESSORS.get(Path(target).suffix.lower()):
+                with compressor(file) as packed:
+                    _pour(pieces, packed)
+            else:
+                _pour(pieces, file)
+    elif hasattr(target, "write"):
+        _pour(pieces, target)
+    else:
+        raise ValueError(f"expected a path or an open file, not {type(target).__name__}")
+
+
+def _pour(pieces: Iterable[str], file: Any) -> None:
+    remaining = iter(pieces)
+    while batch := list(islice(remaining, _PIECES_AT_ONCE)):
+        text = "".join(batch)
+        file.write(text if isinstance(file, io.TextIOBase) else text.encode())
