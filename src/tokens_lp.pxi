@@ -206,7 +206,7 @@ cdef class LpScanner(ModelScanner):
         if not self.maximize and not among(self.token.word, "min minimize minimise minimum"):
             self.unexpected("expected Minimize or Maximize, but found {}")
         if self.ahead.kind == COLON:
-            self.fail("{} with a colon is lp_solve's dialect; only CPLEX LP is read, so export that or MPS", self.token.word)
+            self.fail("{} with a colon is lp_solve's dialect; export CPLEX LP or MPS instead", self.token.word)
         self.advance()
         if self.is_phrase("multi", "-") and among(token_after(self.ahead).word, "objectives"):
             self.fail("multi-objectives are not supported; keep one objective", NO_WORD)
@@ -307,7 +307,10 @@ cdef class LpScanner(ModelScanner):
             self.advance()
             self.objective()
             while section != END:
-                if self.section():
+                # In a list of names, only the start of a line tells a keyword from a name.
+                if self.section() and (
+                    self.token.opens_line or section not in (INTEGERS, BINARIES) or self.ahead.kind == END_OF_TEXT
+                ):
                     section = <Section>self.heading()
                 elif section == CONSTRAINTS:
                     self.constraint()

@@ -72,7 +72,9 @@ cdef class Names:
 
     cdef inline Slot* probe(self, Word word, uint32_t hash) noexcept nogil:
         cdef size_t k = hash & self.mask
-        while self.slots[k].number and (self.slots[k].hash != hash or not same(self.name(self.slots[k].number - 1), word)):
+        while self.slots[k].number:
+            if self.slots[k].hash == hash and same(self.name(self.slots[k].number - 1), word):
+                break
             k = (k + 1) & self.mask
         return &self.slots[k]
 

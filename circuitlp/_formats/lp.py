@@ -12,7 +12,7 @@ from circuitlp._formats.source import Notes
 from circuitlp._problem import Problem
 from circuitlp._tokens import LpScanner, Malformed
 
-_TITLE = re.compile(rb"^\\[ \t]*Problem name[ \t]*:(.*)", re.IGNORECASE | re.MULTILINE)
+_TITLE = re.compile(rb"^[ \t]*\\[ \t]*Problem[ \t]name[ \t]*:(.*)", re.IGNORECASE | re.MULTILINE)
 
 # The title, where there is one, is among the opening comments.
 _TITLE_REACH = 1000

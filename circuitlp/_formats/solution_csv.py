@@ -16,10 +16,10 @@ from circuitlp._types import Vector
 _HEADER = ("kind", "name", "value", "dual", "ray", "text")
 
 # A spreadsheet leaves alone what starts with a letter, unless it is a truth value or a date such as MAR1.
-_STAYS_TEXT = re.compile(
-    r"(?!(true|false)\s*$|(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]{0,6}[-/., ]*\d[-/., \d]*$)[^\W\d]",
-    re.IGNORECASE,
+_MONTH = (
+    "jan(uary)?|feb(ruary)?|mar(ch)?|apr(il)?|may|june?|july?|aug(ust)?|sep(t|tember)?|oct(ober)?|(nov|dec)(ember)?"
 )
+_STAYS_TEXT = re.compile(rf"(?!(true|false)\s*$|({_MONTH})[-/., ]*\d[-/., \d]*$)[^\W\d]", re.IGNORECASE)
 
 
 def _as_text(text: str) -> str:
