@@ -63,6 +63,9 @@ class Columns(Protocol):
     def values(self) -> Any:
         """A copy of all values, in the form that the source's owner hands to the user."""
 
+    def spread(self, ids: Ids | None, entries: Vector) -> Any:
+        """A vector over all columns in that same form, with these entries and zeros elsewhere."""
+
 
 class MemoryColumns:
     """The columns of a `Problem`."""
@@ -102,6 +105,11 @@ class MemoryColumns:
 
     def values(self) -> Vector:
         return self._all.x.copy()
+
+    def spread(self, ids: Ids | None, entries: Vector) -> Vector:
+        vector = np.zeros(self.count)
+        vector[slice(None) if ids is None else ids] = entries
+        return vector
 
 
 def least(values: Vector, count: int) -> Ids:

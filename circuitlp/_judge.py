@@ -111,16 +111,20 @@ def proves_infeasible(model: Problem, ray: Vector, threads: int) -> bool:
     return is_farkas_ray(tally, ray, model.row_lower, model.row_upper)
 
 
-def is_improving_ray(model: Problem, ray: Vector, threads: int) -> bool:
-    """Whether a feasible point stays feasible along `ray`, while the cost falls."""
-    gain = -kernels.inner(model.c, ray)
-    if not 1e-13 * kernels.inner(np.abs(model.c), np.abs(ray)) < gain < math.inf:
+def is_improving_ray(A: Matrix, c: Vector, row_lower: Vector, row_upper: Vector, ray: Vector) -> bool:
+    """Whether the rows allow any step along `ray`, while the cost falls."""
+    gain = -kernels.inner(c, ray)
+    if not 1e-13 * kernels.inner(np.abs(c), np.abs(ray)) < gain < math.inf:
         return False
-    if np.isfinite(np.where(ray > 0, model.upper, model.lower)[ray != 0]).any():
-        return False
-    drift = view(model.A, threads).times(ray)
-    drift = np.abs(drift) * np.isfinite(np.where(drift > 0, model.row_upper, model.row_lower))
+    drift = A.times(ray)
+    drift = np.abs(drift) * np.isfinite(np.where(drift > 0, row_upper, row_lower))
     if drift.max(initial=0) > RAY_GAIN_SHARE * gain:
         return False
-    row_sizes = np.bincount(model.A.indices, np.abs(model.A.data), len(drift))
+    row_sizes = np.bincount(A.indices[: A.nnz], np.abs(A.data[: A.nnz]), len(drift))
     return bool((drift <= RAY_ROUNDING * row_sizes * largest_finite(ray)).all())
+
+
+def improves_without_end(model: Problem, ray: Vector, threads: int) -> bool:
+    if np.isfinite(np.where(ray > 0, model.upper, model.lower)[ray != 0]).any():
+        return False
+    return is_improving_ray(view(model.A, threads), model.c, model.row_lower, model.row_upper, ray)

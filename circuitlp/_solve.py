@@ -1,28 +1,180 @@
-"""The pipeline from a `Problem` to a checked `Result`."""
+"""From a `Problem` to a checked `Result`."""
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from circuitlp._monitor import Monitor
-from circuitlp._native import thread_count
-from circuitlp._options import Options
-from circuitlp._problem import Problem, minimising
-from circuitlp._result import Errors, Result
+from circuitlp._judge import measure, view
+from circuitlp._monitor import Callback, Monitor
+from circuitlp._native import kernels, thread_count
+from circuitlp._options import DEFAULT_FACTOR_BUDGET, Options
+from circuitlp._pipeline import Point, solve_adaptive
+from circuitlp._problem import Problem, label, minimising, real_array
+from circuitlp._result import Outcome, Result, Status
+from circuitlp._types import Vector
+from circuitlp._verify import rigorous_bound
+
+# A proof of infeasibility is summed up by this many of its rows.
+NAMED_ROWS = 5
 
 
-def solve(problem: Problem, *, callback: Any = None, **settings: Any) -> Result:
-    """Solve a linear program."""
-    from circuitlp.paper._method import solve_paper
+def solve(
+    problem: Problem,
+    *,
+    method: str = "adaptive",
+    tol: float = 1e-8,
+    time_limit: float | None = None,
+    max_steps: int | None = None,
+    threads: int | None = None,
+    presolve: bool = True,
+    factor_budget: float = DEFAULT_FACTOR_BUDGET,
+    start: Result | tuple[ArrayLike | None, ArrayLike | None] | None = None,
+    vertex: bool = False,
+    callback: Callback | None = None,
+    verbose: bool = False,
+) -> Result:
+    """Solve a linear program.
 
-    options, sense = Options(**settings), -1.0 if problem.maximize else 1.0
-    monitor = Monitor(options, callback, sense)
-    outcome = solve_paper(minimising(problem), options.tol, thread_count(options.threads), monitor)
-    x, y = outcome.x, sense * outcome.y
+    Parameters
+    ----------
+    problem : Problem
+        It is never modified.
+    method : {"adaptive", "paper"}
+        The fast default, or the published algorithm with its guarantee.
+    tol : float
+        The most that each of the three relative errors may be; for the paper's method, its δ.
+    time_limit, max_steps : optional
+        Seconds and gradient steps. At a limit the result holds the best point seen.
+    threads : int, optional
+        By default OpenMP's current limit. The same input and thread count give the same bits.
+    presolve : bool
+        Whether to simplify the model first. The answer is checked on the original either way.
+    factor_budget : float
+        The most entries that the metric's factor may have. With 0 the method is matrix-free.
+    start : Result or (x, y), optional
+        A point to start from. Either of x and y may be None.
+    vertex : bool
+        Whether to finish at a vertex: in integers on a network model, otherwise by HiGHS's crossover.
+    callback : callable, optional
+        Called with a `Progress` after each round. If it returns true, the solve ends as `interrupted`.
+    verbose : bool
+        Whether to print a line for each round. The same lines go to the logger "circuitlp" at level INFO.
+
+    Returns
+    -------
+    Result
+        Ctrl-C also gives one, with the status `interrupted`.
+    """
+    options = Options(method, tol, time_limit, max_steps, threads, presolve, factor_budget, vertex, verbose)
+    if not isinstance(problem, Problem):
+        raise TypeError(f"problem must be a circuitlp.Problem, not {type(problem).__name__}; circuitlp.read opens files")
+    if callback is not None and not callable(callback):
+        raise ValueError(f"callback must be callable, not {callback!r}")
+    sense = -1.0 if problem.maximize else 1.0
+    monitor, team = Monitor(options, callback, sense), thread_count(threads)
+    model = minimising(problem)
+    outcome = _outcome(model, options, team, monitor, _starting_point(model, start, sense))
+
+    x, y = outcome.x, outcome.y
+    bound = None if outcome.status in (Status.INFEASIBLE, Status.UNBOUNDED) else rigorous_bound(model, y)
     return Result(
-        outcome.status, x, y, problem.c - problem.A.T @ y, problem.c @ x + problem.offset, Errors(*[np.nan] * 3),
-        monitor.steps, monitor.seconds(), outcome.ray, None, outcome.message, options.method, options.tol,
-        tuple(monitor.history), outcome.certificate, outcome.trace,
-    )  # fmt: skip
+        status=outcome.status,
+        x=x,
+        y=sense * y + 0.0,  # adding 0 turns -0 into 0
+        reduced_costs=sense * (model.c - view(model.A, team).transposed_times(y)) + 0.0,
+        objective=sense * (kernels.inner(model.c, x) + model.offset) + 0.0,
+        errors=measure(model, x, y, team),
+        steps=monitor.steps,
+        seconds=monitor.seconds(),
+        ray=outcome.ray,
+        bound=None if bound is None else sense * bound,
+        message=outcome.message or _explain(model, outcome),
+        method=method,
+        tol=float(tol),
+        history=tuple(monitor.history),
+        certificate=outcome.certificate,
+        trace=outcome.trace,
+    )
+
+
+def _outcome(model: Problem, options: Options, threads: int, monitor: Monitor, start: Point | None) -> Outcome:
+    origin = np.nan_to_num(np.clip(0.0, model.lower, model.upper), posinf=0, neginf=0), np.zeros(len(model.row_lower))
+    crossed = _crossed("row", model.row_lower, model.row_upper, model.row_names)
+    if crossed := crossed or _crossed("column", model.lower, model.upper, model.column_names):
+        return Outcome(Status.INFEASIBLE, *origin, message=crossed)
+    outcome = Outcome(Status.INTERRUPTED, *(start or origin))
+    try:
+        if options.vertex:
+            from circuitlp._vertex import find_vertex, require_vertex_support
+
+            require_vertex_support(model)
+        if options.method == "paper":
+            from circuitlp.paper._method import solve_paper
+
+            if start is not None:
+                raise ValueError("start is for the adaptive method; the paper's method takes no starting point")
+            outcome = solve_paper(model, options.tol, threads, monitor)
+        else:
+            outcome = solve_adaptive(model, options, threads, monitor, start)
+        if options.vertex and outcome.status == Status.OPTIMAL:
+            corner = find_vertex(model, outcome, monitor)
+            if max(measure(model, corner.x, corner.y, threads)) <= options.tol:
+                return corner
+            return replace(outcome, message="no vertex passed the check, so this is the point found before")
+    except KeyboardInterrupt:
+        return replace(outcome, status=Status.INTERRUPTED)
+    return outcome
+
+
+def _crossed(kind: str, lower: Vector, upper: Vector, names: Sequence[str] | None) -> str:
+    empty = (lower > upper) | (lower == np.inf) | (upper == -np.inf)
+    if not empty.any():
+        return ""
+    k = int(np.argmax(empty))
+    return f"{label(kind, k, names)} has no value between its lower bound {lower[k]:g} and its upper bound {upper[k]:g}"
+
+
+def _starting_point(model: Problem, start: Any, sense: float) -> Point | None:
+    if start is None:
+        return None
+    if isinstance(start, Result):
+        start = start.x, start.y
+    if not isinstance(start, tuple | list) or len(start) != 2 or any(np.isscalar(part) for part in start):
+        raise ValueError("start must be a Result or a pair (x, y), of which either may be None")
+    m, n = model.A.shape
+    x, y = _start_vector("x", start[0], n, "columns"), _start_vector("y", start[1], m, "rows")
+    return np.clip(x, model.lower, model.upper), sense * y
+
+
+def _start_vector(name: str, values: ArrayLike | None, size: int, kind: str) -> Vector:
+    vector = np.zeros(size) if values is None else real_array(f"start's {name}", values)
+    if vector.shape != (size,):
+        raise ValueError(f"start's {name} has shape {vector.shape}, but the model has {size} {kind}")
+    if not np.isfinite(vector).all():
+        k = np.argmin(np.isfinite(vector))
+        raise ValueError(f"start's {name}[{k}] is {vector[k]}; a starting point must be finite")
+    return vector
+
+
+def _explain(model: Problem, outcome: Outcome) -> str:
+    """Name what weighs most in a ray, or say why a solve gave up."""
+    if outcome.status == Status.NUMERICAL_ERROR:
+        return "the errors stopped falling above the tolerance; this is the best point seen"
+    if outcome.ray is None:
+        return ""
+    weight = np.abs(outcome.ray)
+    if outcome.status == Status.INFEASIBLE:
+        # Times the row's size, so that the order does not depend on how the rows happen to be scaled.
+        sizes = np.bincount(model.A.indices, np.abs(model.A.data), len(weight))
+        weight = weight * np.where(sizes > 0, sizes, 1)
+        lead, kind, names = "the proof rests most on", "row", model.row_names
+    else:
+        lead, kind, names = "the objective improves without end, mostly along", "column", model.column_names
+    heaviest = np.argsort(-weight, kind="stable")[:NAMED_ROWS]
+    heaviest = heaviest[weight[heaviest] > 1e-6 * weight.max()]
+    return f"{lead} {', '.join(label(kind, int(k), names) for k in heaviest)}"

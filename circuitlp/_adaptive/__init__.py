@@ -1,0 +1,1 @@
+"""The adaptive method: the paper's skeleton, with measured constants and chosen norms."""
