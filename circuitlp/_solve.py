@@ -37,6 +37,7 @@ def solve(
     vertex: bool = False,
     callback: Callback | None = None,
     verbose: bool = False,
+    client: Any = None,
 ) -> Result:
     """Solve a linear program.
 
@@ -64,6 +65,8 @@ def solve(
         Called with a `Progress` after each round. If it returns true, the solve ends as `interrupted`.
     verbose : bool
         Whether to print a line for each round. The same lines go to the logger "circuitlp" at level INFO.
+    client : dask.distributed.Client, optional
+        A cluster whose workers hold and price the columns.
 
     Returns
     -------
@@ -71,12 +74,16 @@ def solve(
         Ctrl-C also gives one, with the status `interrupted`.
     """
     options = Options(method, tol, time_limit, max_steps, threads, presolve, factor_budget, vertex, verbose)
-    if not isinstance(problem, Problem):
-        raise TypeError(f"problem must be a circuitlp.Problem, not {type(problem).__name__}; circuitlp.read opens files")
+    if not hasattr(problem, "row_lower"):
+        raise TypeError(f"problem must be a Problem, not {type(problem).__name__}; circuitlp.read opens files")
     if callback is not None and not callable(callback):
         raise ValueError(f"callback must be callable, not {callback!r}")
     sense = -1.0 if problem.maximize else 1.0
     monitor, team = Monitor(options, callback, sense), thread_count(threads)
+    if client is not None or not isinstance(problem, Problem):
+        from circuitlp.columns._solve import solve_blocks
+
+        return solve_blocks(problem, options, team, monitor, start, client)
     model = minimising(problem)
     outcome = _outcome(model, options, team, monitor, _starting_point(model, start, sense))
 
