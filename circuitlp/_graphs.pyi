@@ -1,7 +1,8 @@
-from circuitlp._types import Indices, Vector
+from circuitlp._types import Ids, Indices, Mask, Vector
 
 LARGEST_SUM: float
 
+def walk_circuits(columns: Ids, scale: Ids, most_work: float) -> tuple[bool, float, Mask]: ...
 def finish_circulation(
     tail: Indices,
     head: Indices,

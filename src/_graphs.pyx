@@ -1,9 +1,10 @@
-"""From a nearly optimal circulation and its prices to an integer optimal vertex, in integer arithmetic."""
+"""Work on cycles in integer arithmetic: finishing a nearly optimal circulation, and listing a matrix's circuits."""
 
 include "watch.pxi"
 include "graph.pxi"
 include "graph_cycles.pxi"
 include "graph_repair.pxi"
+include "graph_circuits.pxi"
 
 # The sum of all costs, and that of all finite bounds and flows, must be below this.
 LARGEST_SUM = <double> OPEN / 64

@@ -7,6 +7,7 @@ import pytest
 import scipy.sparse as sp
 
 from circuitlp import Problem, circuit_imbalance, conformal_decomposition
+from circuitlp._circuits import listing
 from circuitlp._circuits.intervals import has_consecutive_ones
 
 
@@ -107,6 +108,27 @@ def test_twenty_columns_are_exact(rows, extended):
     found = circuit_imbalance(A, extended)
     assert found.exact
     assert_witnessed(A, extended, found)
+
+
+@pytest.mark.parametrize("size", [2, 9, 300])
+def test_the_walk_and_the_minors_agree(monkeypatch, size):
+    rng = np.random.default_rng(size)
+    matrices = [rng.integers(-size, size, (6, 9)) * (rng.random((6, 9)) < rng.uniform(0.3, 1)) / 2 for _ in range(30)]
+    with monkeypatch.context() as patch:
+        patch.delattr(listing, "supports_by_minors")
+        walked = [circuit_imbalance(A) for A in matrices]
+    monkeypatch.setattr(listing, "MOST_ROWS", 0)
+    for A, found in zip(matrices, walked, strict=True):
+        listed = circuit_imbalance(A)
+        assert found.exact and (found.kappa, found.kappa_bar) == (listed.kappa, listed.kappa_bar)
+
+
+def test_a_sparse_matrix_of_twenty_rows_and_columns_is_exact():
+    rng = np.random.default_rng(0)
+    A = rng.integers(1, 4, (20, 20)) * (rng.random((20, 20)) < 0.14)
+    found = circuit_imbalance(A)
+    assert found.exact and found.kappa == circuit_imbalance(A.T).kappa
+    assert_witnessed(A, True, found)
 
 
 def test_kappa_is_that_of_the_transpose():

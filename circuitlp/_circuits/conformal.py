@@ -36,7 +36,7 @@ def conformal_decomposition(A: Any, x: Any, *, effort: float = 1.0) -> list[NDAr
     if floats.shape != (n,):
         raise ValueError(f"x must have an entry for each of A's {n} columns, but has shape {floats.shape}")
     if not np.isfinite(floats).all():
-        j = np.argmin(np.isfinite(floats))
+        j = int(np.argmin(np.isfinite(floats)))
         raise ValueError(f"x[{j}] is {floats[j]}; entries must be finite")
     given = np.array(x, object)
     keep_fractions = any(isinstance(value, Fraction) for value in given)
@@ -48,7 +48,7 @@ def conformal_decomposition(A: Any, x: Any, *, effort: float = 1.0) -> list[NDAr
         rest = _nearby_kernel_vector(tableau, target)
         allowed = TOLERANCE * max(map(abs, target.values()), default=0)
         if any(abs(rest.get(j, 0) - value) > allowed for j, value in target.items()):
-            residual = entries.A @ floats
+            residual = np.asarray(entries.A @ floats)
             i = np.argmax(np.abs(residual))
             raise ValueError(f"x is not in the kernel of A, taken exactly: row {i} of A @ x is {residual[i]:.3g}")
         parts = []

@@ -54,7 +54,8 @@ def read_matrix(A: Any) -> Entries:
     """Check a matrix as `Problem` does, and keep the integers and fractions that float64 would round."""
     if isinstance(A, Problem):
         A = A.A
-    floats = A if sp.issparse(A) else real_array("A", A)
+    sparse: bool = sp.issparse(A)
+    floats: Any = A if sparse else real_array("A", A)
     if floats.ndim == 1:
         floats = floats.reshape(1, -1)
     if floats.ndim != 2:
@@ -63,7 +64,7 @@ def read_matrix(A: Any) -> Entries:
     kind = getattr(A, "dtype", np.dtype(object)).kind
     if not matrix.nnz or kind in "fb" or (kind in "iu" and np.abs(matrix.data).max() < 2**53):
         return Entries(matrix, None)
-    given = sp.csc_array(A.reshape(floats.shape)) if sp.issparse(A) else np.array(A, object).reshape(floats.shape)
+    given = sp.csc_array(A.reshape(floats.shape)) if sparse else np.array(A, object).reshape(floats.shape)
     places = matrix.tocoo()
     values = np.ravel(given[places.row, places.col]).astype(object)
     if (values == matrix.data.astype(object)).all():

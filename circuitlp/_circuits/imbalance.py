@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 from circuitlp._circuits.bounds import Record, hadamard_bound, least_balanced_column, search
 from circuitlp._circuits.effort import Budget, Exhausted, checked_effort
 from circuitlp._circuits.entries import Circuit, Entries, read_matrix
-from circuitlp._circuits.minors import worst_circuits
+from circuitlp._circuits.listing import worst_circuits
 from circuitlp._circuits.structure import recognise
 from circuitlp._circuits.tableau import Tableau
 
@@ -64,7 +64,7 @@ def circuit_imbalance(A: Any, extended: bool = True, *, effort: float = 1.0) -> 
         Whether to append −I, as the method's complexity bound does. A circuit then has an entry for each column,
         followed by one for each row.
     effort : float
-        Multiplies the work allowed, which by default takes a few seconds at most. Work is counted, not timed.
+        Multiplies the work allowed, which by default is seconds, not minutes. Work is counted, not timed.
 
     Returns
     -------
@@ -112,10 +112,12 @@ def _list_circuits(entries: Entries, extended: bool, record: Record, effort: flo
     budget, complete = Budget(effort * LISTING_WORK), True
     for block in sorted(tableau.blocks(), key=len):
         try:
-            for circuit in worst_circuits(block, budget):
-                record.see(circuit)
+            circuits, finished = worst_circuits(block, budget)
         except Exhausted:
-            complete = False
+            return False
+        complete = complete and finished
+        for circuit in circuits:
+            record.see(circuit)
     return complete
 
 

@@ -1,4 +1,4 @@
-"""The worst circuits of a kernel, found by going through all of them.
+"""Every circuit of a kernel, read from its minors.
 
 By Cramer's rule, the circuit inside any r + 1 columns of a matrix of rank r has as entries the r + 1 maximal minors
 of those columns. So one table of maximal minors holds every circuit. Subsets are numbered in colexicographic order.
@@ -16,7 +16,6 @@ from numpy.typing import NDArray
 
 from circuitlp._circuits.effort import Budget, product_cost
 from circuitlp._circuits.entries import Circuit, primitive
-from circuitlp._circuits.tableau import Tableau
 from circuitlp._types import Ids
 
 # int64 while the numbers fit, and Python integers after that.
@@ -26,54 +25,21 @@ Integers: TypeAlias = NDArray[Any]
 CHUNK = 2**17
 # The cost of an int64 entry against that of a Python integer.
 WORD_COST = 0.15
-# What a block costs however small it is.
-BLOCK_COST = 3000
 
 
-def worst_circuits(block: dict[int, Circuit], budget: Budget) -> list[Circuit]:
-    """Circuits that attain κ and κ̄ in the span of `block`, a connected part of a tableau."""
-    core = _without_twins(block, budget)
-    if len(core) <= 1:
-        return [block[key] for key in core or block]
-    elements = sorted({element for circuit in core.values() for element in circuit})
+def supports_by_minors(core: dict[int, Circuit], elements: list[int], budget: Budget) -> list[set[int]]:
+    """The supports of circuits that attain κ and κ̄ in the span of `core`, for integers of any length."""
     width, rank = len(elements), len(elements) - len(core)
     depth = min(rank, len(core))
-    budget.require(2.0 ** min(depth, 1000))  # spares the binomials of a huge block
-    budget.spend(BLOCK_COST + width * depth)
+    budget.require(2.0 ** min(depth, 1000))  # spares the binomials of a huge part
+    budget.spend(width * depth)
     afterwards = math.comb(width, rank + 1) * (rank + 1)
     if rank <= len(core):
         minors = _maximal_minors(_row_basis(core), elements, afterwards, budget)
     else:  # the kernel's own minors are those of the complementary subsets, which come in reverse order
         minors = _maximal_minors(list(core.values()), elements, afterwards, budget)[::-1]
     budget.spend(afterwards * _entry_cost(minors))
-    supports = _worst_supports(np.abs(minors), width, rank + 1)
-    return [_circuit_without(set(elements) - {elements[k] for k in support}, core, block) for support in supports]
-
-
-def _without_twins(block: dict[int, Circuit], budget: Budget) -> dict[int, Circuit]:
-    """Leave out elements that repeat another up to sign, in series or in parallel. That changes neither measure."""
-    while True:
-        size = sum(map(len, block.values()))
-        budget.spend(20 * size)
-        coordinates: dict[int, Circuit] = {key: {} for key in block}  # first, so that the keys are the ones kept
-        for key, circuit in block.items():
-            for element, value in circuit.items():
-                coordinates.setdefault(element, {})[key] = value
-        kept = {_up_to_sign(values): element for element, values in reversed(coordinates.items())}
-        distinct = set(kept.values())
-        columns: dict[object, tuple[int, Circuit]] = {}
-        for key, circuit in block.items():
-            rest = {e: value for e, value in circuit.items() if e != key and e in distinct}
-            if len(rest) > 1 or any(abs(value) != abs(circuit[key]) for value in rest.values()):
-                columns.setdefault((abs(circuit[key]), _up_to_sign(rest)), (key, {key: circuit[key], **rest}))
-        block = dict(columns.values())
-        if sum(map(len, block.values())) == size:
-            return block
-
-
-def _up_to_sign(vector: Circuit) -> frozenset[tuple[int, int]]:
-    sign = -1 if vector and vector[min(vector)] < 0 else 1
-    return frozenset((element, sign * value) for element, value in vector.items())
+    return [{elements[k] for k in support} for support in _worst_supports(np.abs(minors), width, rank + 1)]
 
 
 def _row_basis(block: dict[int, Circuit]) -> list[Circuit]:
@@ -160,13 +126,3 @@ def _exceeding(high: Integers, low: Integers, ratio: Fraction) -> Ids:
     if max(int(high.max(initial=1)), 1) * max(ratio.numerator, 1) >= 2**63:
         high, low = high.astype(object), low.astype(object)
     return near[high * ratio.denominator > low * ratio.numerator]
-
-
-def _circuit_without(zeros: set[int], core: dict[int, Circuit], block: dict[int, Circuit]) -> Circuit:
-    """The circuit that vanishes on `zeros` and on the columns that `core` left out."""
-    tableau = Tableau(Budget(math.inf))
-    for key in core.keys() - zeros:
-        tableau.add(key, block[key])
-    tableau.force_zero(zeros)
-    (circuit,) = tableau.circuits.values()
-    return circuit

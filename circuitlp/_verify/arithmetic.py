@@ -34,10 +34,10 @@ class Floats:
         return values
 
     def activity(self, x: Vector) -> Numbers:
-        return self.model.A @ x
+        return np.asarray(self.model.A @ x)
 
     def prices(self, y: Vector) -> Numbers:
-        return self.model.A.T @ y
+        return np.asarray(self.model.A.T @ y)
 
     def dot(self, values: Numbers, weights: Vector, constant: float = 0.0) -> Any:
         used = (weights != 0) & (values != 0)

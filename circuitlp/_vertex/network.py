@@ -94,4 +94,4 @@ def _rounded_together(price: Vector) -> Vector:
     whole = np.floor(price)
     fractions = np.sort(price - whole)
     below_widest_gap = fractions[np.argmax(np.diff(fractions, append=fractions[0] + 1))]
-    return whole + (price - whole > below_widest_gap)
+    return np.where(price - whole > below_widest_gap, whole + 1, whole)
