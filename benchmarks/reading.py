@@ -19,7 +19,7 @@ import scipy.sparse as sp
 import circuitlp
 
 # What a nonzero of `generated` takes in each format, with its share of the costs and bounds.
-BYTES_PER_NONZERO = {"mps": 67, "lp": 47}
+BYTES_PER_NONZERO = {"mps": 67, "lp": 50}
 
 
 def generated(nonzeros: int) -> circuitlp.Problem:

@@ -1,3 +1,4 @@
+# cython: auto_pickle=False
 """Scanners for the bulk of MPS, LP and DIMACS files. They work in one pass, without the GIL.
 
 Each takes UTF-8 text whose lines end in a line feed, and relies on the zero byte that closes every bytes object.
@@ -13,7 +14,6 @@ from cpython.exc cimport PyErr_CheckSignals
 cimport cython
 from libc.math cimport INFINITY, isinf, isnan, NAN
 from libc.stdint cimport int32_t, int64_t, INT32_MAX, uint32_t, uint64_t
-from libc.stdio cimport snprintf
 from libc.stdlib cimport calloc, free, realloc, strtod
 from libc.string cimport memcmp, memcpy, strchr
 

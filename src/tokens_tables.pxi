@@ -35,6 +35,7 @@ cdef class Buffer:
 ctypedef struct Slot:
     uint32_t hash
     int32_t number  # the name's index plus one, so that zero marks an empty slot
+    size_t start  # where its letters are; having this here saves a cache miss in each look-up
 
 
 @cython.final
@@ -70,10 +71,16 @@ cdef class Names:
         cdef const size_t* start = <size_t*>self.starts.data + index
         return Word(self.letters.data + start[0], start[1] - start[0] - 1)
 
+    cdef inline bint spells(self, size_t start, Word word) noexcept nogil:
+        cdef const Byte* letters = self.letters.data + start
+        if start + word.size >= self.letters.size or letters[word.size] != c'\n':
+            return False
+        return memcmp(letters, word.start, word.size) == 0
+
     cdef inline Slot* probe(self, Word word, uint32_t hash) noexcept nogil:
         cdef size_t k = hash & self.mask
         while self.slots[k].number:
-            if self.slots[k].hash == hash and same(self.name(self.slots[k].number - 1), word):
+            if self.slots[k].hash == hash and self.spells(self.slots[k].start, word):
                 break
             k = (k + 1) & self.mask
         return &self.slots[k]
@@ -89,7 +96,8 @@ cdef class Names:
         cdef uint32_t hash = self.hash(word)
         cdef Slot* slot = self.probe(word, hash)
         if not slot.number:
-            slot[0] = Slot(hash, self.append(word) + 1)
+            slot.hash, slot.start = hash, self.letters.size
+            slot.number = self.append(word) + 1
         return slot.number - 1
 
     cdef int32_t append(self, Word word) except -1 nogil:

@@ -57,8 +57,8 @@ cdef inline const Byte* line_end(const Byte* p) noexcept nogil:
 
 cdef double rounded_decimal(const Byte* p, const Byte* end, int64_t exponent) noexcept nogil:
     """The digits from p to end, less any point, times 10**exponent. Without a point, strtod ignores the locale."""
-    cdef char[DECISIVE_DIGITS + 32] digits
-    cdef int count = 0
+    cdef char[DECISIVE_DIGITS + 9] digits
+    cdef int count = 0, k
     cdef bint inexact = False
     while p < end:
         if is_digit(p[0]) and (count or p[0] != c'0'):
@@ -69,7 +69,14 @@ cdef double rounded_decimal(const Byte* p, const Byte* end, int64_t exponent) no
                 exponent += 1
                 inexact |= p[0] != c'0'
         p += 1
-    snprintf(&digits[count], 32, "%de%lld", <int>inexact, <long long>(exponent - 1))
+    # One more digit stands for all that were left out. Any exponent of five digits overflows or underflows.
+    exponent = max(min(exponent - 1, 99999), -99999)
+    digits[count], digits[count + 1], digits[count + 2] = c'0' + inexact, c'e', c'-' if exponent < 0 else c'+'
+    exponent = max(exponent, -exponent)
+    for k in range(count + 7, count + 2, -1):
+        digits[k] = c'0' + exponent % 10
+        exponent //= 10
+    digits[count + 8] = 0
     return strtod(digits, NULL)
 
 
