@@ -21,7 +21,7 @@ def test_each_file_gives_its_recorded_answer(folder, data, manifest):
             continue
         problem = circuitlp.read(data / name)
         assert problem.A.shape == (int(record["rows"]), int(record["cols"])), name
-        result = circuitlp.solve(problem, threads=1)
+        result = circuitlp.solve(problem, threads=1, time_limit=60)
         assert result.status == record["status"], name
         if result.status == "optimal":
             assert result.objective == pytest.approx(float(record["objective"]), rel=1e-7, abs=1e-7), name
