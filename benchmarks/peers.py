@@ -23,7 +23,7 @@ class Answer(NamedTuple):
     steps: int
 
 
-def _highs(model: Any, limit: float, **settings: object) -> Answer:
+def _load_highs(model: Any, **settings: object) -> Any:
     import highspy
 
     A = sp.csc_array(model.A)
@@ -34,14 +34,32 @@ def _highs(model: Any, limit: float, **settings: object) -> Answer:
     lp.a_matrix_.start_, lp.a_matrix_.index_, lp.a_matrix_.value_ = A.indptr, A.indices, A.data
     lp.sense_ = highspy.ObjSense.kMaximize if model.maximize else highspy.ObjSense.kMinimize
     solver = highspy.Highs()
-    for name, value in {"output_flag": False, "time_limit": float(limit), **settings}.items():
+    for name, value in {"output_flag": False, **settings}.items():
         solver.setOptionValue(name, value)
     solver.passModel(lp)
+    return solver
+
+
+def highs_verdict(model: Any) -> tuple[str, float | None]:
+    """The status and the optimum. A model counts as unbounded only once a feasible point has been found."""
+    solver = _load_highs(model, solver="simplex", presolve="off", threads=1)
+    solver.run()
+    if solver.getModelStatus().name == "kOptimal":
+        return "optimal", solver.getInfo().objective_function_value
+    n = len(model.c)
+    solver.changeColsCost(n, np.arange(n), np.zeros(n))
+    solver.clearSolver()
+    solver.run()
+    return {"kOptimal": "unbounded", "kInfeasible": "infeasible"}[solver.getModelStatus().name], None
+
+
+def _highs(model: Any, limit: float, **settings: object) -> Answer:
+    solver = _load_highs(model, time_limit=float(limit), **settings)
     began = perf_counter()
     solver.run()
     seconds = perf_counter() - began
     # Without crossover, an interior optimum can come back from postsolve as "unknown"; HiGHS gets the credit.
-    solved = solver.getModelStatus() in (highspy.HighsModelStatus.kOptimal, highspy.HighsModelStatus.kUnknown)
+    solved = solver.getModelStatus().name in ("kOptimal", "kUnknown")
     point, info = solver.getSolution(), solver.getInfo()
     steps = max(info.simplex_iteration_count, info.ipm_iteration_count)
     return Answer(solved, seconds, np.array(point.col_value), np.array(point.row_dual), steps)
