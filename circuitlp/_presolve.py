@@ -80,7 +80,7 @@ class _Recorded(Reduction):
 
 
 def presolve(model: Problem, seconds: float) -> Reduction:
-    """Reduce a minimising model that has no crossed bounds. After `seconds`, it settles for what it has."""
+    """Reduce a minimising model that has no crossed bounds. If that takes over `seconds`, it stays as it is."""
     deadline, source, reducer = perf_counter() + seconds, Source(model), Reducer()
     if not is_worthwhile(source, seconds) or not reducer.run(source, deadline - perf_counter()):
         return Reduction(model, model)

@@ -24,7 +24,7 @@ include "presolve/dominated.pxi"
 include "presolve/survey.pxi"
 
 cdef enum:
-    # Later rounds remove under 1% on the public models.
+    # A backstop: on the public models, lack of progress ends the rounds first.
     MOST_ROUNDS = 12
     # How often in a round the long lines are looked at again.
     LONG_PASSES = 3
@@ -63,9 +63,29 @@ cdef int settle(Model* model) except -1 nogil:
     return 0
 
 
+cdef int sweep(Model* model, int turn) except -1 nogil:
+    """Try for substitution the columns whose rows have changed, or that a wider limit on fill may let through."""
+    cdef int line, k
+    cdef Line* this
+    model.substituting, model.most_fill = True, MOST_FILL if turn else 0
+    for line in range(model.m):
+        if turn and model.marks[line] & UNSWEPT:
+            this = &model.lines[line]
+            model.work += this.size
+            for k in range(this.size):
+                model.marks[this.entries[k].index] |= UNSWEPT
+        model.marks[line] &= ~UNSWEPT
+    for line in range(model.m, model.count):
+        if model.marks[line] & UNSWEPT or (turn == 1 and model.lines[line].too_full):
+            model.marks[line] &= ~UNSWEPT
+            wake(model, line)
+    return settle(model)
+
+
 cdef int simplify(Model* model) except -1 nogil:
     cdef int turn, line, rows
-    cdef Py_ssize_t nonzeros
+    cdef Py_ssize_t nonzeros, before
+    cdef bint dominance_pays = True
     for line in range(model.count):
         touch(model, line)
     settle(model)
@@ -74,12 +94,11 @@ cdef int simplify(Model* model) except -1 nogil:
         merge_parallel(model, 0, model.m)
         merge_parallel(model, model.m, model.count)
         settle(model)
-        fix_dominated(model)
-        model.substituting, model.most_fill = True, MOST_FILL if turn else 0
-        for line in range(model.m, model.count):
-            if model.lines[line].alive and model.lines[line].size <= SHORT:
-                touch(model, line)
-        settle(model)
+        if dominance_pays:
+            before = model.nonzeros
+            fix_dominated(model)
+            dominance_pays = model.nonzeros < (1 - PROGRESS) * before
+        sweep(model, turn)
         if halted(model) or model.nonzeros == 0:
             break
         if turn and model.rows_left >= (1 - PROGRESS) * rows and model.nonzeros >= (1 - PROGRESS) * nonzeros:
@@ -114,7 +133,7 @@ cdef class Reducer:
         release(&self.model)
 
     def run(self, Source source, double seconds):
-        """Whether anything was removed or found."""
+        """Whether there is anything to use: a proof of infeasibility, or a smaller model made in time."""
         self.tape, self.ray = Tape(), np.zeros(source.m + source.n + 1)
         cdef double[::1] ray = self.ray
         self.model.tape, self.model.ray = &self.tape.record, &ray[0]
@@ -122,7 +141,7 @@ cdef class Reducer:
             self.model.watch = start_watch(seconds)
             if load(&self.model, source):
                 simplify(&self.model)
-        return self.tape.record.step_count > 0 or self.model.dropped or self.model.infeasible or self.model.improving
+        return self.model.infeasible or (self.model.changed and not self.model.out_of_time)
 
     @property
     def infeasible(self):
@@ -139,8 +158,7 @@ cdef class Reducer:
         cdef Model* model = &self.model
         cdef int line, k, place, kept_count = 0, rows = model.rows_left
         cdef Line* this
-        free(model.column_entries)  # the rows say it all, and the peak is lower without the columns
-        model.column_entries = NULL
+        release_workspace(model)
         with nogil:
             for line in range(model.count):
                 kept_count += model.lines[line].alive

@@ -54,14 +54,17 @@ cdef bint can_pivot(Model* model, int j, int place, int most_fill) noexcept nogi
         for k in range(equation.size):
             if equation.entries[k].index == j:
                 continue
-            found, term = find(model, column.entries[r].index, equation.entries[k].index), equation.entries[k].value
+            term = factor * equation.entries[k].value
+            if not 0 < fabs(term) < INFINITY:
+                return False
+            found = find(model, column.entries[r].index, equation.entries[k].index)
             if found < 0:
                 fill += 1
                 continue
-            total = fabs(row.entries[found].value + factor * term)
-            if total <= CANCELLED * fabs(factor * term):
+            total = fabs(row.entries[found].value + term)
+            if total <= CANCELLED * fabs(term):
                 fill -= 1
-            elif total < DOUBTFUL * fabs(factor * term):
+            elif total < DOUBTFUL * fabs(term):
                 return False
     return fill <= most_fill
 
@@ -72,7 +75,7 @@ cdef int pivot(Model* model, int j, int place) except -1 nogil:
     cdef Entry chosen = column.entries[place], entry
     while column.size > 1:
         entry = column.entries[1 if column.entries[0].index == chosen.index else 0]
-        add_equation(model, entry.index, chosen.index, -entry.value / chosen.value)
+        add_equation(model, entry.index, chosen.index, -entry.value / chosen.value, j)
     absorb(model, j, 0)
     fix_column(model, j, clip(0.0, column.lower, column.upper))
     return examine_row(model, chosen.index)
@@ -99,7 +102,8 @@ cdef int substitute(Model* model, int j) except -1 nogil:
         return 0
     if a < least_entry and a < PIVOT * largest_entry(model, column.entries[place].index):
         return 0
-    if can_pivot(model, j, place, model.most_fill):
+    column.too_full = not can_pivot(model, j, place, model.most_fill)
+    if not column.too_full:
         free_bound(model, j, True, below)
         free_bound(model, j, False, above)
         pivot(model, j, place)
@@ -132,6 +136,7 @@ cdef int remove_singleton(Model* model, int j) except -1 nogil:
 cdef int follow(Model* model, int j, double direction) except -1 nogil:
     """Move a column that neither its cost nor any row holds back. Returns whether it was removed."""
     cdef Line* column = &model.lines[j]
+    cdef int i
     cdef double bound = column.upper if direction > 0 else column.lower
     if not isinf(bound):
         if column.cost == 0 and fabs(bound) > SWAMP * model.bound_unit:
@@ -141,8 +146,10 @@ cdef int follow(Model* model, int j, double direction) except -1 nogil:
     if fabs(column.cost) > 100 * ROUNDING * column.cost_scale:  # rounding piles up over a chain of substitutions
         prove_improving(model, j, direction)
     column.cost = 0.0
-    while column.size:
+    while column.size:  # the column can meet each of its rows, whatever the others do
+        i = column.entries[0].index
         absorb(model, j, 0)
+        delete_line(model, i)
     fix_column(model, j, clip(0.0, column.lower, column.upper))
     return True
 
@@ -167,4 +174,4 @@ cdef int examine_column(Model* model, int j) except -1 nogil:
         return 0
     if column.size == 1:
         return remove_singleton(model, j)
-    return substitute(model, j) if model.substituting and column.size <= SHORT else 0
+    return substitute(model, j) if model.substituting else 0

@@ -8,6 +8,12 @@ cdef enum:
     # The entries visited between looks at the clock.
     WORK_BETWEEN_LOOKS = 100000
 
+# Marks that spare the later rounds from looking at what has not changed.
+cdef enum:
+    UNHASHED = 1  # the line has changed since it was compared with the others
+    UNSWEPT = 2  # the row has changed since its columns were tried for substitution
+
+# 64 bytes, and aligned to a cache line.
 ctypedef struct Line:
     Entry* entries
     int size
@@ -21,6 +27,7 @@ ctypedef struct Line:
     char waiting  # in a queue
     char stale  # a row whose activity is out of date; a column whose rows have yet to hear of tighter bounds
     char owns_entries
+    char too_full  # a column whose substitution was last refused
     unsigned char measured  # the epoch in which a long row was last measured for a column's sake
     unsigned char saved  # the epoch in which a long row last went on the tape and stayed
 
@@ -31,7 +38,10 @@ ctypedef struct Queue:
 ctypedef struct Model:
     int m, count, rows_left
     Py_ssize_t nonzeros
+    void* line_memory
     Line* lines
+    unsigned char* marks
+    uint64_t* keys  # each line's digest, or 0
     Activity* activities
     Entry* row_entries
     Entry* column_entries
@@ -39,7 +49,7 @@ ctypedef struct Model:
     Queue short_lines, long_lines
     Record* tape
     double* ray
-    bint dropped, infeasible, improving, out_of_time, substituting
+    bint changed, infeasible, improving, out_of_time, substituting
     int most_fill
     unsigned char epoch
     long long work, work_limit, next_look
@@ -66,6 +76,7 @@ cdef inline void wake(Model* model, int line) noexcept nogil:
 
 cdef inline void touch(Model* model, int line) noexcept nogil:
     """Note that a line has changed."""
+    model.marks[line] = UNHASHED | UNSWEPT
     if line < model.m:
         model.lines[line].stale = True
     wake(model, line)
@@ -111,7 +122,8 @@ cdef void delete_line(Model* model, int line) noexcept nogil:
         take_out(model, this.entries[k].index, this.entries[k].twin)
     model.nonzeros -= this.size
     model.rows_left -= line < model.m
-    model.dropped, this.alive, this.size = True, False, 0
+    model.marks[line] = UNHASHED
+    model.changed, this.alive, this.size = True, False, 0
 
 
 cdef int make_room(Line* line) except -1 nogil:
@@ -169,7 +181,10 @@ cdef int load(Model* model, Source source) except -1 nogil:
     cdef Spread costs = Spread(INFINITY, 0.0), bounds = Spread(INFINITY, 0.0)
     cdef Line* this
     cdef Entry* next_row
-    model.lines = <Line*> zeros(count, sizeof(Line))
+    model.line_memory = zeros(<size_t> count + 1, sizeof(Line))
+    model.lines = <Line*> ((<size_t> model.line_memory + 63) // 64 * 64)
+    model.marks = <unsigned char*> zeros(count, 1)
+    model.keys = <uint64_t*> zeros(count, sizeof(uint64_t))
     model.m, model.rows_left, model.count, model.epoch = m, m, count, 1
     model.work_limit = WORK_LIMIT * (<long long> nonzeros + count) + WORK_BETWEEN_LOOKS
     model.activities = <Activity*> zeros(m, sizeof(Activity))
@@ -202,14 +217,23 @@ cdef int load(Model* model, Source source) except -1 nogil:
     return True
 
 
+cdef void release_workspace(Model* model) noexcept nogil:
+    """Free all but the lines and the rows' entries, to lower the peak while the reduced model is written."""
+    free(model.column_entries)
+    free(model.marks)
+    free(model.keys)
+    free(model.activities)
+    free(model.short_lines.lines)
+    free(model.long_lines.lines)
+    model.column_entries, model.marks, model.keys, model.activities = NULL, NULL, NULL, NULL
+    model.short_lines.lines = model.long_lines.lines = NULL
+
+
 cdef void release(Model* model) noexcept nogil:
     cdef int line
+    release_workspace(model)
     for line in range(model.count):
         if model.lines[line].owns_entries:
             free(model.lines[line].entries)
-    free(model.lines)
-    free(model.activities)
+    free(model.line_memory)
     free(model.row_entries)
-    free(model.column_entries)
-    free(model.short_lines.lines)
-    free(model.long_lines.lines)

@@ -1,5 +1,8 @@
 # Tolerances, and the small arithmetic that all rules share.
 
+cdef extern from "presolve/pages.h" nogil:
+    void clp_ask_for_huge_pages(void* memory, size_t bytes)
+
 # Two numbers count as equal if they differ by this share of the terms that they were computed from.
 cdef double ROUNDING = 1e-13
 # A violation or a sign is trusted above this share. What lies between the two is left to the method.
@@ -33,6 +36,7 @@ cdef void* zeros(size_t count, size_t size) except NULL nogil:
     cdef void* memory = calloc(count + 1, size)
     if memory == NULL:
         out_of_memory()
+    clp_ask_for_huge_pages(memory, count * size)
     return memory
 
 
@@ -139,12 +143,13 @@ cdef inline size_t table_size(size_t keys) noexcept nogil:
 
 
 cdef inline Slot* look_up(Slot* table, size_t size, uint64_t key, int line) noexcept nogil:
-    """The slot of an earlier line with this key. If there is none, `line` is entered and the answer is NULL."""
+    """The slot of an earlier line with this key. If there is none: NULL, and `line` is entered unless negative."""
     cdef uint32_t tag = <uint32_t> (key >> 32) | 1
     cdef size_t place = key & (size - 1)
     while table[place].tag:
         if table[place].tag == tag:
             return &table[place]
         place = (place + 1) & (size - 1)
-    table[place] = Slot(tag, line)
+    if line >= 0:
+        table[place] = Slot(tag, line)
     return NULL

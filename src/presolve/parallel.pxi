@@ -4,8 +4,8 @@
 cdef double ratio_of(const Line* line, const Line* base, double* scratch) noexcept nogil:
     """The multiple that `line` is of `base`, or 0. `scratch` is zero before and after."""
     cdef int k
-    cdef double ratio = 0.0
-    if line.size != base.size:
+    cdef double ratio = 0.0, value
+    if line.size != base.size or line.size == 0:
         return 0.0
     for k in range(base.size):
         scratch[base.entries[k].index] = base.entries[k].value
@@ -13,9 +13,8 @@ cdef double ratio_of(const Line* line, const Line* base, double* scratch) noexce
         ratio = line.entries[0].value / scratch[line.entries[0].index]
     for k in range(line.size):
         # A few roundings, and no more: what is left over here is multiplied by x or y.
-        if not fabs(line.entries[k].value - ratio * scratch[line.entries[k].index]) <= 2e-15 * fabs(
-            line.entries[k].value
-        ):
+        value = line.entries[k].value
+        if not fabs(value - ratio * scratch[line.entries[k].index]) <= 2e-15 * fabs(value):
             ratio = 0.0
             break
     for k in range(base.size):
@@ -30,12 +29,11 @@ cdef int join_columns(Model* model, int j, int k, double ratio) except -1 nogil:
     cdef double extra = column.cost - ratio * base.cost
     cdef Step* step
     if fabs(extra) <= ROUNDING * max(fabs(column.cost), fabs(ratio * base.cost)):
-        if PIVOT * PIVOT <= fabs(ratio) <= 1 / (PIVOT * PIVOT):
-            step = note(model.tape, MERGE, k, j, ratio)
-            step.box, step.other_box = box_of(column), box_of(base)
-            widen(base, ratio, column)
-            delete_line(model, k)
-            wake(model, j)
+        step = note(model.tape, MERGE, k, j, ratio)
+        step.box, step.other_box = box_of(column), box_of(base)
+        widen(base, ratio, column)
+        delete_line(model, k)
+        wake(model, j)
         return j
     # Trading one for the other leaves the rows alone, and pays until one of them meets these bounds.
     cdef double bound = column.lower if extra > 0 else column.upper
@@ -48,51 +46,65 @@ cdef int join_columns(Model* model, int j, int k, double ratio) except -1 nogil:
     return k
 
 
-cdef int merge_parallel(Model* model, int first, int last) except -1 nogil:
-    """Find the parallel lines among first to last, which are all rows or all columns."""
+cdef int rehash(Model* model, int first, int last) except -1 nogil:
+    """Bring the digests up to date, and count the new ones."""
     cdef int line, k, count = 0
     cdef Line* this
     cdef Fingerprint mark
+    for line in range(first, last):
+        if not model.marks[line] & UNHASHED:
+            continue
+        this, mark = &model.lines[line], Fingerprint(0, 0.0, 0.0, 0)
+        for k in range(this.size):
+            imprint(&mark, this.entries[k].index, this.entries[k].value)
+        model.keys[line] = digest(&mark) if this.size else 0
+        count += this.size > 0
+        model.work += this.size
+        if halted(model):
+            return 0
+    return count
+
+
+cdef int compare(Model* model, int line, Slot* slot, double* scratch) except -1 nogil:
+    model.work += model.lines[line].size
+    cdef double ratio = ratio_of(&model.lines[line], &model.lines[slot.line], scratch)
+    if ratio == 0:
+        return 0
+    if fabs(ratio) > 1:  # the larger line stays, so that its residual shrinks on the way back
+        line, slot.line, ratio = slot.line, line, 1 / ratio
+    if line < model.m:
+        move_bounds(model, line, slot.line, ratio)
+    else:
+        slot.line = join_columns(model, slot.line, line, ratio)
+    return 0
+
+
+cdef int merge_parallel(Model* model, int first, int last) except -1 nogil:
+    """Find the parallel lines among first to last, which are all rows or all columns."""
+    cdef int line, is_new, count = rehash(model, first, last)
+    cdef size_t size = table_size(count)
     cdef Slot* slot
     cdef Slot* table = NULL
     cdef double* scratch = NULL
-    cdef uint64_t* keys = NULL
-    cdef int* candidates = NULL
-    cdef size_t size
-    cdef double ratio
+    if count == 0:
+        return 0
     try:
-        keys = <uint64_t*> zeros(last - first, sizeof(uint64_t))
-        candidates = <int*> zeros(last - first, sizeof(int))
-        scratch = <double*> zeros(model.count, sizeof(double))
-        for line in range(first, last):
-            this = &model.lines[line]
-            if this.size:
-                mark = Fingerprint(0, 0.0, 0.0, 0)
-                for k in range(this.size):
-                    imprint(&mark, this.entries[k].index, this.entries[k].value)
-                keys[count], candidates[count] = digest(&mark), line
-                count += 1
-                model.work += this.size
-                if halted(model):
-                    return 0
-        size = table_size(count)
         table = <Slot*> zeros(size, sizeof(Slot))
-        for k in range(count):
-            line = candidates[k]
-            slot = look_up(table, size, keys[k], line)
-            if slot == NULL:
-                continue
-            model.work += model.lines[line].size
-            if halted(model):
-                break
-            ratio = ratio_of(&model.lines[line], &model.lines[slot.line], scratch)
-            if ratio and line >= model.m:
-                slot.line = join_columns(model, slot.line, line, ratio)
-            elif PIVOT * PIVOT <= fabs(ratio) <= 1 / (PIVOT * PIVOT):
-                move_bounds(model, line, slot.line, ratio)
+        scratch = <double*> zeros(model.count, sizeof(double))
+        for is_new in range(1, -1, -1):  # the old lines have met each other already, so they stay out of the table
+            for line in range(first, last):
+                if model.keys[line] == 0 or model.marks[line] & UNHASHED != is_new:
+                    continue
+                slot = look_up(table, size, model.keys[line], line if is_new else -1)
+                if slot != NULL:
+                    if halted(model):
+                        return 0
+                    compare(model, line, slot, scratch)
+        for line in range(first, last):
+            if model.marks[line] & UNHASHED and not model.lines[line].alive:
+                model.keys[line] = 0
+            model.marks[line] &= ~UNHASHED
     finally:
-        free(keys)
-        free(candidates)
-        free(scratch)
         free(table)
+        free(scratch)
     return 0

@@ -75,7 +75,7 @@ cdef int absorb(Model* model, int j, int place) except -1 nogil:
 
 
 cdef int free_bound(Model* model, int j, bint below, int place) except -1 nogil:
-    """Drop a bound of column j that the row at `place` implies."""
+    """Drop a bound of column j that the row at `place` implies. The caller goes on to remove the column."""
     cdef Line* column = &model.lines[j]
     if isinf(column.lower if below else column.upper):
         return 0
@@ -86,12 +86,11 @@ cdef int free_bound(Model* model, int j, bint below, int place) except -1 nogil:
     else:
         step.box.upper, column.upper = column.upper, INFINITY
     save(model.tape, column.entries, column.size)
-    touch_crossing(model, j)
     return 0
 
 
-cdef int add_equation(Model* model, int target, int i, double factor) except -1 nogil:
-    """Add a multiple of equation i to another row."""
+cdef int add_equation(Model* model, int target, int i, double factor, int cleared) except -1 nogil:
+    """Add a multiple of equation i to another row, so that column `cleared` leaves it."""
     cdef Line* equation = &model.lines[i]
     cdef Line* row = &model.lines[target]
     cdef int k, j, place
@@ -106,7 +105,7 @@ cdef int add_equation(Model* model, int target, int i, double factor) except -1 
             link(model, target, j, term)
             continue
         total = row.entries[place].value + term
-        if fabs(total) <= CANCELLED * fabs(term):
+        if j == cleared or fabs(total) <= CANCELLED * fabs(term):
             delete_entry(model, target, place)
         else:
             row.entries[place].value = model.lines[j].entries[row.entries[place].twin].value = total

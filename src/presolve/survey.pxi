@@ -1,8 +1,11 @@
 # A look at the model where it lies, to tell whether presolve would earn its copy of the matrix.
 
-# The shares of the rows and of the columns that must look removable. Rows count for more: they set the factor's size.
+# Presolve runs if this share of the rows looks removable, for they set the factor's size...
 cdef double WORTHWHILE_ROWS = 0.01
-cdef double WORTHWHILE_COLUMNS = 0.05
+# ...and there is such a row for every so many nonzeros: a wide model's factor costs less than copying its matrix.
+cdef double NONZEROS_PER_ROW = 1000
+# It also runs if this share of the columns, or of the nonzeros, looks removable.
+cdef double WORTHWHILE_BULK = 0.15
 
 cdef enum:
     # The columns are judged by a sample of about this many nonzeros.
@@ -32,8 +35,8 @@ cdef int survey_rows(Source source, RowSurvey* rows, Watch* watch) except -1 nog
 
 
 cdef double removable_rows(Source source, const RowSurvey* rows, Slot* table, size_t size) noexcept nogil:
-    """How many rows some rule would take; infinite if one of them cannot be met."""
-    cdef int i, count = 0
+    """How many rows some rule would take; infinite if one of them cannot be met, or they hold many nonzeros."""
+    cdef int i, count = 0, nonzeros = 0
     cdef double lower, upper, least, most
     cdef const RowSurvey* row
     for i in range(source.m):
@@ -50,7 +53,12 @@ cdef double removable_rows(Source source, const RowSurvey* rows, Slot* table, si
             or look_up(table, size, digest(&row.mark), i) != NULL
         ):
             count += 1
-    return count
+            nonzeros += row.size
+    return INFINITY if nonzeros > WORTHWHILE_BULK * source.starts[source.n] else count
+
+
+cdef inline bint are_many(Source source, double rows) noexcept nogil:
+    return rows > max(WORTHWHILE_ROWS * source.m, source.starts[source.n] / NONZEROS_PER_ROW)
 
 
 cdef inline uint64_t sample_key(Source source, int j) noexcept nogil:
@@ -89,6 +97,8 @@ cdef bint is_promising(Source source, const RowSurvey* rows, double removable) e
             imprint(&mark, i, a)
         if (below and above and has_equation) or (single and (below if source.c[j] > 0 else above)):
             removable += stride
+        if source.c[j] and ((may_fall and isinf(lower)) or (may_rise and isinf(upper))):
+            removable = INFINITY  # an improving direction
         if lower == upper or may_fall or may_rise or single:
             columns += 1
         else:
@@ -96,7 +106,7 @@ cdef bint is_promising(Source source, const RowSurvey* rows, double removable) e
             if slot != NULL and (isinf(lower) or isinf(upper) or fabs(source.c[j]) == fabs(source.c[slot.line])):
                 columns += 1
     free(table)
-    return removable > WORTHWHILE_ROWS * source.m or columns > WORTHWHILE_COLUMNS * sampled
+    return are_many(source, removable) or columns > WORTHWHILE_BULK * sampled
 
 
 def is_worthwhile(Source source, double seconds):
@@ -113,7 +123,7 @@ def is_worthwhile(Source source, double seconds):
             table = <Slot*> zeros(size, sizeof(Slot))
             if survey_rows(source, rows, &watch):
                 removable = removable_rows(source, rows, table, size)
-                verdict = removable > WORTHWHILE_ROWS * source.m or is_promising(source, rows, removable)
+                verdict = are_many(source, removable) or is_promising(source, rows, removable)
     finally:
         free(rows)
         free(table)
