@@ -44,7 +44,17 @@ cdef int examine(Model* model, int line) except -1 nogil:
 
 
 cdef int drain(Model* model) except -1 nogil:
+    cdef Line* coming
+    cdef int k
     while model.short_lines.size and not halted(model):
+        if model.short_lines.size > 8:  # fetch in three stages: a line, its entries, the lines that cross it
+            clp_prefetch(&model.lines[peek(&model.short_lines, 8)])
+            clp_prefetch(model.lines[peek(&model.short_lines, 5)].entries)
+            coming = &model.lines[peek(&model.short_lines, 2)]
+            for k in range(min(coming.size, SHORT)):
+                clp_prefetch(&model.lines[coming.entries[k].index])
+                if model.substituting and coming.entries[k].index < model.m:
+                    clp_prefetch(&model.activities[coming.entries[k].index])
         examine(model, pop(&model.short_lines))
     return 0
 

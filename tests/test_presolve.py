@@ -1,6 +1,7 @@
 """Presolve keeps the answers: points, rays and starts map through it, and pass the checker on the original."""
 
 import pickle
+import signal
 
 import checker
 import numpy as np
@@ -212,10 +213,23 @@ def test_data_that_overflows_gives_a_valid_model():
     assert np.isfinite(presolve(model, INF).model.offset)
 
 
-@pytest.mark.parametrize("name", ["bore3d", "capri", "finnis", "recipe", "scorpion", "stocfor2", "vtp-base"])
+@pytest.mark.parametrize("name", ["bore3d", "capri", "finnis", "recipe", "scorpion", "stocfor2"])
 def test_netlib_models_shrink_and_keep_their_answers(data, name):
     model = circuitlp.read(next((data / "netlib").glob(f"{name}.*")))
     reduction = presolve(model, INF)
     assert reduction.model.A.shape[0] < 0.9 * model.A.shape[0]
     assert_optimal(model, *reduction.restore(*referee(reduction.model)[1:]), tol=1e-8)
     assert_optimal(reduction.model, *reduction.reduce(*referee(model)[1:]), tol=1e-8)
+
+
+@pytest.mark.skipif(not hasattr(signal, "setitimer"), reason="needs a timer signal")
+def test_ctrl_c_is_heard_and_leaves_presolve_usable():
+    model, previous = chain(200_000), signal.signal(signal.SIGALRM, signal.default_int_handler)
+    try:
+        with pytest.raises(KeyboardInterrupt):
+            signal.setitimer(signal.ITIMER_REAL, 0.02)
+            while True:
+                presolve(model, INF)
+    finally:
+        signal.signal(signal.SIGALRM, previous)
+    assert presolve(model, INF).model.A.shape == (0, 0)

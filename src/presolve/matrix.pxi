@@ -56,6 +56,11 @@ ctypedef struct Model:
     Watch watch
 
 
+cdef inline int peek(const Queue* queue, size_t ahead) noexcept nogil:
+    cdef size_t place = queue.first + ahead
+    return queue.lines[place if place < queue.capacity else place - queue.capacity]
+
+
 cdef inline int pop(Queue* queue) noexcept nogil:
     cdef int line = queue.lines[queue.first]
     queue.first = queue.first + 1 if queue.first + 1 < queue.capacity else 0
@@ -180,6 +185,7 @@ cdef int load(Model* model, Source source) except -1 nogil:
     cdef int m = source.m, count = source.m + source.n, nonzeros = source.starts[source.n], line, j, k
     cdef Spread costs = Spread(INFINITY, 0.0), bounds = Spread(INFINITY, 0.0)
     cdef Line* this
+    cdef Line* coming
     cdef Entry* next_row
     model.line_memory = zeros(<size_t> count + 1, sizeof(Line))
     model.lines = <Line*> ((<size_t> model.line_memory + 63) // 64 * 64)
@@ -205,6 +211,10 @@ cdef int load(Model* model, Source source) except -1 nogil:
             this.entries = model.column_entries + source.starts[j]
             this.capacity = source.starts[j + 1] - source.starts[j]
             for k in range(source.starts[j], source.starts[j + 1]):
+                if k < nonzeros - AHEAD:
+                    clp_prefetch(&model.lines[source.indices[k + AHEAD]])
+                    coming = &model.lines[source.indices[k + AHEAD // 2]]
+                    clp_prefetch(coming.entries + coming.size)
                 link(model, source.indices[k], line, source.values[k])
         this.alive = True
         spread_over(&costs, this.cost)

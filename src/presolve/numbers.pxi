@@ -1,7 +1,12 @@
 # Tolerances, and the small arithmetic that all rules share.
 
-cdef extern from "presolve/pages.h" nogil:
+cdef extern from "presolve/memory_hints.h" nogil:
     void clp_ask_for_huge_pages(void* memory, size_t bytes)
+    void clp_prefetch(const void* address)
+
+cdef enum:
+    # How many entries ahead a pass fetches: about a memory access's worth of work.
+    AHEAD = 16
 
 # Two numbers count as equal if they differ by this share of the terms that they were computed from.
 cdef double ROUNDING = 1e-13

@@ -95,6 +95,8 @@ cdef int merge_parallel(Model* model, int first, int last) except -1 nogil:
             for line in range(first, last):
                 if model.keys[line] == 0 or model.marks[line] & UNHASHED != is_new:
                     continue
+                if line < last - AHEAD:
+                    clp_prefetch(&table[model.keys[line + AHEAD] & (size - 1)])
                 slot = look_up(table, size, model.keys[line], line if is_new else -1)
                 if slot != NULL:
                     if halted(model):

@@ -1,7 +1,7 @@
 # A look at the model where it lies, to tell whether presolve would earn its copy of the matrix.
 
 # Presolve runs if this share of the rows looks removable, for they set the factor's size...
-cdef double WORTHWHILE_ROWS = 0.01
+cdef double WORTHWHILE_ROWS = 0.04
 # ...and there is such a row for every so many nonzeros: a wide model's factor costs less than copying its matrix.
 cdef double NONZEROS_PER_ROW = 1000
 # It also runs if this share of the columns, or of the nonzeros, looks removable.
@@ -9,7 +9,7 @@ cdef double WORTHWHILE_BULK = 0.15
 
 cdef enum:
     # The columns are judged by a sample of about this many nonzeros.
-    SAMPLE = 100000
+    SAMPLE = 30000
 
 ctypedef struct RowSurvey:
     Activity activity
@@ -19,7 +19,7 @@ ctypedef struct RowSurvey:
 
 cdef int survey_rows(Source source, RowSurvey* rows, Watch* watch) except -1 nogil:
     """Returns whether there was time."""
-    cdef int j, k, next_look = 0
+    cdef int j, k, next_look = 0, nonzeros = source.starts[source.n]
     cdef RowSurvey* row
     for j in range(source.n):
         if source.starts[j] - next_look >= 0:
@@ -27,6 +27,10 @@ cdef int survey_rows(Source source, RowSurvey* rows, Watch* watch) except -1 nog
             if expired(watch):
                 return False
         for k in range(source.starts[j], source.starts[j + 1]):
+            if k < nonzeros - AHEAD:
+                row = &rows[source.indices[k + AHEAD]]
+                clp_prefetch(row)
+                clp_prefetch(&row.size)
             row = &rows[source.indices[k]]
             add_term(&row.activity, source.values[k], source.lower[j], source.upper[j], 0.0)
             imprint(&row.mark, j, source.values[k])
@@ -35,8 +39,8 @@ cdef int survey_rows(Source source, RowSurvey* rows, Watch* watch) except -1 nog
 
 
 cdef double removable_rows(Source source, const RowSurvey* rows, Slot* table, size_t size) noexcept nogil:
-    """How many rows some rule would take; infinite if one of them cannot be met, or they hold many nonzeros."""
-    cdef int i, count = 0, nonzeros = 0
+    """How many rows some rule would take; infinite if one of them cannot be met, or they take much with them."""
+    cdef int i, count = 0, nonzeros = 0, forced = 0
     cdef double lower, upper, least, most
     cdef const RowSurvey* row
     for i in range(source.m):
@@ -54,7 +58,11 @@ cdef double removable_rows(Source source, const RowSurvey* rows, Slot* table, si
         ):
             count += 1
             nonzeros += row.size
-    return INFINITY if nonzeros > WORTHWHILE_BULK * source.starts[source.n] else count
+            if most == lower or least == upper:
+                forced += row.size
+    if nonzeros > WORTHWHILE_BULK * source.starts[source.n] or forced > WORTHWHILE_BULK * source.n:
+        return INFINITY
+    return count
 
 
 cdef inline bint are_many(Source source, double rows) noexcept nogil:
