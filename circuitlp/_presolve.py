@@ -74,7 +74,8 @@ class _Recorded(Reduction):
     def _dual(self, y: Vector, *, ray: bool) -> Vector:
         m, n = self.original.A.shape
         lines = np.zeros(m + n)
-        lines[self.kept] = np.concatenate([y, (0.0 if ray else self.model.c) - self.model.A.T @ y])
+        prices = np.asarray(y @ self.model.A)
+        lines[self.kept] = np.concatenate([y, -prices if ray else self.model.c - prices])
         self.tape.undo_dual(lines, ray)
         return _signed(self.original, lines[:m])
 

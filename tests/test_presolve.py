@@ -223,7 +223,7 @@ def test_netlib_models_shrink_and_keep_their_answers(data, name):
 
 
 @pytest.mark.skipif(not hasattr(signal, "setitimer"), reason="needs a timer signal")
-def test_ctrl_c_is_heard_and_leaves_presolve_usable():
+def test_ctrl_c_is_not_swallowed_and_leaves_presolve_usable():
     model, previous = chain(200_000), signal.signal(signal.SIGALRM, signal.default_int_handler)
     try:
         with pytest.raises(KeyboardInterrupt):
