@@ -8,6 +8,8 @@ import numpy as np
 
 # The rounding error of a product below this may underflow, so the product is taken to be uncertain by this much.
 cdef double TINY = 1e-290
+# A nudge goes this many times the way to a zero reduced cost, and on by this share of its terms.
+cdef double REACH = 1.9, CLEARANCE = 1e-11
 
 # A sum that lies within `doubt` of head + tail, and is known exactly while the doubt is zero.
 ctypedef struct Sum:
@@ -165,3 +167,43 @@ def close_bounds(model, double[::1] lower, double[::1] upper, double cutoff):
                 upper[j] = max(high, lower[j])
                 closed += 1
     return closed
+
+
+def nudge(model, double[::1] y, const double[::1] lower, const double[::1] upper, Py_ssize_t sweeps):
+    """Move y until no column with one infinite bound points at it, in at most `sweeps` passes.
+
+    This is the relaxation method: each offending column reflects y in its own constraint. It proves nothing.
+    """
+    cdef const int32_t[::1] start = model.A.indptr, row = model.A.indices
+    cdef const double[::1] value = model.A.data, c = model.c, row_lower = model.row_lower, row_upper = model.row_upper
+    cdef double[::1] weight = np.zeros(y.shape[0])
+    cdef Py_ssize_t i, j, k
+    cdef double z, size, length, side, step
+    cdef bint moved = True
+    with nogil:
+        for k in range(start[c.shape[0]]):
+            weight[row[k]] += value[k] * value[k]
+        for i in range(y.shape[0]):
+            weight[i] = 1 / weight[i] if weight[i] > 0 else 0
+        while moved and sweeps:
+            moved, sweeps = False, sweeps - 1
+            for j in range(c.shape[0]):
+                if isfinite(lower[j]) == isfinite(upper[j]):
+                    continue
+                side = 1 if isfinite(lower[j]) else -1
+                z, size = c[j], 0
+                for k in range(start[j], start[j + 1]):
+                    z -= value[k] * y[row[k]]
+                    size += fabs(value[k] * y[row[k]])
+                if side * z >= (start[j + 1] - start[j] + 2) * DBL_EPSILON * size:
+                    continue
+                length = 0
+                for k in range(start[j], start[j + 1]):
+                    length += value[k] * value[k] * weight[row[k]]
+                step = (REACH * z - side * CLEARANCE * size) / length
+                moved = True
+                for k in range(start[j], start[j + 1]):
+                    i = row[k]
+                    y[i] += step * value[k] * weight[i]
+                    if isinf(row_lower[i] if y[i] > 0 else row_upper[i]):
+                        y[i] = 0

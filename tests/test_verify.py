@@ -210,6 +210,21 @@ def test_open_columns_still_get_a_bound(model, y, optimum):
     assert optimum - 1e-8 <= rigorous_bound(model, np.array(y)) <= optimum
 
 
+def test_multipliers_are_nudged_where_nothing_else_helps():
+    model = Problem([-1, 1.1], [[-3, 3]], -1, -1, [0, 0], None)
+    assert -1 / 3 - 1e-8 <= rigorous_bound(model, np.array([1 / 3 - 1e-9])) <= -1 / 3
+
+
+@pytest.mark.parametrize("method", ["adaptive", "paper"])
+def test_the_solvers_own_answers_pass(method):
+    rng = np.random.default_rng(5)
+    for _ in range(10):
+        problem = planted(rng, 2, 4)[0]
+        problem.lower, problem.upper = problem.lower.clip(-9), problem.upper.clip(max=9)
+        result = circuitlp.solve(problem, method=method, tol=1e-4)
+        assert result.status == "optimal" and verify(problem, result) and verify(problem, result, exact=True)
+
+
 def test_no_bound_where_there_is_none():
     assert rigorous_bound(Problem([1, -1 - 2**-52], [[1, -1]], 1, 1), np.ones(1)) is None
     assert rigorous_bound(Problem([1], [[1]], 1, 1), np.array([np.nan])) is None

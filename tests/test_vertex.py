@@ -8,7 +8,7 @@ import pytest
 import scipy.sparse as sp
 from scipy.optimize import linear_sum_assignment
 
-from circuitlp import Problem, Status
+from circuitlp import Problem, Status, read, solve, verify
 from circuitlp._monitor import Monitor
 from circuitlp._options import Options
 from circuitlp._result import Outcome
@@ -153,6 +153,19 @@ def test_other_models_cross_over_silently(capfd):
         assert checker.inside_box(model, outcome.x) and max(checker.errors(model, outcome.x, outcome.y)) <= 1e-8
         assert_vertex(model, outcome.x, 1e-11)
     assert capfd.readouterr() == ("", "")
+
+
+def test_a_solve_with_ties_is_proved_outright():
+    problem = assignment(np.random.default_rng(3).integers(3, size=(15, 15)))
+    problem.maximize = True
+    result = solve(problem, vertex=True)
+    assert result.message.startswith(PROOF) and verify(problem, result, exact=True).proved
+
+
+def test_a_vertex_with_large_entries_meets_its_rows(data):
+    problem = read(data / "netlib/grow15.mps.gz")
+    result = solve(problem, vertex=True)
+    assert "HiGHS's crossover" in result.message and max(checker.errors(problem, result.x, result.y)) <= 1e-8
 
 
 def test_an_odd_cycle_is_no_network():

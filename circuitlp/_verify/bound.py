@@ -7,17 +7,20 @@ by a little, so the work lies in moving the multipliers or closing those bounds.
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator
 
 import numpy as np
 
 from circuitlp._problem import Problem
-from circuitlp._proof import close_bounds, dual_value
+from circuitlp._proof import close_bounds, dual_value, nudge
 from circuitlp._types import Vector
 
 # Rounds of implied bounds, each of three passes over A.
 ROUNDS = 4
-# Shrinking y by a share costs about that share of the objective. Beyond this one, implied bounds may do better.
+# A remedy that costs more than this share of the objective is kept, but the next one is tried too.
 SLIGHT = 1e-6
+# Nudging y takes a few sweeps over a large model, and over a small one as many as fit in some milliseconds.
+FEWEST_SWEEPS, MOST_SWEEPS, SWEPT_ENTRIES = 3, 1000, 10**6
 # Multipliers are snapped to this many bits, coarser than their error at the default tolerance.
 SNAPPED_BITS = 22
 
@@ -35,25 +38,36 @@ def rigorous_bound(model: Problem, y: Vector) -> float | None:
         return None
     if not stray:
         return estimate
-    best = _shrunk_value(model, y, lower, upper, shrink)
-    if best > -math.inf and shrink <= SLIGHT:
-        return best
+    best = -math.inf
+    for value in _remedies(model, y, estimate, shrink):
+        best = max(best, value)
+        if best >= estimate - SLIGHT * abs(estimate - model.offset):
+            break
+    return best if best > -math.inf else None
+
+
+def _remedies(model: Problem, y: Vector, estimate: float, shrink: float) -> Iterator[float]:
+    """Valid bounds, or −inf, the cheapest first. `estimate` is the dual value without the stray columns."""
+    yield _shrunk_value(model, y, model.lower, model.upper, shrink)
 
     # Points that cost more than the cutoff need no bound, so the objective may serve as one more row.
     cutoff = estimate + 1e-3 * abs(estimate - model.offset)
-    lower, upper = lower.copy(), upper.copy()
+    lower, upper = model.lower.copy(), model.upper.copy()
     for _ in range(ROUNDS):
         if not close_bounds(model, lower, upper, cutoff):
             break
         value, stray, shrink = dual_value(model, y, lower, upper)
         if not stray:
-            best = max(best, min(value, cutoff)) if math.isfinite(value) else best
+            yield min(value, cutoff) if math.isfinite(value) else -math.inf
             break
-    if stray:
-        best = max(best, min(_shrunk_value(model, y, lower, upper, shrink), cutoff))
-    if best == -math.inf:
-        best = min(_value(model, _snapped(y), lower, upper), cutoff)
-    return best if best > -math.inf else None
+    yield min(_shrunk_value(model, y, lower, upper, shrink), cutoff)
+
+    nudged = y.copy()
+    nudge(
+        model, nudged, lower, upper, min(max(SWEPT_ENTRIES // (model.A.nnz + len(lower)), FEWEST_SWEEPS), MOST_SWEEPS)
+    )
+    for moved in (nudged, _snapped(y)):
+        yield min(_value(model, moved, lower, upper), cutoff)
 
 
 def usable_multipliers(model: Problem, y: Vector) -> Vector:
@@ -76,7 +90,7 @@ def _value(model: Problem, y: Vector, lower: Vector, upper: Vector) -> float:
 
 def _shrunk_value(model: Problem, y: Vector, lower: Vector, upper: Vector, shrink: float) -> float:
     """Shrinking y moves each reduced cost towards its cost, which helps where that has the right sign."""
-    return _value(model, y * (1 - shrink), lower, upper) if shrink < 1 else -math.inf
+    return _value(model, y * (1 - shrink), lower, upper) if 0 < shrink < 1 else -math.inf
 
 
 def _snapped(y: Vector) -> Vector:

@@ -76,7 +76,16 @@ def cross_over(model: Problem, x: Vector, y: Vector, monitor: Monitor) -> Vertex
         raise NoVertex(f"HiGHS's crossover ended with the status {highs.modelStatusToString(status)!r}")
     vertex, pivots = highs.getSolution(), highs.getInfo().simplex_iteration_count
     note = f"vertex by HiGHS's crossover and {pivots:,} simplex pivot{'s' * (pivots != 1)}"
-    return Vertex(np.clip(vertex.col_value, model.lower, model.upper), np.array(vertex.row_dual, np.float64), note)
+    return Vertex(_refined(highs, model, vertex), np.array(vertex.row_dual, np.float64), note)
+
+
+def _refined(highs: Any, model: Problem, vertex: Any) -> Vector:
+    """The vertex after a step of iterative refinement. HiGHS's own can miss a row with large terms by 1e-7."""
+    x = np.array(vertex.col_value, np.float64)
+    residual = np.array(vertex.row_value) - model.A @ x
+    (_, basic), (_, step) = highs.getBasicVariables(), highs.getBasisSolve(residual)
+    x[basic[basic >= 0]] += step[basic >= 0]
+    return np.clip(x, model.lower, model.upper)
 
 
 def _corner(model: Problem) -> Vertex:
