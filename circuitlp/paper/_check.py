@@ -11,7 +11,7 @@ from circuitlp import _judge
 from circuitlp._problem import Problem
 from circuitlp._types import Ids, Vector
 from circuitlp.paper._implied import Box
-from circuitlp.paper._lp import EPS, column_norm, largest
+from circuitlp.paper._lp import EPS, column_norm, largest, times
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,7 +49,7 @@ def _complementarity(multiplier: Vector, value: Vector, lower: Vector, upper: Ve
 def _activity(model: Problem, x: Vector) -> tuple[Vector, Vector]:
     """A @ x and a bound on its rounding error."""
     terms = np.bincount(model.A.indices, minlength=model.A.shape[0])
-    return model.A @ x, EPS * terms * (abs(model.A) @ np.abs(x))
+    return times(model.A, x), EPS * terms * times(abs(model.A), np.abs(x))
 
 
 def _duality_gap(model: Problem, box: Box, c: Vector, x: Vector, y: Vector) -> float:
@@ -82,6 +82,6 @@ def certify(model: Problem, box: Box, x: Vector, y: Vector) -> Certificate:
 
 def proves_infeasible(model: Problem, box: Box, ray: Vector) -> bool:
     """Whether `ray` is a proof as the status `infeasible` defines it, with a gain that is more than rounding."""
-    z = model.A.T @ ray
+    z = times(model.A.T, ray)
     gain = -_duality_gap(model, box, np.zeros_like(z), np.where(z > 0, box.upper, box.lower), ray)
     return gain > 0 and _judge.proves_infeasible(model, ray, 1)

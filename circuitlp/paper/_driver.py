@@ -14,7 +14,7 @@ from circuitlp._types import Vector
 from circuitlp.paper._certificate import dual_certificate
 from circuitlp.paper._check import Certificate
 from circuitlp.paper._form import Form
-from circuitlp.paper._lp import LARGEST_NUMBER, RESOLUTION, StandardLP, largest
+from circuitlp.paper._lp import LARGEST_NUMBER, RESOLUTION, StandardLP, largest, times
 from circuitlp.paper._recursion import solve_lp
 from circuitlp.paper._work import LARGEST_GUESS, Level, OutOfReach, Work, WrongGuess
 
@@ -98,7 +98,7 @@ def phase_one(form: Form, delta: float, work: Work) -> Verdict:
 
 def phase_two(form: Form, start: Vector, delta: float, work: Work) -> tuple[Vector, Certificate]:
     """SolveLP for the right side that `start` meets, and the check of its answer on the model as given."""
-    lp, work.phase = replace(form.lp, b=form.lp.A @ start), 2
+    lp, work.phase = replace(form.lp, b=times(form.lp.A, start)), 2
     delta_feas, delta_opt = accuracies(lp, delta, work.kappa)
     x, shifts = solve_lp(lp, delta_feas, delta_opt, start, work)
     pi, failure = dual_certificate(lp, x, delta_opt, shifts, work)

@@ -11,7 +11,7 @@ from circuitlp._problem import Problem
 from circuitlp._types import Vector
 from circuitlp.paper._check import Certificate, certify, proves_infeasible
 from circuitlp.paper._implied import implied_box, without_implied_bounds
-from circuitlp.paper._lp import StandardLP, column_norm
+from circuitlp.paper._lp import StandardLP, column_norm, times
 
 
 class Form:
@@ -26,8 +26,8 @@ class Form:
         # A slack needs a finite range too. No row goes beyond what the box allows.
         positive, negative = A.maximum(0), A.minimum(0)
         sides = model.row_lower[self._rows], model.row_upper[self._rows]
-        low = np.clip(positive @ lower + negative @ upper, *sides)
-        high = np.clip(positive @ upper + negative @ lower, *sides)
+        low = np.clip(times(positive, lower) + times(negative, upper), *sides)
+        high = np.clip(times(positive, upper) + times(negative, lower), *sides)
         self._idle_below, self._idle_above = low > sides[0], high < sides[1]
         ranged = np.flatnonzero(low < high)
         slacks = sp.csc_array((np.ones(len(ranged)), (ranged, np.arange(len(ranged)))), shape=(len(low), len(ranged)))
@@ -36,7 +36,7 @@ class Form:
         self._scale = 2.0 ** min(max(1 - math.frexp(column_norm(A) or 1.0)[1], 0), 1000)
         self.lp = StandardLP(
             sp.hstack([self._scale * A, slacks], format="csc"),
-            self._scale * (high - A @ lower),
+            self._scale * (high - times(A, lower)),
             np.concatenate([model.c, np.zeros(len(ranged))]),
             np.concatenate([upper - lower, self._scale * (high - low)[ranged]]),
         )

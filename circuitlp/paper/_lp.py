@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -23,9 +24,14 @@ def largest(vector: Vector) -> float:
     return float(np.abs(vector).max(initial=0.0))
 
 
+def times(A: Any, x: Vector) -> Vector:
+    """A @ x for a sparse A, typed as the vector that it is."""
+    return np.asarray(A @ x)
+
+
 def column_norm(A: Sparse) -> float:
     """‖A‖₁, the largest sum of absolute values in a column."""
-    return largest(abs(A).T @ np.ones(A.shape[0]))
+    return largest(times(abs(A).T, np.ones(A.shape[0])))
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,7 +63,7 @@ class StandardLP:
         # For any positive v, the largest (|A|ᵀ|A|v)ⱼ / vⱼ bounds ‖A‖₂². Power steps tighten it.
         sizes, v, bound = abs(self.A) / self.norm, np.ones(len(self.u)), np.inf
         for _ in range(8):
-            image = sizes.T @ (sizes @ v)
+            image = times(sizes.T, times(sizes, v))
             bound = min(bound, largest(image / v))
             v = image / (largest(image) or 1.0) + 1e-6
         return self.norm * float(np.sqrt(bound) or 1.0)

@@ -8,7 +8,7 @@ import numpy as np
 
 from circuitlp._types import Ids, Sparse, Vector
 from circuitlp.paper._descent import feasible
-from circuitlp.paper._lp import StandardLP, largest
+from circuitlp.paper._lp import StandardLP, largest, times
 from circuitlp.paper._pair import get_primal_dual_pair
 from circuitlp.paper._work import Work
 
@@ -31,7 +31,7 @@ def fix_variables(lp: StandardLP, x: Vector, pi: Vector) -> Fixing:
     lower, upper = reduced > threshold, reduced < -threshold
     free = np.flatnonzero(~(lower | upper))
     A = lp.A[:, free]
-    return Fixing(np.flatnonzero(lower), np.flatnonzero(upper), free, A, A @ x[free], reduced[free], lp.u[free])
+    return Fixing(np.flatnonzero(lower), np.flatnonzero(upper), free, A, times(A, x[free]), reduced[free], lp.u[free])
 
 
 def solve_lp(lp: StandardLP, delta_feas: float, delta_opt: float, start: Vector, work: Work) -> tuple[Vector, Vector]:
