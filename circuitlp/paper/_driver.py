@@ -14,7 +14,7 @@ from circuitlp._types import Vector
 from circuitlp.paper._certificate import dual_certificate
 from circuitlp.paper._check import Certificate
 from circuitlp.paper._form import Form
-from circuitlp.paper._lp import LARGEST_NUMBER, RESOLUTION, StandardLP, largest, times
+from circuitlp.paper._lp import EPS, LARGEST_NUMBER, RESOLUTION, StandardLP, largest, times
 from circuitlp.paper._recursion import solve_lp
 from circuitlp.paper._work import LARGEST_GUESS, Level, OutOfReach, Work, WrongGuess
 
@@ -44,7 +44,8 @@ def feasibility_for(lp: StandardLP, delta_opt: float, kappa: float) -> float:
 
 def accuracies(lp: StandardLP, delta: float, kappa: float) -> tuple[float, float]:
     """δ^feas and δ^opt, as the proof of Theorem 1.1 sets them."""
-    delta_opt = delta / (8 * lp.n + 4)
+    # The recursion goes on until the costs have shrunk by δ^opt / ‖u‖₁. Long before EPS² they are only rounding error.
+    delta_opt = max(delta / (8 * lp.n + 4), EPS**2 * lp.capacity)
     return feasibility_for(lp, delta_opt, kappa), delta_opt
 
 
@@ -65,7 +66,7 @@ def _failure(form: Form, lp: StandardLP, error: float, pi: Vector, reason: str) 
     size = lp.capacity + np.abs(form.box.lower).sum()
     price = largest(pi) * lp.norm / (largest(lp.c) or 1.0)
     # Each level moves b by up to 2√m floors, and Dual-Certificate may leave two floors on each column of a basis.
-    if error <= 16 * lp.m * RESOLUTION * size * (1 + price):
+    if error <= 16 * lp.m * RESOLUTION * max(size, 1 / LARGEST_NUMBER) * (1 + price):
         return OutOfReach(f"the error stops at {error:.1e}, which is rounding on bounds that sum to {size:.1e}")
     return WrongGuess(reason)
 

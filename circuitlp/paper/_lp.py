@@ -15,7 +15,7 @@ EPS = float(np.finfo(np.float64).eps)
 # τ and b - Ax carry errors of a few EPS·‖u‖₁. The search on τ has to land in a window of half this width.
 RESOLUTION = 64 * EPS
 
-# The squares of larger numbers, times the constants, overflow.
+# The squares of larger numbers, times the constants, overflow, and those of their inverses vanish.
 LARGEST_NUMBER = 1e60
 
 

@@ -146,6 +146,8 @@ def test_an_unbounded_column_is_named():
     ("model", "delta"),
     [
         (flow(6, 12), 1e-15),
+        (flow(6, 12), 1e-300),
+        (Problem([1, 2], [[1, 3]], 1e-200, 1e-200, 0, 1e-200), 1e-300),
         (Problem([1, 2], [[1, 3]], 1, 1, 0, 1e15), 1e-6),
         (Problem([1, 2], [[1, 3]], 1, 1, -1e300, 1e300), 1e-6),
     ],
@@ -155,7 +157,7 @@ def test_a_delta_beyond_float64_is_reported(model, delta):
     assert result.status == "numerical_error"
     assert "cannot be certified in float64" in result.message
     assert result.certificate is None and checker.inside_box(model, result.x)
-    assert all(level.kappa == 1 for level in result.trace)
+    assert all(level.kappa == 1 and level.depth < 30 for level in result.trace)
 
 
 def test_a_stall_ends_the_solve(monkeypatch):
