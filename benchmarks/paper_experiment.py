@@ -4,7 +4,7 @@
 
 Runs the solvers named, keeps the others' counts from docs/images/paper_steps.json, redraws the plot beside that file
 and prints the table. Without names it only does the last two. On one core `paper` takes about 12 s, `adaptive` and
-`matrix-free` a few seconds each, and `PDLP` 10 s.
+`matrix-free` 2 s each, and `PDLP` 10 s.
 """
 
 from __future__ import annotations

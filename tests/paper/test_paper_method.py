@@ -12,7 +12,7 @@ import pytest
 from paper_models import assignment, flow, infeasible_flow, matching
 from scipy.optimize import Bounds, LinearConstraint, milp
 
-from circuitlp import Problem, paper, solve
+from circuitlp import Problem, paper, solve, verify
 from circuitlp.paper import _descent
 
 inf = np.inf
@@ -43,6 +43,7 @@ def assert_promise_kept(model, result, delta):
     assert checker.errors(model, result.x, result.y).columns <= 1e-12
     np.testing.assert_array_equal(proof.pi, y)
     assert paper.check_result(model, result)
+    assert verify(model, result)
 
 
 def random_model(seed):
