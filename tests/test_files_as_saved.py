@@ -24,6 +24,7 @@ SAVINGS = {
     "blank lines": lambda text: "\n" + text.replace("\n", "  \n \n"),
     "indented": lambda text: "  " + text.replace("\n", "\n  "),
     "no last line end": str.rstrip,
+    "one accent apart": lambda text: text.replace("è", "e\u0300", 1),
     "ctrl-z": lambda text: text + "\x1a",
     "pasted from a page": lambda text: text.replace(" ", "\u00a0").replace("-", "\u2212").replace("<=", "\u2264"),
     "gzip": lambda text: gzip.compress(text.encode("utf-16")),

@@ -231,6 +231,7 @@ def test_dimacs_assignment():
         (lp("x >= 1,000"), "line 4: '1,000' has a comma"),
         (lp("x >= 1 000\n - y >= 2"), "line 4: unexpected '000'"),
         (lp("x + 1.2.3 y >= 1"), "line 4: expected a number, but found '1.2.3'"),
+        (lp("\\ a \u2013 b\n x\u2013y >= 1"), "line 5: '\u2013' is a dash"),
         (lp("x y >= 1"), "line 4: expected +, - or a comparison, but found 'y'"),
         (lp("x >= y"), "line 4: expected a number, but found 'y'; variables go on the left"),
         (lp("x >= 2 y"), "line 4: unexpected 'y'"),

@@ -33,6 +33,7 @@ AWKWARD = [
     "n" * 300,
 ]
 AWKWARD += ["'MARKER'", "\\", "st", "e1", "a\u00a0b", "\u2212", ":", "free", "NAME", "(", "R1", "x1", "BOUNDS", "a:b"]
+AWKWARD += ["e\u0301", "\u212b", "\u00c5", "a\u2013b"]
 
 
 def random_model(seed):

@@ -13,7 +13,7 @@ from enum import IntEnum
 from typing import Any, TextIO
 
 from circuitlp._formats.reading import FORMATS, read
-from circuitlp._formats.source import Limits
+from circuitlp._formats.source import Limits, source_name
 from circuitlp._problem import Problem
 
 
@@ -53,7 +53,7 @@ def read_model(arguments: argparse.Namespace) -> Problem:
 
 
 def model_title(problem: Problem, arguments: argparse.Namespace) -> str:
-    return printable(problem.name or os.path.basename(arguments.model))
+    return printable(problem.name or os.path.basename(source_name(arguments.model)))
 
 
 def printable(text: str) -> str:

@@ -17,8 +17,12 @@ _TITLE = re.compile(rb"^[ \t]*\\[ \t]*Problem[ \t]name[ \t]*:(.*)", re.IGNORECAS
 # The title, where there is one, is among the opening comments.
 _TITLE_REACH = 1000
 
+# A typographic dash outside a comment could be a minus sign or part of a name.
+_DASH = re.compile(rb"\\.*|(\xe2\x80[\x90-\x95])")
+
 
 def read_lp(text: bytes, notes: Notes) -> Problem:
+    _refuse_dashes(text)
     scanner = LpScanner(text)
     scanner.read()
     if not math.isfinite(scanner.offset):
@@ -41,3 +45,10 @@ def read_lp(text: bytes, notes: Notes) -> Problem:
     if title := _TITLE.search(text, 0, _TITLE_REACH):
         problem.name = title[1].decode(errors="ignore").strip()
     return problem
+
+
+def _refuse_dashes(text: bytes) -> None:
+    for match in _DASH.finditer(text if b"\xe2" in text else b""):
+        if match[1]:
+            line = text.count(b"\n", 0, match.start()) + 1
+            raise Malformed(line, f"{match[1].decode()!r} is a dash; write '-' for a minus sign, or '_' in a name")

@@ -11,7 +11,7 @@ import numpy as np
 
 from circuitlp._formats.solution_csv import csv_text, parse_csv
 from circuitlp._formats.solution_json import Saved, json_text, parse_json
-from circuitlp._formats.source import Limits, Notes, Source, decode, load, located
+from circuitlp._formats.source import Limits, Notes, Source, composed, decode, load, located
 from circuitlp._formats.target import chosen_format, save
 from circuitlp._problem import Problem
 from circuitlp._result import Result, Status
@@ -123,6 +123,7 @@ def _match(kind: str, have: Sequence[str] | None, count: int, want: list[str] | 
         if count != size:
             raise ValueError(f"it has {count:,} {kind}s and the model has {size:,}")
         return np.arange(size)
+    have, want = list(map(composed, have)), list(map(composed, want))
     index, wanted = {name: k for k, name in enumerate(have)}, set(want)
     if len(index) < count or len(wanted) < size:
         raise ValueError(f"the {kind}s differ, and cannot be matched since some share a name")

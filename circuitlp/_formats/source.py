@@ -8,7 +8,9 @@ import gzip
 import io
 import lzma
 import os
+import re
 import sys
+import unicodedata
 import zlib
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -52,6 +54,9 @@ _LOOKALIKES = {
     "\u2018": "'",
     "\u2019": "'",
 }
+
+# Text that may need composing, in short pieces, since normalising a long run of accents takes quadratic time.
+_COMPOSABLE = re.compile(r".?[^\x00-\u02ff]{1,100}")
 
 
 @dataclass(frozen=True)
@@ -179,13 +184,18 @@ def _unmarked_utf16(data: bytes) -> str | None:
     return "utf-16-le" if data[0] else "utf-16-be"
 
 
+def composed(text: str) -> str:
+    """With each accent joined to its letter, so that names which look the same are the same."""
+    return text if text.isascii() else _COMPOSABLE.sub(lambda piece: unicodedata.normalize("NFC", piece[0]), text)
+
+
 def clean_text(data: bytes, encoding: str | None, notes: Notes) -> bytes:
     """UTF-8 with plain line feeds, spaces and signs, as the scanners want it."""
     if encoding or not data.isascii() or b"\0" in data:
         text = decode(data, encoding, notes)
         for lookalike, plain in _LOOKALIKES.items():
             text = text.replace(lookalike, plain)
-        data = text.encode(errors="replace")
+        data = composed(text).encode(errors="replace")
     if b"\r" in data:
         data = data.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
     if (zero := data.find(b"\0")) >= 0:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import re
+import unicodedata
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from itertools import pairwise
@@ -66,12 +67,12 @@ def _number(value: float) -> str:
 
 
 def _mps_name(name: str) -> str:
-    name = _MPS_MISFITS.sub("_", name[:_LONGEST_NAME])
+    name = _MPS_MISFITS.sub("_", name)
     return "_" + name if _MPS_RESERVED.match(name) else name
 
 
 def _lp_name(name: str) -> str:
-    name = _LP_MISFITS.sub("_", name[:_LONGEST_NAME].replace("[", "(").replace("]", ")"))
+    name = _LP_MISFITS.sub("_", name.replace("[", "(").replace("]", ")"))
     return "_" + name if _LP_RESERVED.match(name) else name
 
 
@@ -83,7 +84,7 @@ def _names(
     if given is None:
         return [f"{prefix}{k + 1}" for k in range(size)]
     own = list(map(str, given))
-    names = distinct(map(legal, own), prefix)
+    names = distinct((legal(unicodedata.normalize("NFC", name[:_LONGEST_NAME])) for name in own), prefix)
     hints += [(kind, name, old) for name, old in zip(names, own, strict=True) if name != old]
     return names
 

@@ -1,8 +1,7 @@
 """Fuzz the readers with atheris: ``PYTHONPATH=tests python tests/fuzz/readers.py -max_total_time=60``.
 
 Any input must give a ValueError or a model, and a model must survive being written and read again.
-Arguments go to libFuzzer. Coverage is measured in the Python layer; to catch stray reads in the compiled scanners,
-build with ``-Csetup-args=-Db_sanitize=address`` and preload the sanitiser.
+Arguments go to libFuzzer. Coverage guides it through the Python layer, and `mutate` through the compiled scanners.
 """
 
 import contextlib
