@@ -76,7 +76,7 @@ def _join_twins(problem: Problem, pairs: list[tuple[int, int]]) -> None:
         return
     firsts, seconds = np.array(pairs).T
     A = problem.A.tocsr()
-    fits = np.diff((A[firsts, :] != A[seconds, :]).indptr) == 0
+    fits = np.diff((A[firsts, :] - A[seconds, :]).indptr) == 0
     fits &= (problem.row_upper[firsts] == np.inf) & (problem.row_lower[seconds] == -np.inf)
     fits &= ~np.isin(firsts, seconds)
     problem.row_upper[firsts[fits]] = problem.row_upper[seconds[fits]]

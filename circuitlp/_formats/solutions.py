@@ -41,7 +41,9 @@ def write_solution(problem: Problem, result: Result, target: Source, *, format: 
         )
     saved = Saved(result, _strings(problem.row_names), _strings(problem.column_names))
     name = problem.name
-    save(target, json_text(saved, name) if format == "json" else csv_text(saved, name, problem.A @ result.x))
+    save(
+        target, json_text(saved, name) if format == "json" else csv_text(saved, name, np.asarray(problem.A @ result.x))
+    )
 
 
 def read_solution(source: Source, problem: Problem | None = None, *, encoding: str | None = None) -> Result:

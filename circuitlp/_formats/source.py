@@ -45,9 +45,7 @@ _BYTE_ORDER_MARKS = {
 _LOOKALIKES = {
     "\ufeff": "",
     "\u200b": "",
-    "\u00a0": " ",
-    "\u202f": " ",
-    "\u3000": " ",
+    **dict.fromkeys(map(chr, (0xA0, *range(0x2000, 0x200B), 0x202F, 0x3000)), " "),
     "\u2212": "-",
     "\u2264": "<=",
     "\u2265": ">=",

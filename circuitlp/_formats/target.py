@@ -19,8 +19,8 @@ from circuitlp._formats.source import Source
 _COMPRESSORS: dict[str, Callable[[Any], Any]] = {
     # Without a name or a time in the header, the same model gives the same bytes.
     ".gz": lambda file: gzip.GzipFile("", "wb", 6, file, mtime=0),
-    ".bz2": lambda file: bz2.open(file, "wb"),
-    ".xz": lambda file: lzma.open(file, "wb"),
+    ".bz2": lambda file: bz2.BZ2File(file, "wb"),
+    ".xz": lambda file: lzma.LZMAFile(file, "wb"),  # noqa: SIM115 (`save` closes it)
 }
 
 _PIECES_AT_ONCE = 10_000
