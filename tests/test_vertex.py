@@ -9,6 +9,7 @@ import scipy.sparse as sp
 from scipy.optimize import linear_sum_assignment
 
 from circuitlp import Problem, Status, read, solve, verify
+from circuitlp._graphs import LARGEST_SUM
 from circuitlp._monitor import Monitor
 from circuitlp._options import Options
 from circuitlp._result import Outcome
@@ -16,6 +17,7 @@ from circuitlp._vertex import find_vertex, require_vertex_support
 
 inf = np.inf
 PROOF = "integer vertex, proved optimal in integer arithmetic"
+needs_128_bits = pytest.mark.skipif(LARGEST_SUM < 2**64, reason="the compiler has no 128-bit integers")
 
 
 def finish(model, x, y, time_limit=10):
@@ -102,6 +104,7 @@ def test_ties_are_rounded_along_cycles_with_nothing_to_repair():
     assert_exactly_optimal(model, outcome)
 
 
+@needs_128_bits
 def test_costs_that_differ_in_the_last_bit_are_told_apart():
     extra = np.random.default_rng(1).integers(50, size=(20, 20))
     model = assignment(2**53 - extra)
@@ -110,6 +113,7 @@ def test_costs_that_differ_in_the_last_bit_are_told_apart():
     assert outcome.x @ extra.ravel() == extra[linear_sum_assignment(extra, maximize=True)].sum()
 
 
+@needs_128_bits
 def test_prices_beyond_64_bits_still_give_the_exact_flow():
     graph = nx.MultiDiGraph()
     graph.add_weighted_edges_from((v, v + 1, 2**53 - 1 - k) for v in range(3000) for k in (0, 2))
