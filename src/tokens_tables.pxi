@@ -48,6 +48,8 @@ cdef class Names:
     cdef size_t mask
     cdef uint64_t seed
     cdef int32_t count
+    cdef int32_t next_index  # the name after the one that was interned last, and where its letters are
+    cdef size_t next_start
 
     def __cinit__(self):
         self.letters, self.starts = Buffer(), Buffer()
@@ -72,10 +74,9 @@ cdef class Names:
         return Word(self.letters.data + start[0], start[1] - start[0] - 1)
 
     cdef inline bint spells(self, size_t start, Word word) noexcept nogil:
-        cdef const Byte* letters = self.letters.data + start
-        if start + word.size >= self.letters.size or letters[word.size] != c'\n':
+        if start + word.size >= self.letters.size or self.letters.data[start + word.size] != c'\n':
             return False
-        return memcmp(letters, word.start, word.size) == 0
+        return memcmp(self.letters.data + start, word.start, word.size) == 0
 
     cdef inline Slot* probe(self, Word word, uint32_t hash) noexcept nogil:
         cdef size_t k = hash & self.mask
@@ -91,6 +92,11 @@ cdef class Names:
 
     cdef int32_t intern(self, Word word) except -1 nogil:
         """The index of a name, which is added if it is new."""
+        # Files often repeat names in the order of their first appearance, and then the table need not be touched.
+        if self.spells(self.next_start, word):
+            self.next_index += 1
+            self.next_start += word.size + 1
+            return self.next_index - 1
         if 2 * <size_t>self.count > self.mask:
             self.rehash(2 * (self.mask + 1))
         cdef uint32_t hash = self.hash(word)
@@ -98,6 +104,7 @@ cdef class Names:
         if not slot.number:
             slot.hash, slot.start = hash, self.letters.size
             slot.number = self.append(word) + 1
+        self.next_index, self.next_start = slot.number, slot.start + word.size + 1
         return slot.number - 1
 
     cdef int32_t append(self, Word word) except -1 nogil:

@@ -26,7 +26,8 @@ from circuitlp._problem import Problem
 Hint: TypeAlias = tuple[str, str, str]
 
 _COMMENTS = re.compile(rb"(?:\s+|[*\\].*)*+")
-_STRING = rb'"(?:[^"\\]|\\.)*+"'
+# Only valid JSON in ASCII matches, so all the hints can be decoded in one call.
+_STRING = rb'"(?:[ !#-\[\]-~]++|\\["\\bfnrt]|\\u[0-9a-fA-F]{4})*+"'
 _HINT = re.compile(rb"circuitlp-1 (\[%s, %s, %s\])" % (_STRING, _STRING, _STRING))
 
 
@@ -37,29 +38,30 @@ def hint_line(comment: str, hint: Hint) -> str:
 def apply_hints(text: bytes, problem: Problem) -> None:
     """Restore, in a model just read from `text`, what its hints say."""
     hints = _parse(text)
-    if not hints:
-        return
+    if hints.keys() & {"lower", "upper", "twin"}:
+        _restore_ranges(problem, hints)
+    problem.name = hints["title"].get(problem.name, problem.name)
+    if own := hints["row"]:
+        problem.row_names = [own.get(name, name) for name in problem.row_names or ()]
+    if own := hints["column"]:
+        problem.column_names = [own.get(name, name) for name in problem.column_names or ()]
+
+
+def _restore_ranges(problem: Problem, hints: dict[str, dict[str, str]]) -> None:
     rows = {name: i for i, name in enumerate(problem.row_names or ())}
     for kind, bounds in (("lower", problem.row_lower), ("upper", problem.row_upper)):
         for name, value in hints[kind].items():
             if name in rows and _differs_by_rounding(value, float(bounds[rows[name]])):
                 bounds[rows[name]] = float(value)
     _join_twins(problem, [(rows[a], rows[b]) for a, b in hints["twin"].items() if a in rows and b in rows])
-    problem.name = hints["title"].get(problem.name, problem.name)
-    problem.row_names = [hints["row"].get(name, name) for name in problem.row_names or ()]
-    problem.column_names = [hints["column"].get(name, name) for name in problem.column_names or ()]
 
 
 def _parse(text: bytes) -> dict[str, dict[str, str]]:
     hints: dict[str, dict[str, str]] = defaultdict(dict)
     comments = _COMMENTS.match(text)
-    for line in text[: comments.end() if comments else 0].splitlines():
-        if match := _HINT.fullmatch(line.strip(b"*\\ \t")):
-            try:
-                kind, name, value = json.loads(match[1])
-            except ValueError:
-                continue
-            hints[kind][name] = value
+    found = _HINT.findall(text, 0, comments.end() if comments else 0)
+    for kind, name, value in json.loads(b"[%s]" % b",".join(found)):
+        hints[kind][name] = value
     return hints
 
 
