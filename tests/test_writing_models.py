@@ -73,6 +73,16 @@ def test_random_models_read_back_exactly(format):
         assert_same(parse(written(problem, format)), problem)
 
 
+@pytest.mark.parametrize("format", ["mps", "lp"])
+@pytest.mark.parametrize(
+    "name", [*AWKWARD, "*  a ", 'circuitlp-1 ["row", "flour", "sugar"]'], ids=lambda name: name[:9]
+)
+def test_any_title_reads_back(name, format):
+    problem = bakery()
+    problem.name = name
+    assert_same(parse(written(problem, format)), problem)
+
+
 def read_with_highs(path):
     highspy = pytest.importorskip("highspy")
     solver = highspy.Highs()

@@ -28,7 +28,7 @@ Hint: TypeAlias = tuple[str, str, str]
 _COMMENTS = re.compile(rb"(?:\s+|[*\\].*)*+")
 # Only valid JSON in ASCII matches, so all the hints can be decoded in one call.
 _STRING = rb'"(?:[ !#-\[\]-~]++|\\["\\bfnrt]|\\u[0-9a-fA-F]{4})*+"'
-_HINT = re.compile(rb"circuitlp-1 (\[%s, %s, %s\])" % (_STRING, _STRING, _STRING))
+_HINT = re.compile(rb"^[*\\] circuitlp-1 (\[%s, %s, %s\])" % (_STRING, _STRING, _STRING), re.MULTILINE)
 
 
 def hint_line(comment: str, hint: Hint) -> str:

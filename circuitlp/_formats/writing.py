@@ -90,7 +90,7 @@ def _names(
 
 
 def _title(name: str, hints: list[Hint]) -> str:
-    title = re.sub(r"[^ -~]", "_", name[:_LONGEST_NAME]).strip().lstrip("$*")
+    title = re.sub(r"[^ -~]", "_", name[:_LONGEST_NAME]).lstrip("$* ").rstrip()
     if title != name:
         hints.append(("title", title, name))
     return title
