@@ -1,0 +1,1 @@
+"""Adapters for other packages. Import the one you need: `cvxpy`, `pulp` or `pyomo`."""

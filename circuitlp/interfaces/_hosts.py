@@ -1,0 +1,41 @@
+"""What the adapters have in common."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from circuitlp import Problem, Progress, Result, Status, solve
+from circuitlp._types import Sparse
+
+PROOFS = (Status.INFEASIBLE, Status.UNBOUNDED)
+
+
+def solve_for_host(problem: Problem, callback: Callable[[Progress], object] | None = None, **options: Any) -> Result:
+    """`solve`, except that Ctrl-C raises. A host's user may be in a loop of solves, and expects to get out of it."""
+    asked_to_stop = False
+
+    def listen(progress: Progress) -> bool:
+        nonlocal asked_to_stop
+        asked_to_stop = callback is not None and bool(callback(progress))
+        return asked_to_stop
+
+    result = solve(problem, callback=listen, **options)
+    if result.status == Status.INTERRUPTED and not asked_to_stop:
+        raise KeyboardInterrupt
+    return result
+
+
+def is_feasible(result: Result) -> bool:
+    """Whether x is an answer worth handing back, if perhaps not the best."""
+    return result.status not in PROOFS and result.errors.rows <= result.tol
+
+
+def from_terms(rows: Sequence[Iterable[tuple[int, float]]], n: int) -> Sparse:
+    """The matrix of n columns whose rows have these pairs of column and coefficient."""
+    entries = np.array([(i, j, value) for i, row in enumerate(rows) for j, value in row], float).reshape(-1, 3)
+    i, j = entries[:, :2].T.astype(np.intp)
+    return sp.csc_array((entries[:, 2], (i, j)), shape=(len(rows), n))

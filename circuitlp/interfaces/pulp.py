@@ -1,0 +1,122 @@
+"""A solver for PuLP 3 and 4: ``problem.solve(CircuitLP())``."""
+
+# ruff: noqa: E402
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from circuitlp import Problem, Result, Status
+from circuitlp._extras import require
+from circuitlp.interfaces._hosts import PROOFS, from_terms, is_feasible, solve_for_host
+
+require("pulp", "pulp")
+
+import pulp
+
+__all__ = ["CircuitLP"]
+
+_IS_PULP_4 = hasattr(pulp.LpSolver, "buildStats")
+# The names in PuLP 4's LpSolveStatus. PuLP 3 has the first three, and calls the others not solved.
+_STATUSES = {
+    Status.OPTIMAL: "Optimal",
+    Status.INFEASIBLE: "Infeasible",
+    Status.UNBOUNDED: "Unbounded",
+    Status.TIME_LIMIT: "TimeLimit",
+    Status.STEP_LIMIT: "IterationLimit",
+    Status.INTERRUPTED: "Interrupted",
+    Status.NUMERICAL_ERROR: "NumericalError",
+}
+
+
+class CircuitLP(pulp.LpSolver):  # type: ignore[misc]
+    """circuitlp as a PuLP solver. After a solve, `result` holds circuitlp's own `Result`.
+
+    Parameters
+    ----------
+    mip : bool
+        Integer variables are refused, unless this is False, which asks for the relaxation.
+    msg : bool
+        Whether to print a line for each round.
+    timeLimit : float, optional
+        Seconds.
+    warmStart : bool
+        Whether to start from the values and duals that the model holds.
+    **options
+        Passed to `circuitlp.solve`.
+    """
+
+    name = "CircuitLP"
+
+    def __init__(
+        self,
+        mip: bool = True,
+        msg: bool = False,
+        timeLimit: float | None = None,
+        warmStart: bool = False,
+        **options: Any,
+    ) -> None:
+        super().__init__(mip=mip, msg=msg, timeLimit=timeLimit)
+        self.optionsDict = {"warmStart": warmStart, **options}
+        self.result: Result | None = None
+
+    def available(self) -> bool:
+        return True
+
+    def copy(self) -> CircuitLP:
+        return type(self)(self.mip, self.msg, self.timeLimit, **self.optionsDict)
+
+    def actualSolve(self, lp: Any, **options: Any) -> Any:
+        if _IS_PULP_4:
+            began = pulp.apis.core.clocks()
+            lp.checkDuplicateVars()
+        variables = lp.exported_variables() if _IS_PULP_4 else lp.variables()
+        constraints = lp.constraints() if callable(lp.constraints) else list(lp.constraints.values())
+        if self.mip and (integer := next((v.name for v in variables if v.cat != pulp.LpContinuous), None)):
+            raise pulp.PulpSolverError(f"{integer} is an integer variable; CircuitLP(mip=False) solves the relaxation")
+        options = {"verbose": bool(self.msg), "time_limit": self.timeLimit} | self.optionsDict | options
+        if options.pop("warmStart", False):
+            options["start"] = [v.varValue or 0.0 for v in variables], [row.pi or 0.0 for row in constraints]
+        problem = _problem(lp, variables, constraints)
+        result = self.result = solve_for_host(problem, **options)
+
+        if result.status not in PROOFS:
+            for variable, value, cost in zip(variables, result.x.tolist(), result.reduced_costs.tolist(), strict=True):
+                variable.varValue, variable.dj = value, cost
+            for row, dual, activity in zip(constraints, result.y, np.asarray(problem.A @ result.x), strict=True):
+                row.pi, row.slack = float(dual), float(-row.constant - activity)
+        if _IS_PULP_4:
+            status = pulp.constants.LpSolveStatus[_STATUSES[result.status]]
+            return self.buildStats(lp, status, is_feasible(result), start=began, best_bound=result.bound)
+        status = getattr(pulp, f"LpStatus{_STATUSES[result.status]}", pulp.LpStatusNotSolved)
+        stopped_early = status == pulp.LpStatusNotSolved and is_feasible(result)
+        lp.assignStatus(status, pulp.LpSolutionIntegerFeasible if stopped_early else None)
+        return status
+
+
+def _problem(lp: Any, variables: list[Any], constraints: list[Any]) -> Problem:
+    # PuLP 3 lets names repeat, and PuLP 4 makes a new object for a variable each time it hands it out.
+    identify = (lambda variable: variable.id) if _IS_PULP_4 else id
+    column = {identify(variable): j for j, variable in enumerate(variables)}
+    rows = [[(column[identify(v)], a) for v, a in row.items() if a] for row in (lp.objective, *constraints)]
+    return Problem(
+        from_terms(rows[:1], len(variables)).toarray(),
+        from_terms(rows[1:], len(variables)),
+        [row.getLb() for row in constraints],
+        [row.getUb() for row in constraints],
+        [variable.lowBound for variable in variables],
+        [variable.upBound for variable in variables],
+        offset=lp.objective.constant,
+        maximize=lp.sense == pulp.LpMaximize,
+        row_names=[row.name or f"constraint {i + 1}" for i, row in enumerate(constraints)],
+        column_names=[variable.name for variable in variables],
+    )
+
+
+# So that pulp.getSolver and getSolverFromDict find it. PuLP 3 has no function for this.
+if _IS_PULP_4:
+    pulp.apis.addSolver(CircuitLP)
+else:
+    pulp.apis._all_solvers.append(CircuitLP)
