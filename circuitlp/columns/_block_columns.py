@@ -1,0 +1,88 @@
+"""The blocks of a `BlockProblem` as the adaptive method's columns."""
+
+from __future__ import annotations
+
+from functools import partial, reduce
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+
+from circuitlp._columns import Packed, Prices
+from circuitlp._judge import RayTally, Tally, view
+from circuitlp._types import Ids, Vector
+from circuitlp.columns._blocks import BlockProblem, join, select
+from circuitlp.columns._crew import Crew
+from circuitlp.columns._held import Recorded, Values, check_room, distinct, locate
+from circuitlp.columns._shard import Offer, Shard, Survey, add_ray_tallies, add_tallies
+
+
+class BlockColumns(Recorded):
+    """A round prices every block, and then fetches the loose columns that are not here already."""
+
+    def __init__(self, problem: BlockProblem, threads: int, client: Any) -> None:
+        super().__init__()
+        self._rows, self.count = problem.shape
+        self._threads = threads
+        self._crew = Crew(partial(_shards, problem), threads, client)
+        self.survey = reduce(Survey.plus, self._crew.run(Shard.survey, lambda _: ()))
+        self.row_scale = np.where(np.isinf(self.survey.row_scale), 1.0, self.survey.row_scale)
+        self.sense = 1.0
+        """What the costs are multiplied by: -1 to maximise, and 0 to look for any feasible point."""
+        self._held_ids, self._held = np.empty(0, np.int64), join([], self._rows)
+
+    def price(self, y: Vector, cost_unit: float, margin: int | None) -> Prices:
+        if margin is None:
+            self._check_room(self.count)
+            return Prices(self.tally(y, cost_unit), None)
+        tally, offers = self._price(y, cost_unit, margin)
+        inside, closest, by_row = reduce(partial(Offer.plus, margin=margin), offers)
+        return Prices(tally, distinct(inside, closest.ids, by_row.ids[by_row.firmness < np.inf]))
+
+    def tally(self, y: Vector, cost_unit: float) -> Tally:
+        return self._price(y, cost_unit, None)[0]
+
+    def _price(self, y: Vector, cost_unit: float, margin: int | None) -> tuple[Tally, list[Offer]]:
+        rest = y, cost_unit, self.row_scale, margin
+        answers = self._crew.run(Shard.price, lambda shard: (self.sense, self.values().within(*shard.span), *rest))
+        tallies, offers = zip(*answers, strict=True)
+        return reduce(add_tallies, tallies), list(offers)
+
+    def price_ray(self, ray: Vector) -> RayTally:
+        return reduce(add_ray_tallies, self._crew.run(Shard.price_ray, lambda _: (ray,)))
+
+    def pack(self, ids: Ids | None) -> Packed:
+        self._check_room(self.count if ids is None else len(ids))
+        ids = np.arange(self.count) if ids is None else ids
+        places, held = locate(self._held_ids, ids)
+        new = ids[~held]
+        places[~held] = len(self._held_ids) + np.arange(len(new))
+        if len(new):
+            parts = self._crew.run(Shard.take, lambda shard: (new[slice(*np.searchsorted(new, shard.span))],))
+            self._held = join([self._held, *parts], self._rows)
+        self._held_ids, self._held = ids, select(self._held, places)
+        block = self._held
+        A = view(block.A, self._threads)
+        x = np.clip(self.values().at(ids), block.lower, block.upper)
+        return Packed(A, self.sense * block.c, block.lower, block.upper, x)
+
+    def expand(self, x: Values, y: Vector) -> tuple[Vector, Vector]:
+        """x for every column, and the reduced costs under the costs as they were given."""
+        parts = self._crew.run(Shard.expand, lambda shard: (x.within(*shard.span), y))
+        if len(parts) == 1:
+            return parts[0]
+        values, reduced = map(np.concatenate, zip(*parts, strict=True))
+        return values, reduced
+
+    def _check_room(self, columns: int) -> None:
+        check_room(columns, self.survey.nonzeros * columns / max(self.count, 1))
+
+
+def _shards(problem: BlockProblem, count: int) -> list[Shard]:
+    """Up to `count` runs of blocks, with about the same number of columns."""
+    blocks, m = problem.blocks, len(problem.row_lower)
+    edges = np.cumsum([0, *(int(source.count) for source in blocks)])
+    middles = (edges[:-1] + edges[1:]) / 2
+    cuts = np.unique([0, *np.searchsorted(middles, edges[-1] * np.arange(1, count) / count), len(blocks)])
+    shards = [Shard(m, blocks[p:q], int(p), edges[p : q + 1].tolist()) for p, q in pairwise(cuts)]
+    return shards or [Shard(m, (), 0, [0])]

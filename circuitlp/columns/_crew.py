@@ -1,0 +1,87 @@
+"""Who does the passes over the columns: this process, or the workers of a Dask cluster.
+
+A shard is a share of the columns with methods that work on it. It keeps no part of the solve's state, so a call can be
+repeated anywhere.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from concurrent.futures import CancelledError
+from typing import Any, Generic, TypeVar
+from uuid import uuid4
+
+from circuitlp._extras import require
+
+Shard = TypeVar("Shard")
+Answer = TypeVar("Answer")
+
+# A shard that is lost this often in one pass is probably what kills its workers.
+MOST_LOSSES = 4
+# How long to wait for a cluster that has no worker, in seconds.
+WORKER_WAIT = 60
+
+
+class Crew(Generic[Shard]):
+    """Splits the columns by calling `split` with the number of shards wanted, and runs calls on them."""
+
+    def __init__(self, split: Callable[[int], Sequence[Shard]], threads: int, client: Any) -> None:
+        self._client, self._threads = client, threads
+        self.shards = split(1 if client is None else _slots(client))
+        # Each shard is wrapped, since Dask would take a tuple or list apart.
+        self._placed = [] if client is None else client.scatter([_Parcel(shard) for shard in self.shards], hash=False)
+
+    def run(self, method: Callable[..., Answer], arguments: Callable[[Shard], tuple[Any, ...]]) -> list[Answer]:
+        """``method(shard, threads, *arguments(shard))`` for each shard, in their order."""
+        if self._client is None:
+            return [method(shard, self._threads, *arguments(shard)) for shard in self.shards]
+
+        def submit(k: int) -> Any:
+            call = _Parcel((method, arguments(self.shards[k])))
+            return self._client.submit(_call, self._placed[k], call, key=f"circuitlp-{uuid4().hex}")
+
+        def answer(k: int, future: Any) -> Any:
+            for _ in range(MOST_LOSSES):
+                try:
+                    return (future or submit(k)).result()
+                except CancelledError:  # Dask reruns lost tasks, but cannot remake data that it was handed
+                    _slots(self._client)
+                    self._placed[k], future = self._client.scatter(_Parcel(self.shards[k]), hash=False), None
+            raise OSError(f"the cluster lost the same columns {MOST_LOSSES} times; its workers may be short of memory")
+
+        futures = []
+        for k in range(len(self.shards)):
+            try:
+                futures.append(submit(k))
+            except CancelledError:
+                futures.append(None)
+        return [answer(k, future) for k, future in enumerate(futures)]
+
+
+class _Parcel:
+    def __init__(self, content: Any) -> None:
+        self.content = content
+
+    def __sizeof__(self) -> int:
+        """Dask goes by this when it weighs moving a shard against waiting for its worker."""
+        return int(getattr(self.content, "nbytes", 0))
+
+
+def _call(shard: _Parcel, call: _Parcel) -> Any:
+    method, arguments = call.content
+    return method(shard.content, 1, *arguments)
+
+
+def _slots(client: Any) -> int:
+    """The number of worker threads, once there is one."""
+    if not isinstance(client, require("distributed", "dask").Client) or client.asynchronous:
+        raise ValueError(f"client must be a synchronous dask.distributed.Client, not {client!r}")
+    if client.status != "running":
+        raise OSError(f"the Dask client is {client.status}")
+    if not (threads := client.nthreads()):
+        try:
+            client.wait_for_workers(1, timeout=WORKER_WAIT)
+        except TimeoutError:
+            raise OSError(f"the Dask cluster has had no worker for {WORKER_WAIT} s") from None
+        threads = client.nthreads()
+    return max(sum(threads.values()), 1)

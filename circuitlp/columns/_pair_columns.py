@@ -1,0 +1,98 @@
+"""The pairs of a transport problem as the adaptive method's columns. Pair (i, j) has the id i * targets + j."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import numpy as np
+
+from circuitlp._columns import Packed, Prices
+from circuitlp._judge import RayTally, Tally
+from circuitlp._native import kernels
+from circuitlp._types import Ids, Indices, Vector
+from circuitlp.columns._costs import Costs, best_of
+from circuitlp.columns._crew import Crew
+from circuitlp.columns._held import Recorded, check_room, distinct
+
+# Each source and each target lists this many partners for each one that the margin allows it, since most pairs are
+# listed from both ends or are in use already.
+OVERLAP = 1.6
+
+
+class PairColumns(Recorded):
+    """Loose are the pairs in use, and the few of least reduced cost at each source and at each target."""
+
+    def __init__(self, costs: Costs, forbids: bool, threads: int, client: Any) -> None:
+        super().__init__()
+        self._n, self._m = costs.shape
+        self.count = self._n * self._m
+        self.row_scale = np.ones(self._n + self._m)
+        self._costs, self._forbids, self._threads = costs, forbids, threads
+        self._crew = Crew(costs.split, threads, client)
+        self._listed: tuple[Indices, Indices] | None = None
+
+    def price(self, y: Vector, cost_unit: float, margin: int | None) -> Prices:
+        n, m = self._n, self._m
+        wanted = self.count if margin is None else margin
+        check_room(wanted, 2 * wanted)
+        if margin is None:
+            allowed = np.flatnonzero(self._costs.sources < np.inf) if self._forbids else None
+            return Prices(self.tally(y, cost_unit), allowed)
+        size = min(math.ceil(OVERLAP * margin / (n + m)), max(n, m))
+        tally, self._listed = self._scan(y, cost_unit, self._limits(y[:n], y[n:], size), size)
+        targets, sources = self._listed
+        by_source = (np.arange(n)[:, None] * m + targets)[targets >= 0]
+        by_target = (sources.astype(np.int64) * m + np.arange(m)[:, None])[sources >= 0]
+        return Prices(tally, distinct(self._values.ids, by_source, by_target))
+
+    def tally(self, y: Vector, cost_unit: float) -> Tally:
+        return self._scan(y, cost_unit, (np.full(self._n, -np.inf), np.full(self._m, -np.inf)), 1)[0]
+
+    def _scan(
+        self, y: Vector, cost_unit: float, limits: tuple[Vector, Vector], size: int
+    ) -> tuple[Tally, tuple[Indices, Indices]]:
+        n, m = self._n, self._m
+        answers = self._crew.run(
+            Costs.price, lambda share: (y[share.span], y[n:], cost_unit, (limits[0][share.span], limits[1]), size)
+        )
+        errors, targets, sources, reduced = zip(*answers, strict=True)
+        ids, x = self._values
+        i, j = np.divmod(ids, m)
+        activity = np.concatenate([np.bincount(i, x, n), np.bincount(j, x, m)], dtype=np.float64)
+        tally = Tally(activity, activity, kernels.inner(self._costs.at(i, j), x), 0.0, max(errors))
+        return tally, (np.concatenate(targets), best_of(sources, reduced)[0])
+
+    def _limits(self, u: Vector, v: Vector, size: int) -> tuple[Vector, Vector]:
+        """What a pair must beat to be listed: the worst of the last list, at the new prices. It spares most entries."""
+        if self._listed is None or self._listed[0].shape[1] != size:
+            return np.full(self._n, np.inf), np.full(self._m, np.inf)
+
+        def limit(i: Ids, j: Ids, partners: Indices) -> Vector:
+            reduced = self._costs.at(i.ravel(), j.ravel()).reshape(i.shape) - u[i] - v[j]
+            return np.where(partners[:, -1] < 0, np.inf, np.nextafter(reduced.max(axis=0), np.inf))
+
+        def places(partners: Indices) -> tuple[Ids, Ids]:
+            others = np.ascontiguousarray(np.maximum(partners.T, 0), np.int64)
+            return np.tile(np.arange(len(partners)), (size, 1)), others
+
+        targets, sources = self._listed
+        return limit(*places(targets), targets), limit(*places(sources)[::-1], sources)
+
+    def price_ray(self, ray: Vector) -> RayTally:
+        u, v = ray[: self._n], ray[self._n :]
+        if self._forbids:
+            leak = max(self._crew.run(Costs.highest_allowed, lambda share: (u[share.span], v)))
+        else:
+            leak = max(u.max() + v.max(), 0.0)
+        return RayTally(0.0, leak, leak / 2)
+
+    def pack(self, ids: Ids | None) -> Packed:
+        ids = np.arange(self.count) if ids is None else ids
+        count = len(ids)
+        check_room(count, 2 * count)
+        i, j = np.divmod(ids, self._m)
+        indptr, indices = np.arange(0, 2 * count + 1, 2, np.int32), np.empty(2 * count, np.int32)
+        indices[0::2], indices[1::2] = i, j + self._n
+        A = kernels.Matrix(self._n + self._m, indptr, indices, np.ones(2 * count), self._threads)
+        return Packed(A, self._costs.at(i, j), np.zeros(count), np.full(count, np.inf), self._values.at(ids))

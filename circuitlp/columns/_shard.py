@@ -1,0 +1,160 @@
+"""The passes over a run of blocks. They hold one block at a time, here or on a worker."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from circuitlp._columns import EQUILIBRATION_PASSES, least
+from circuitlp._judge import RayTally, Tally, largest_finite, tally_ray, view
+from circuitlp._native import kernels
+from circuitlp._solve import _crossed
+from circuitlp._types import Ids, Vector
+from circuitlp.columns._blocks import Block, BlockSource, fetch, join
+from circuitlp.columns._held import Values
+
+
+class Survey(NamedTuple):
+    """What has to be known about the columns before the first round."""
+
+    nonzeros: int
+    largest_cost: float
+    largest_bound: float
+    row_scale: Vector
+    """The least that any block's own equilibration gives a row; infinite if none has an entry there."""
+    crossed: str
+
+    def plus(self, other: Survey) -> Survey:
+        return Survey(
+            self.nonzeros + other.nonzeros,
+            max(self.largest_cost, other.largest_cost),
+            max(self.largest_bound, other.largest_bound),
+            np.minimum(self.row_scale, other.row_scale),
+            self.crossed or other.crossed,
+        )
+
+
+class Candidates(NamedTuple):
+    """Columns, and how firmly each is held at its bound."""
+
+    ids: Ids
+    firmness: Vector
+
+
+class Offer(NamedTuple):
+    """The columns that might be loose, as `Columns.price` defines that."""
+
+    inside: Ids
+    margin: Candidates
+    by_row: Candidates
+
+    def plus(self, other: Offer, margin: int) -> Offer:
+        ids, firmness = map(np.concatenate, zip(self.margin, other.margin, strict=True))
+        kept = np.sort(least(firmness, margin))
+        better = other.by_row.firmness < self.by_row.firmness
+        by_row = Candidates(*(np.where(better, new, old) for new, old in zip(other.by_row, self.by_row, strict=True)))
+        return Offer(np.concatenate([self.inside, other.inside]), Candidates(ids[kept], firmness[kept]), by_row)
+
+
+def add_tallies(a: Tally, b: Tally) -> Tally:
+    worst = max(a.column_error, b.column_error)
+    return Tally(a.activity + b.activity, a.terms + b.terms, a.primal + b.primal, a.dual + b.dual, worst)
+
+
+def add_ray_tallies(a: RayTally, b: RayTally) -> RayTally:
+    return RayTally(a.greatest + b.greatest, max(a.leak, b.leak), max(a.relative_leak, b.relative_leak))
+
+
+@dataclass(frozen=True)
+class Shard:
+    """Consecutive blocks. In each pass a column's cost is multiplied by `sense`, and its value is clipped to its box."""
+
+    rows: int
+    sources: Sequence[BlockSource]
+    first_block: int
+    edges: Sequence[int]
+    """The id of each block's first column, and the one after the last."""
+
+    @property
+    def nbytes(self) -> int:
+        return sum(12 * source.A.nnz + 28 * source.count for source in self.sources if isinstance(source, Block))
+
+    @property
+    def span(self) -> tuple[int, int]:
+        return self.edges[0], self.edges[-1]
+
+    def _blocks(self) -> Iterator[tuple[int, Block]]:
+        for k, source in enumerate(self.sources):
+            yield self.edges[k], fetch(self.first_block + k, source, self.rows)
+
+    def survey(self, threads: int) -> Survey:
+        total = Survey(0, 0.0, 0.0, np.full(self.rows, np.inf), "")
+        for k, (_, block) in enumerate(self._blocks()):
+            A = view(block.A, threads)
+            present = kernels.row_squares(A, np.ones(block.count)) > 0
+            scale = np.where(present, kernels.equilibrate(A, EQUILIBRATION_PASSES), np.inf)
+            if crossed := _crossed("column", block.lower, block.upper, block.names):
+                crossed = f"in block {self.first_block + k}, {crossed}"
+            sizes = largest_finite(block.c), largest_finite(block.lower, block.upper)
+            total = total.plus(Survey(A.nnz, *sizes, scale, crossed))
+        return total
+
+    def price(
+        self, threads: int, sense: float, x: Values, y: Vector, cost_unit: float, row_scale: Vector, margin: int | None
+    ) -> tuple[Tally, Offer | None]:
+        tally = Tally(np.zeros(self.rows), np.zeros(self.rows), 0.0, 0.0, 0.0)
+        nothing = Candidates(np.empty(0, np.int64), np.empty(0))
+        offer = Offer(nothing.ids, nothing, Candidates(np.full(self.rows, -1), np.full(self.rows, np.inf)))
+        for first, block in self._blocks():
+            A, values = view(block.A, threads), _values(block, first, x)
+            point = A, block.c if sense == 1 else sense * block.c, block.lower, block.upper, values, y, cost_unit
+            if margin is None or not block.count:
+                tally = add_tallies(tally, Tally(*kernels.price(*point)))
+                continue
+            firmness = np.empty(block.count)
+            tally = add_tallies(tally, Tally(*kernels.price(*point, kernels.column_scales(A, row_scale), firmness)))
+            inside = (block.lower < values) & (values < block.upper)
+            winners = kernels.least_firm_in_rows(A, firmness, inside.view(np.uint8)).astype(np.int64)
+            by_row = Candidates(first + winners, np.where(winners < 0, np.inf, firmness[winners]))
+            firmness[inside] = np.inf
+            limit = offer.margin.firmness.max() if len(offer.margin.ids) == margin else np.inf
+            near = np.flatnonzero(firmness <= limit)
+            found = Offer(first + np.flatnonzero(inside), Candidates(first + near, firmness[near]), by_row)
+            offer = offer.plus(found, margin)
+        return tally, None if margin is None else offer
+
+    def price_ray(self, threads: int, ray: Vector) -> RayTally:
+        total = RayTally(0.0, 0.0, 0.0)
+        for _, block in self._blocks():
+            total = add_ray_tallies(total, tally_ray(view(block.A, threads), block.lower, block.upper, ray))
+        return total
+
+    def take(self, threads: int, ids: Ids) -> Block:
+        """The columns with these rising ids. Blocks that have none of them are not loaded."""
+        parts = [
+            fetch(self.first_block + k, self.sources[k], self.rows, ids[begin:end] - self.edges[k])
+            for k, (begin, end) in enumerate(pairwise(np.searchsorted(ids, self.edges)))
+            if begin < end
+        ]
+        return join(parts, self.rows)
+
+    def expand(self, threads: int, x: Values, y: Vector) -> tuple[Vector, Vector]:
+        """x and ``c - A.T @ y`` for every column."""
+        begin, end = self.span
+        values, reduced = np.empty(end - begin), np.empty(end - begin)
+        for first, block in self._blocks():
+            part = slice(first - begin, first - begin + block.count)
+            values[part] = np.nan_to_num(_values(block, first, x), posinf=0, neginf=0)
+            reduced[part] = block.c - view(block.A, threads).transposed_times(y)
+        return values, reduced
+
+
+def _values(block: Block, first: int, x: Values) -> Vector:
+    ids, entries = x.within(first, first + block.count)
+    values = np.zeros(block.count)
+    values[ids - first] = entries
+    return np.minimum(np.maximum(values, block.lower, out=values), block.upper, out=values)

@@ -1,0 +1,74 @@
+import os
+import signal
+
+import numpy as np
+import pytest
+from block_models import assert_optimal, wide_model
+
+import circuitlp
+from circuitlp.columns import BlockProblem, open_blocks, write_blocks
+
+distributed = pytest.importorskip("distributed")
+
+
+@pytest.fixture(scope="module")
+def client():
+    settings = {
+        "host": "127.0.0.1",
+        "dashboard_address": None,
+        "scheduler_kwargs": {"dashboard_address": "127.0.0.1:0"},
+    }
+    with (
+        distributed.LocalCluster(n_workers=2, threads_per_worker=1, processes=True, **settings) as cluster,
+        distributed.Client(cluster, set_as_default=False) as client,
+    ):
+        yield client
+
+
+def test_memory_disk_and_cluster_agree(client, tmp_path):
+    problem = wide_model(1)
+    write_blocks(BlockProblem.from_problem(problem, 5000), tmp_path / "model")
+    expected, holders = circuitlp.solve(problem).objective, set()
+
+    def look(progress):
+        if progress.round == 1:
+            holders.update(worker for worker, keys in client.has_what().items() if keys)
+
+    for model in (problem, open_blocks(tmp_path / "model")):
+        result = circuitlp.solve(model, client=client, callback=look)
+        assert_optimal(problem, result)
+        assert result.objective == pytest.approx(expected, rel=1e-7)
+    assert len(holders) == 2
+
+
+def test_transport_on_a_cluster_gives_the_same_bits(client):
+    X, Y = np.random.default_rng(0).random((2, 300, 3))
+    here, there = circuitlp.transport(None, None, X, Y), circuitlp.transport(None, None, X, Y, client=client)
+    assert there.status == "optimal" and there.objective == here.objective
+
+
+def test_a_worker_names_a_damaged_block(client, tmp_path):
+    write_blocks(wide_model(0), tmp_path / "model")
+    block = tmp_path / "model" / "block-00000.bin"
+    block.write_bytes(b"\0" * 8 + block.read_bytes()[8:])
+    with pytest.raises(ValueError, match=r"block-00000\.bin is damaged"):
+        circuitlp.solve(open_blocks(tmp_path / "model"), client=client)
+
+
+def test_only_a_client_will_do():
+    with pytest.raises(ValueError, match="client must be"):
+        circuitlp.solve(wide_model(0), client="cluster")
+
+
+def test_a_killed_worker_does_not_change_the_answer(client):
+    problem, killed = wide_model(2), []
+
+    def kill(progress):
+        if progress.round == 2:
+            killed.append(min(client.run(os.getpid).values()))
+            os.kill(killed[0], getattr(signal, "SIGKILL", signal.SIGTERM))
+
+    calm = circuitlp.solve(problem, client=client)
+    result = circuitlp.solve(problem, client=client, callback=kill)
+    assert_optimal(problem, result)
+    assert result.objective == calm.objective and killed[0] not in client.run(os.getpid).values()
