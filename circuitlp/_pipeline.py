@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from circuitlp._adaptive.driver import Task, run_rounds
-from circuitlp._adaptive.fixing import Rows
+from circuitlp._adaptive.working_set import Rows
 from circuitlp._columns import MemoryColumns
 from circuitlp._judge import improves_without_end, measure, proves_infeasible, units_of
 from circuitlp._monitor import Monitor

@@ -19,6 +19,7 @@ include "round.pxi"
 include "pricing.pxi"
 include "packing.pxi"
 include "norms.pxi"
+include "weights.pxi"
 
 cdef extern from "platform.h" nogil:
     int clp_max_threads()

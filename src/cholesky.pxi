@@ -1,5 +1,5 @@
 # Left-looking supernodal L D L.T of  [[A W A.T + diag(extra), B], [B.T, -1 / W_B]],  assembled panel by panel.
-# B is the border of dense columns. Needs supernodes.pxi.
+# B is the border of long columns. The matrix is quasi-definite, so any order will do. Needs supernodes.pxi.
 
 from scipy.linalg.cython_blas cimport dgemm
 
@@ -17,13 +17,13 @@ ctypedef struct Entries:
     int32_t* row_start
     int32_t* column
     int32_t* place
-    const int32_t* end     # of each column
-    const int32_t* border  # each column's row in the border, or NONE
+    const int32_t* start     # of each column
+    const int32_t* border    # each column's row in the border, or NONE
+    const int32_t* bordered  # each row's column if it is in the border, or NONE
 
 ctypedef struct Numbers:
     const double* weights
-    const double* diagonal  # what is added to each diagonal entry
-    const double* floor     # the least that each pivot can be in exact arithmetic; negative in the border
+    const double* diagonal  # added to each diagonal entry; in exact arithmetic no pivot is nearer to zero
     double* values
     double* pivots
 
@@ -51,13 +51,19 @@ cdef void assemble(const Entries* A, const Numbers* N, const Panel* panel, const
         i, out = panel.first + c, N.values + panel.values_at + <int64_t>c * panel.height
         memset(out, 0, panel.height * sizeof(double))
         out[c] = N.diagonal[i]
+        j = A.bordered[i]
+        if j != NONE:
+            for q in range(A.start[j], A.start[j + 1]):
+                if A.row[q] > i:
+                    out[local[A.row[q]]] = A.value[q]
         for k in range(A.row_start[i], A.row_start[i + 1]):
             j = A.column[k]
             if A.border[j] != NONE:
-                out[local[A.border[j]]] = A.value[A.place[k]]
+                if A.border[j] > i:
+                    out[local[A.border[j]]] = A.value[A.place[k]]
                 continue
             factor = N.weights[j] * A.value[A.place[k]]
-            for q in range(A.place[k], A.end[j]):
+            for q in range(A.place[k], A.start[j + 1]):
                 out[local[A.row[q]]] += factor * A.value[q]
 
 
@@ -162,7 +168,7 @@ cdef void finish_rows(const Numbers* N, const Panel* panel, const Scratch* S, in
                 for r in range(max(low, c), high):
                     out[r] -= factor * done[r]
             if low == 0:
-                pivots[c] = guarded(out[c], N.floor[panel.first + c])
+                pivots[c] = guarded(out[c], N.diagonal[panel.first + c])
             factor = 1 / pivots[c]
             for r in range(max(low, c + 1), high):
                 out[r] *= factor

@@ -39,7 +39,7 @@ cdef class Diagonal(Metric):
 cdef class Factor(Metric):
     """A @ diag(weights) @ A.T + diag(extra), for one pattern and any numbers.
 
-    `dense` lists the columns that go into the border, as rows m, m + 1 and so on. `order`, `parent` and `count`
+    `long_columns` go into the border, as rows m, m + 1 and so on. `order`, `parent` and `count`
     are what `_ordering.analyse` gives for the bordered pattern. Call `renew` before `solve`.
     """
 
@@ -53,11 +53,12 @@ cdef class Factor(Metric):
     cdef int32_t* rank
     cdef int32_t* reached
     cdef Matrix matrix
-    cdef object dense
+    cdef object long_columns
 
-    def __init__(self, Matrix A, dense, const int32_t[::1] order, const int32_t[::1] parent, const int32_t[::1] count):
-        expect_length("order", order.shape[0], A.csc.m + len(dense))
-        self.m, self.matrix, self.dense, self.arena = A.csc.m, A, dense, Arena()
+    def __init__(self, Matrix A, long_columns, const int32_t[::1] order, const int32_t[::1] parent,
+                 const int32_t[::1] count):
+        expect_length("order", order.shape[0], A.csc.m + len(long_columns))
+        self.m, self.matrix, self.long_columns, self.arena = A.csc.m, A, long_columns, Arena()
         self.layout.size = order.shape[0]
         self.layout.parts = max(1, min(A.threads, (np.sum(count, dtype=np.int64) + 2 * self.m) // LEAST_FACTOR_SHARE))
         self.cut_into_panels(&order[0], &parent[0], &count[0])
@@ -101,12 +102,14 @@ cdef class Factor(Metric):
         cdef Entries* E = &self.entries
         cdef Py_ssize_t nonzeros = A.start[A.n]
         cdef int32_t* border = self.arena.indices(A.n)
+        cdef int32_t* bordered = self.arena.indices(self.layout.size)
+        cdef const int64_t[::1] long_columns = self.long_columns
         cdef Arena brief = Arena()
         cdef int32_t* cursor = brief.indices(A.n)
         cdef int32_t j, k
         E.row, E.column, E.place = self.arena.indices(nonzeros), self.arena.indices(nonzeros), self.arena.indices(nonzeros)
         E.value, E.row_start = self.arena.numbers(nonzeros), self.arena.indices(self.layout.size + 1)
-        E.end, E.border = A.start + 1, border
+        E.start, E.border, E.bordered = A.start, border, bordered
         with nogil:
             for j in range(A.n):
                 border[j], cursor[j] = NONE, A.start[j]
@@ -118,8 +121,9 @@ cdef class Factor(Metric):
                     E.row[cursor[E.column[k]]], E.value[cursor[E.column[k]]] = j, A.value[E.place[k]]
                     E.place[k] = cursor[E.column[k]]
                     cursor[E.column[k]] += 1
-        for k, j in enumerate(self.dense):
-            border[j] = self.rank[self.m + k]
+                bordered[j] = NONE
+            for k in range(long_columns.shape[0]):
+                border[long_columns[k]], bordered[self.rank[self.m + k]] = self.rank[self.m + k], long_columns[k]
         return 0
 
     cdef int find_structure(self) except -1:
@@ -128,9 +132,8 @@ cdef class Factor(Metric):
         cdef const Entries* E = &self.entries
         cdef Arena brief = Arena()
         cdef int32_t* start = brief.indices(L.size + 1)
-        cdef int32_t* centre = brief.indices(A.start[A.n])
+        cdef int32_t* centre = brief.indices(A.start[A.n] + 1)
         cdef int32_t* marks = brief.indices(2 * L.panels)
-        cdef const int64_t[::1] dense = np.asarray(self.dense, np.int64)
         cdef int32_t i, j, k, listed = 0
         L.rows, L.updates = self.arena.indices(L.panel[L.panels].rows_at), NULL
         L.updates_at = <int64_t*>self.arena.take(L.panels + 1, sizeof(int64_t))
@@ -138,13 +141,14 @@ cdef class Factor(Metric):
             for i in range(L.size):
                 start[i] = listed
                 for k in range(E.row_start[i], E.row_start[i + 1]):
-                    if E.border[E.column[k]] == NONE:
-                        centre[listed] = E.row[A.start[E.column[k]]]
-                        listed += 1
-                if self.order[i] >= self.m:
-                    j = dense[self.order[i] - self.m]
-                    memcpy(centre + listed, E.row + A.start[j], (A.start[j + 1] - A.start[j]) * sizeof(int32_t))
-                    listed += A.start[j + 1] - A.start[j]
+                    j = E.column[k]
+                    centre[listed] = E.row[A.start[j]] if E.border[j] == NONE else E.border[j]
+                    listed += centre[listed] < i
+                j = E.bordered[i]
+                if j != NONE:
+                    for k in range(A.start[j], A.start[j + 1]):
+                        centre[listed] = E.row[k]
+                        listed += centre[listed] < i
             start[L.size] = listed
             list_rows(L, start, centre, marks, marks + L.panels)
             list_updates(L)
@@ -180,13 +184,13 @@ cdef class Factor(Metric):
         """Factor the matrix for these positive numbers. Returns False if time ran out first."""
         expect_length("weights", weights.shape[0], self.matrix.csc.n)
         expect_length("extra", extra.shape[0], self.m)
-        cdef const double[::1] corner = -1 / np.asarray(weights)[self.dense]
+        cdef const double[::1] corner = -1 / np.asarray(weights)[self.long_columns]
         cdef double[::1] diagonal = np.empty(self.layout.size)
         cdef Watch watch = start_watch(seconds)
         cdef Py_ssize_t k
         cdef bint finished
         self.numbers.weights = values_of(weights)
-        self.numbers.diagonal = self.numbers.floor = &diagonal[0]
+        self.numbers.diagonal = &diagonal[0]
         with nogil:
             for k in range(self.layout.size):
                 diagonal[k] = extra[self.order[k]] if self.order[k] < self.m else corner[self.order[k] - self.m]

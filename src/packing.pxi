@@ -33,3 +33,31 @@ def pack(Matrix A, const int64_t[::1] columns, const int32_t[::1] new_row=None, 
             q += 1
             start[n + j + 1] = q
     return Matrix(m, indptr, indices[:q], data[:q], A.threads)
+
+
+def bordered_pattern(Matrix A, const int64_t[::1] long_columns):
+    """The indptr and indices of A, with each of these sorted columns made a row, joined to its own rows by pairs."""
+    cdef const Csc* source = &A.csc
+    cdef Py_ssize_t j, k, q = 0, n = 0, taken = 0
+    cdef int64_t pairs = 0
+    for k in range(long_columns.shape[0]):
+        pairs += source.start[long_columns[k] + 1] - source.start[long_columns[k]]
+    if source.start[source.n] + pairs > INT32_MAX:
+        raise MemoryError("the factor's pattern is more than 32-bit indices can hold")
+    indptr = np.zeros(source.n - long_columns.shape[0] + pairs + 1, np.int32)
+    indices = np.empty(source.start[source.n] + pairs, np.int32)
+    cdef int32_t[::1] start = indptr, row = indices
+    with nogil:
+        for j in range(source.n):
+            if taken < long_columns.shape[0] and long_columns[taken] == j:
+                for k in range(source.start[j], source.start[j + 1]):
+                    row[q], row[q + 1], start[n + 1] = source.row[k], source.m + taken, q + 2
+                    q, n = q + 2, n + 1
+                taken += 1
+            else:
+                for k in range(source.start[j], source.start[j + 1]):
+                    row[q] = source.row[k]
+                    q += 1
+                n += 1
+                start[n] = q
+    return indptr, indices

@@ -9,7 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from circuitlp._adaptive.fixing import Rows, WorkingSet, margin_for
+from circuitlp._adaptive.fixing import Fixing
+from circuitlp._adaptive.working_set import Rows, WorkingSet, margin_for
 from circuitlp._adaptive.metric import Metric
 from circuitlp._adaptive.rays import farkas_ray, improving_ray
 from circuitlp._adaptive.weights import first_balance, rebalance, reweigh
@@ -21,8 +22,9 @@ from circuitlp._result import Outcome, Status
 from circuitlp._types import Vector
 
 STEP_LENGTH = 1.2  # momentum makes the iteration unstable from 4/3 on
-ROUND_STEPS = 30
+ROUND_STEPS = 20
 DIAGONAL_ROUND_STEPS = 300
+LOG=False;DGROW=3;MOVES=0
 CHECK_INTERVAL = 10
 SUFFICIENT, NECESSARY = 0.2, 0.8
 STALLS = 8
@@ -64,7 +66,7 @@ def run_rounds(columns: Columns, rows: Rows, task: Task, y: Vector | None = None
 
 
 def _iterate(columns: Columns, rows: Rows, task: Task, best: Outcome) -> None:
-    monitor, y, m = task.monitor, best.y, len(rows.lower)
+    monitor, y, m = task.monitor, best.y.copy(), len(rows.lower)
     metric = Metric(task.factor_budget, monitor)
     work = None
     kappa, steps, stalls, idle, mark, record, least = 1.0, 0, 0, 0, math.inf, math.inf, math.inf
@@ -75,7 +77,7 @@ def _iterate(columns: Columns, rows: Rows, task: Task, best: Outcome) -> None:
         errors = errors_of(tally, duals, rows.lower, rows.upper, rows.offset, rows.units)
         error = max(errors)
         if work is not None:
-            fixed = 1 - work.size / max(columns.count, 1)
+            fixed = 1 - np.count_nonzero(face.free[: work.size]) / max(columns.count, 1)
             monitor.report(tally.primal + rows.offset, errors, fixed, kappa, lambda: task.restore(columns.values(), duals))
         if error <= task.tol and task.accept(x := columns.values(), duals):
             best.status, best.x, best.y = Status.OPTIMAL, x, duals
@@ -92,6 +94,7 @@ def _iterate(columns: Columns, rows: Rows, task: Task, best: Outcome) -> None:
         if work is None:
             work = WorkingSet(columns, rows, tally.activity, loose)
             balance = first_balance(work, rows, columns.row_scale)
+            fixing = Fixing(rows, tally.activity)
         else:
             mark, stalls = min(mark, error), 0 if error < 0.9 * mark else stalls + 1
             if stalls == STALLS:
@@ -102,26 +105,30 @@ def _iterate(columns: Columns, rows: Rows, task: Task, best: Outcome) -> None:
             if idle and errors.columns > task.tol and (ray := improving_ray(columns, work, rows, dx)) is not None:
                 best.status, best.ray = Status.UNBOUNDED, ray
                 return
-            work.exchange(loose, keep_all=stalls > 0)
+            work.exchange(loose, dy, keep_all=stalls > 0)
 
-        metric.choose(work)
-        lengths = work.weights * work.base
-        solver = metric.renew(work.A, lengths)
+        if LOG and steps: print(f'{len(monitor.history):3} {steps:5} {tally.primal+rows.offset:16.9g} {errors[0]:.0e} {errors[1]:.0e} {errors[2]:.0e} bal {balance:.0e} k{kappa:.0f} pool {len(work.x)} face {face.A.shape} cost {metric._round_cost:.1e} w {np.log10(np.quantile(work.weights,[.05,.3,.7,.95])).round(0)} t {monitor.seconds():.2f}')
+        face, reduced = fixing.choose(work, tally.activity, y, kappa)
+        x, lengths = work.x[face.columns], work.steps[face.columns]
+        solver = metric.renew(work, face, lengths)
         if solver is None:
             best.status = Status.TIME_LIMIT
             return
-        reduced = work.c - work.A.transposed_times(y)
-        longest = min(max(steps // 3, CHECK_INTERVAL), ROUND_STEPS if metric.factored else DIAGONAL_ROUND_STEPS)
-        dx, dy, taken = kernels.run_round(
-            work.A, solver, work.targets - tally.activity, reduced, work.lower, work.upper, work.x, lengths,
+        longest = min(max(steps // DGROW, CHECK_INTERVAL), ROUND_STEPS if metric.factored else DIAGONAL_ROUND_STEPS)
+        move, pull, taken = kernels.run_round(
+            face.A, solver, (work.targets - tally.activity)[face.rows], reduced[face.columns], face.lower, face.upper, x, lengths,
             balance, STEP_LENGTH, monitor.steps_left(longest), CHECK_INTERVAL, SUFFICIENT, NECESSARY,
             monitor.seconds_left(),
         )  # fmt: skip
-        work.record()
+        dx, dy = np.zeros(len(work.x)), np.zeros(m)
+        work.x[face.columns], dx[face.columns], dy[face.rows] = x, move, pull
+        image = work.A.transposed_times(dy)
+        work.record(image)
+        metric.account(face, taken)
         y, steps, monitor.steps = y + dy, steps + taken, monitor.steps + taken
 
-        image = work.A.transposed_times(dy)
-        reweigh(work, reduced - image, dx, image, balance, metric.factored)
-        lengths = work.weights * work.base
-        moves = math.sqrt(kernels.inner(dx, dx / lengths)), metric.norm(work.A, lengths, dy, image)
+        moves = math.sqrt(kernels.inner(move, move / lengths) * kernels.inner(image, image * work.steps))
+        reweigh(work, reduced - image, moves * (len(work.x)/max(len(x),1))**MOVES, balance, metric.factored)
+        lengths = work.steps[face.columns]
+        moves = math.sqrt(kernels.inner(move, move / lengths)), metric.norm(face, lengths, pull, image[face.columns])
         balance = rebalance(balance, *moves, errors, task.tol)

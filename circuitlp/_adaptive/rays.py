@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from circuitlp._adaptive.fixing import Rows, WorkingSet
+from circuitlp._adaptive.working_set import Rows, WorkingSet
 from circuitlp._columns import Columns
 from circuitlp._judge import is_farkas_ray, is_improving_ray, largest_finite, with_allowed_signs
 from circuitlp._native import kernels

@@ -6,14 +6,14 @@ import math
 
 import numpy as np
 
-from circuitlp._adaptive.fixing import Rows, WorkingSet
+from circuitlp._adaptive.working_set import Rows, WorkingSet
 from circuitlp._native import kernels
 from circuitlp._result import Errors
 from circuitlp._types import Vector
 
 WEIGHT_RANGE = 1e6
 DIAGONAL_WEIGHT_RANGE = 30.0
-RADIUS = 1.5
+RADIUS = 1.0
 
 
 def first_balance(work: WorkingSet, rows: Rows, row_scale: Vector) -> float:
@@ -23,23 +23,17 @@ def first_balance(work: WorkingSet, rows: Rows, row_scale: Vector) -> float:
     return cost / side if 0 < cost * side < math.inf else 1.0
 
 
-def reweigh(work: WorkingSet, reduced: Vector, dx: Vector, image: Vector, balance: float, factored: bool) -> None:
-    x, steps = work.x, work.weights * work.base
-    root = np.sqrt(steps)
-    moves = math.sqrt(kernels.inner(dx, dx / steps) * kernels.inner(image, image * steps))
-    radius = RADIUS * math.sqrt(moves / (max(len(x), 1) * balance)) + 1e-150
-    room = np.minimum(x - work.lower, work.upper - x)
-    push = np.where(x - work.lower <= work.upper - x, reduced, -reduced)
-    push = np.where(np.isfinite(room), np.maximum(push, 0), 0)
+def reweigh(work: WorkingSet, reduced: Vector, moves: float, balance: float, factored: bool) -> None:
+    radius = RADIUS * math.sqrt(moves / (max(len(work.x), 1) * balance)) + 1e-150
     limit = WEIGHT_RANGE if factored else DIAGONAL_WEIGHT_RANGE
-    factor = (1 + room / (radius * root)) / (1 + push * root / (radius * balance))
-    work.weights = np.clip(work.weights * factor, 1 / limit, limit)
+    kernels.reweigh(work.weights, work.base, work.x, work.lower, work.upper, reduced, radius, balance, (LOW if factored else 1) / limit, limit)
 
+LOW=1.;BEXP=.3;LAG=1e3;UP=1e3;DOWN=1e3
 
 def rebalance(balance: float, primal_move: float, dual_move: float, errors: Errors, tol: float) -> float:
     if not (primal_move > 0 and dual_move > 0):
         return balance * (2 if dual_move > 0 else 0.5 if primal_move > 0 else 1)
-    change = math.sqrt(min(max(dual_move / primal_move / balance, 1e-3), 1e3))
-    if change < 1 and errors.rows > 1e3 * max(errors.columns, errors.gap, tol / 1e3):
+    change = min(max(dual_move / primal_move / balance, 1/DOWN), UP) ** BEXP
+    if change < 1 and errors.rows > LAG * max(errors.columns, errors.gap, tol / 1e3):
         change = 2
     return min(max(balance * change, 1e-100), 1e100)

@@ -1,0 +1,123 @@
+"""The working set: the columns that are near enough to moving to be kept at hand, with a slack for each inequality."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from circuitlp._columns import Columns
+from circuitlp._judge import Units
+from circuitlp._native import kernels
+from circuitlp._types import Ids, Vector
+
+# Beside the columns inside their box, this many for each row are kept, times κ̂.
+MARGIN = 3
+# With few rows that margin is too thin, and the working set cycles.
+FEWEST_ROWS = 300
+# Choosing and packing columns pays once the margin is less than this share of them.
+WIDEST_MARGIN = 0.2
+# A swing is the largest change in a recent round, discounted by this much for each round since.
+MEMORY = 0.5
+
+
+class Rows(NamedTuple):
+    """What a model has beside its columns."""
+
+    lower: Vector
+    upper: Vector
+    offset: float
+    units: Units
+
+
+def margin_for(columns: int, rows: int, kappa: float) -> int | None:
+    """How many columns at a bound the working set should have, or None for all."""
+    margin = int(MARGIN * kappa * max(rows, FEWEST_ROWS))
+    return margin if margin < WIDEST_MARGIN * columns else None
+
+
+class WorkingSet:
+    """A model in standard form: A @ x is to equal the right sides, with x in a box.
+
+    Its first `size` columns are those of `ids`, and the others are the slacks of the rows `slacks`. A column's step
+    is `weights` times `base`, which is what equilibration alone would give it.
+    """
+
+    def __init__(self, columns: Columns, rows: Rows, activity: Vector, ids: Ids | None) -> None:
+        self._columns, self._rows = columns, rows
+        self.slacks = np.flatnonzero(rows.lower != rows.upper)
+        self.targets = np.clip(activity, rows.lower, rows.upper)
+        """What each row's activity should be: its right side, or the value of its slack."""
+        self._pack(ids)
+        self.weights = np.ones(len(self.x))
+        self.swing = np.full(len(self.x), np.inf)
+        """How much each reduced cost has been changing."""
+
+    @property
+    def steps(self) -> Vector:
+        return self.weights * self.base
+
+    def names(self, places: Ids) -> Ids:
+        """Numbers for these columns that outlast an exchange."""
+        if self.ids is None:
+            return places
+        return np.concatenate([self.ids, self._columns.count + np.arange(len(self.slacks))])[places]
+
+    def exchange(self, ids: Ids | None, dy: Vector, *, keep_all: bool) -> None:
+        """Make these columns the working set, or all for None; with `keep_all`, add them. `dy` is the last move."""
+        if self.ids is None and (ids is None or keep_all):
+            return
+        old = np.arange(self._columns.count) if self.ids is None else self.ids
+        if ids is not None and keep_all:
+            ids = np.sort(np.concatenate([old, ids[find(old, ids) < 0]]), kind="stable")
+        new = np.arange(self._columns.count) if ids is None else ids
+        if np.array_equal(old, new):
+            return
+        place = np.concatenate([find(old, new), np.arange(len(old), len(self.x))])
+        kept = place >= 0
+        weights, swing = np.ones(len(place)), np.zeros(len(place))
+        if kept.any():
+            weights[kept], swing[kept] = self.weights[place[kept]], self.swing[place[kept]]
+            weights[~kept] = typical(weights[kept], ENTRY)
+        self._pack(ids)
+        self.weights, self.swing = weights, np.maximum(swing, np.abs(self.A.transposed_times(dy)))
+
+    def record(self, image: Vector) -> None:
+        """Take in a round that has changed `x`, and has lowered the reduced costs by `image`."""
+        self._columns.record(self.ids, self.x[: self.size])
+        self.targets[self.slacks] = self.x[self.size :]
+        self.swing = remember(self.swing, image)
+
+    def _pack(self, ids: Ids | None) -> None:
+        self.ids = ids
+        self.A, self.c, self.lower, self.upper, self.x = self._columns.pack(ids)
+        self.size = len(self.c)
+        slacks = self.slacks
+        if len(slacks):
+            self.A = kernels.pack(self.A, np.arange(self.size), None, slacks)
+            self.c = np.concatenate([self.c, np.zeros(len(slacks))])
+            self.lower = np.concatenate([self.lower, self._rows.lower[slacks]])
+            self.upper = np.concatenate([self.upper, self._rows.upper[slacks]])
+            self.x = np.concatenate([self.x, self.targets[slacks]])
+        self.base = kernels.column_scales(self.A, self._columns.row_scale) ** 2
+
+ENTRY = 0.5
+
+def remember(swing: Vector, change: Vector) -> Vector:
+    """The swing after one more change. It is infinite until the first."""
+    change = np.abs(change)
+    return np.maximum(change, MEMORY * swing, out=change) if len(swing) and swing[-1] < np.inf else change
+
+
+def find(among: Ids, wanted: Ids) -> Ids:
+    """The place of each wanted number in a sorted array, or -1."""
+    if not len(among):
+        return np.full(len(wanted), -1)
+    place = np.minimum(np.searchsorted(among, wanted), len(among) - 1)
+    return np.where(among[place] == wanted, place, -1)
+
+
+def typical(values: Vector, quantile: float) -> float:
+    """A quantile of some thousand values, evenly spread."""
+    sample = np.sort(values[:: len(values) // 1000 | 1])
+    return float(sample[int(quantile * len(sample))])
