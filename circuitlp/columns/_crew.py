@@ -9,14 +9,13 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 from concurrent.futures import CancelledError
 from typing import Any, Generic, TypeVar
-from uuid import uuid4
 
 from circuitlp._extras import require
 
 Shard = TypeVar("Shard")
 Answer = TypeVar("Answer")
 
-# A shard that is lost this often in one pass is probably what kills its workers.
+# If shards are lost this often in one pass, they are probably what kills the workers.
 MOST_LOSSES = 4
 # How long to wait for a cluster that has no worker, in seconds.
 WORKER_WAIT = 60
@@ -28,37 +27,35 @@ class Crew(Generic[Shard]):
     def __init__(self, split: Callable[[int], Sequence[Shard]], threads: int, client: Any) -> None:
         self._client, self._threads = client, threads
         self.shards = split(1 if client is None else _slots(client))
-        # Each shard is wrapped, since Dask would take a tuple or list apart.
-        self._placed = [] if client is None else client.scatter([_Parcel(shard) for shard in self.shards], hash=False)
+        self._placed = [] if client is None else self._place(self.shards)
 
     def run(self, method: Callable[..., Answer], arguments: Callable[[Shard], tuple[Any, ...]]) -> list[Answer]:
         """``method(shard, threads, *arguments(shard))`` for each shard, in their order."""
         if self._client is None:
             return [method(shard, self._threads, *arguments(shard)) for shard in self.shards]
-
-        def submit(k: int) -> Any:
-            call = _Parcel((method, arguments(self.shards[k])))
-            return self._client.submit(_call, self._placed[k], call, key=f"circuitlp-{uuid4().hex}")
-
-        def answer(k: int, future: Any) -> Any:
-            for _ in range(MOST_LOSSES):
-                try:
-                    return (future or submit(k)).result()
-                except CancelledError:  # Dask reruns lost tasks, but cannot remake data that it was handed
-                    _slots(self._client)
-                    self._placed[k], future = self._client.scatter(_Parcel(self.shards[k]), hash=False), None
-            raise OSError(f"the cluster lost the same columns {MOST_LOSSES} times; its workers may be short of memory")
-
-        futures = []
-        for k in range(len(self.shards)):
+        calls = [_Parcel((method, arguments(shard))) for shard in self.shards]
+        for _ in range(MOST_LOSSES):
             try:
-                futures.append(submit(k))
-            except CancelledError:
-                futures.append(None)
-        return [answer(k, future) for k, future in enumerate(futures)]
+                futures = self._client.map(_call, self._placed, calls, key="circuitlp", pure=False)
+                return list(self._client.gather(futures))
+            except CancelledError:  # Dask reruns lost tasks, but cannot remake data that it was handed
+                self._replace_lost()
+        raise OSError(f"the cluster lost columns {MOST_LOSSES} times in one pass; its workers may be short of memory")
+
+    def _replace_lost(self) -> None:
+        _slots(self._client)
+        holders = self._client.who_has(self._placed)
+        lost = [k for k, future in enumerate(self._placed) if future.status != "finished" or not holders.get(future.key)]
+        for k, future in zip(lost, self._place([self.shards[k] for k in lost]), strict=True):
+            self._placed[k] = future
+
+    def _place(self, shards: Sequence[Shard]) -> list[Any]:
+        return list(self._client.scatter([_Parcel(shard) for shard in shards], hash=False)) if shards else []
 
 
 class _Parcel:
+    """Keeps Dask from searching what it holds for tasks and futures."""
+
     def __init__(self, content: Any) -> None:
         self.content = content
 

@@ -71,7 +71,7 @@ def add_ray_tallies(a: RayTally, b: RayTally) -> RayTally:
 
 @dataclass(frozen=True)
 class Shard:
-    """Consecutive blocks. In each pass a column's cost is multiplied by `sense`, and its value is clipped to its box."""
+    """Consecutive blocks. A pass multiplies the costs by `sense`, and clips the values to their box."""
 
     rows: int
     sources: Sequence[BlockSource]
