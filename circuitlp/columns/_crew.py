@@ -44,8 +44,8 @@ class Crew(Generic[Shard]):
 
     def _replace_lost(self) -> None:
         _slots(self._client)
-        holders = self._client.who_has(self._placed)
-        lost = [k for k, future in enumerate(self._placed) if future.status != "finished" or not holders.get(future.key)]
+        held = {key for keys in self._client.has_what().values() for key in keys}
+        lost = [k for k, future in enumerate(self._placed) if future.status != "finished" or future.key not in held]
         for k, future in zip(lost, self._place([self.shards[k] for k in lost]), strict=True):
             self._placed[k] = future
 

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from circuitlp._adaptive.driver import Task, run_rounds
-from circuitlp._adaptive.fixing import Rows
+from circuitlp._adaptive.working_set import Rows
 from circuitlp._judge import errors_of
 from circuitlp._monitor import Monitor
 from circuitlp._options import Options

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from circuitlp._adaptive.driver import Task
-from circuitlp._adaptive.fixing import Rows
+from circuitlp._adaptive.working_set import Rows
 from circuitlp._judge import Units, largest_finite, unit
 from circuitlp._monitor import Monitor
 from circuitlp._options import Options

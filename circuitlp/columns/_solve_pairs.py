@@ -10,7 +10,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from circuitlp._adaptive.driver import Task
-from circuitlp._adaptive.fixing import Rows
+from circuitlp._adaptive.working_set import Rows
 from circuitlp._judge import Units, unit
 from circuitlp._monitor import Monitor
 from circuitlp._options import Options
