@@ -11,6 +11,7 @@ def price(
     cost_unit: float,
     source_limits: Vector,
     target_limits: Vector,
+    used: Ids,
     size: int,
     threads: int,
 ) -> tuple[float, Indices, Indices, Vector]: ...

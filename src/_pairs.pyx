@@ -45,6 +45,9 @@ ctypedef struct Pass:
     const double* u
     const double* v
     double cost_unit, worst
+    const int64_t* used  # the rising ids of the pairs that are not to be listed
+    const int64_t* used_from  # where each source's begin
+    Py_ssize_t m
     Lists rows, columns
 
 
@@ -107,20 +110,36 @@ cdef inline bint any_below(const double* cost, double u, const double* v, double
     return signs < 0
 
 
+cdef inline bint is_used(const Pass* P, Py_ssize_t i, Py_ssize_t j) noexcept nogil:
+    cdef int64_t middle, low = P.used_from[i], high = P.used_from[i + 1], wanted = i * P.m + j
+    while low < high:
+        middle = (low + high) // 2
+        if P.used[middle] == wanted:
+            return True
+        low, high = (middle + 1, high) if P.used[middle] < wanted else (low, middle)
+    return False
+
+
 cdef void inspect(Pass* P, Py_ssize_t i, Py_ssize_t first, Py_ssize_t size, const double* cost) noexcept nogil:
     cdef double reduced, scale, u = P.u[i]
     cdef Py_ssize_t j
     for j in range(first, first + size):
         reduced, scale = cost[j - first] - u - P.v[j], P.cost_unit + fabs(cost[j - first])
-        if reduced < P.rows.limits[i]:
-            enter(&P.rows, i, j, reduced)
-        if reduced < P.columns.limits[j]:
-            enter(&P.columns, j, i, reduced)
+        if reduced < max(P.rows.limits[i], P.columns.limits[j]) and not is_used(P, i, j):
+            if reduced < P.rows.limits[i]:
+                enter(&P.rows, i, j, reduced)
+            if reduced < P.columns.limits[j]:
+                enter(&P.columns, j, i, reduced)
         if -reduced > P.worst * scale:
             P.worst = max(P.worst, -reduced / scale - min(ROUNDING * (fabs(u) + fabs(P.v[j])) / scale, MOST_FORGIVEN))
 
 
-cdef double price_sources(const Costs* C, Pass P, Py_ssize_t begin, Py_ssize_t end) noexcept nogil:
+cdef double price_sources(const Costs* C, Pass P, Py_ssize_t part, Py_ssize_t parts) noexcept nogil:
+    """Price one thread's share of the sources, into its own lists for the targets."""
+    cdef Py_ssize_t begin = C.n * part // parts, end = C.n * (part + 1) // parts
+    P.columns.limits += part * C.m
+    P.columns.reduced += part * C.m * P.columns.size
+    P.columns.partners += part * C.m * P.columns.size
     cdef double[STRIP] scratch
     cdef const double* cost
     cdef double limit
@@ -144,11 +163,12 @@ cdef double price_sources(const Costs* C, Pass P, Py_ssize_t begin, Py_ssize_t e
 
 
 def price(str kind, const double[:, ::1] sources, const double[:, ::1] targets, const double[::1] u,
-          const double[::1] v, double cost_unit, source_limits, target_limits, Py_ssize_t size, int threads):
+          const double[::1] v, double cost_unit, source_limits, target_limits, used, Py_ssize_t size, int threads):
     """One pass over the reduced costs ``cost - u[:, None] - v``.
 
     Returns the worst column's error; each source's `size` best targets; and, for each thread, each target's best
-    sources and their reduced costs. A partner is listed only if it is below its owner's limit; a gap is -1.
+    sources and their reduced costs. A pair is listed only if it is below its owner's limit, and if i * m + j is not
+    in the sorted array `used`. A gap is -1.
     """
     cdef Costs C = costs_of(kind, sources, targets)
     if (u.shape[0], v.shape[0]) != (C.n, C.m) or (len(source_limits), len(target_limits)) != (C.n, C.m) or size < 1:
@@ -161,17 +181,13 @@ def price(str kind, const double[:, ::1] sources, const double[:, ::1] targets, 
     cdef int32_t[:, ::1] row_partners = best_targets
     cdef int32_t[:, :, ::1] partners = best_sources
     cdef double[:, :, ::1] values = reduced
-    cdef Lists rows = Lists(size, &row_limits[0], &row_reduced[0, 0], &row_partners[0, 0])
+    cdef const int64_t[::1] ids = np.append(used, C.n * C.m), starts = np.searchsorted(used, np.arange(C.n + 1) * C.m)
+    cdef Pass P = Pass(&u[0], &v[0], cost_unit, 0, &ids[0], &starts[0], C.m,
+                       Lists(size, &row_limits[0], &row_reduced[0, 0], &row_partners[0, 0]),
+                       Lists(size, &limits[0, 0], &values[0, 0, 0], &partners[0, 0, 0]))
     for part in prange(parts, num_threads=parts, schedule="static", chunksize=1, nogil=True):
-        worst[part] = price_sources(
-            &C, begin_pass(&u[0], &v[0], cost_unit, rows, &limits[part, 0], &values[part, 0, 0], &partners[part, 0, 0]),
-            C.n * part // parts, C.n * (part + 1) // parts)
+        worst[part] = price_sources(&C, P, part, parts)
     return float(np.max(worst)), best_targets, best_sources, reduced
-
-
-cdef inline Pass begin_pass(const double* u, const double* v, double cost_unit, Lists rows, double* limits,
-                            double* reduced, int32_t* partners) noexcept nogil:
-    return Pass(u, v, cost_unit, 0, rows, Lists(rows.size, limits, reduced, partners))
 
 
 def costs_at(str kind, const double[:, ::1] sources, const double[:, ::1] targets, const int64_t[::1] i,

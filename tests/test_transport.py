@@ -38,21 +38,26 @@ def assert_optimal(a, b, M, plan, u, v):
 
 @pytest.mark.parametrize("build", [_pairs, best_build("_pairs")])
 @pytest.mark.parametrize("metric", ["matrix", *METRICS])
-@pytest.mark.parametrize(("n", "m", "dimensions", "threads"), [(7, 5, 1, 1), (1300, 701, 4, 2)])
+@pytest.mark.parametrize(("n", "m", "dimensions", "threads"), [(17, 9, 1, 1), (1300, 701, 4, 2)])
 def test_the_pricing_kernel_agrees_with_numpy(build, metric, n, m, dimensions, threads):
     rng = np.random.default_rng(0)
     X, Y, u, v = rng.random((n, dimensions)), rng.random((m, dimensions)), rng.random(n), rng.random(m) - 0.5
     M = rng.normal(size=(n, m)) if metric == "matrix" else cdist(X, Y, metric)
     costs = Costs.of_matrix(M) if metric == "matrix" else Costs.of_points(X, Y, metric)
-    limits = np.full(n, np.inf), np.full(m, np.inf)
-    worst, targets, sources, prices = build.price(metric, costs.sources, costs.targets, u, v, 0.5, *limits, 3, threads)
     reduced = M - u[:, None] - v
-    assert worst == pytest.approx((-reduced / (0.5 + np.abs(M))).max())
+    used, expected = np.arange(n) * m + reduced.argmin(axis=1), (-reduced / (0.5 + np.abs(M))).max()
+    reduced.flat[used] = np.inf
+
+    def price(limit):
+        limits = np.full(n, limit), np.full(m, limit)
+        return build.price(metric, costs.sources, costs.targets, u, v, 0.5, *limits, used, 3, threads)
+
+    worst, targets, sources, prices = price(np.inf)
+    assert worst == pytest.approx(expected) and price(-np.inf)[0] == pytest.approx(expected)
     np.testing.assert_allclose(np.take_along_axis(reduced, targets, 1), np.sort(reduced)[:, :3], atol=1e-12)
     sources = best_of(list(sources), list(prices))[0]
-    np.testing.assert_allclose(np.take_along_axis(reduced.T, sources, 1), np.sort(reduced.T)[:, :3], atol=1e-12)
-    closed = np.full(n, -np.inf), np.full(m, -np.inf)
-    assert build.price(metric, costs.sources, costs.targets, u, v, 0.5, *closed, 1, threads)[0] == pytest.approx(worst)
+    listed = np.where(sources < 0, np.inf, np.take_along_axis(reduced.T, sources, 1))
+    np.testing.assert_allclose(listed, np.sort(reduced.T)[:, :3], atol=1e-12)
 
 
 @pytest.mark.parametrize("metric", METRICS)
@@ -90,6 +95,12 @@ def test_nothing_the_size_of_all_pairs_is_stored():
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert result.status == "step_limit" and peak < n * n / 8
+
+
+def test_ties_do_not_fill_the_plan():
+    X, Y = np.random.default_rng(3).random((2, 600, 2))
+    result = circuitlp.transport(None, None, X, Y + 2, "cityblock")  # every plan is optimal
+    assert result.status == "optimal" and result.plan.nnz < 600**2 / 10
 
 
 def test_limits_callbacks_and_restarts():

@@ -13,6 +13,11 @@ from circuitlp.columns._held import Values
 
 # Sweeps of the least-squares fit of the potentials. The first round does the rest.
 FITS = 3
+# A refined plan keeps at most this many pairs for each point. Under ties, as with city-block costs, the coarse plan is
+# spread over a wide face, and would otherwise grow with every level until it had a fixed share of all pairs.
+PAIRS_KEPT = 4
+# Sweeps of scaling rows and columns, which mend the masses after thinning.
+MENDS = 10
 
 
 class Groups(NamedTuple):
@@ -67,6 +72,8 @@ def refine(costs: Costs, left: Groups, right: Groups, plan: Values, y: Vector) -
     ids = (left.members[p][:, :, None] * m + right.members[q][:, None, :])[x > 0]
     order = np.argsort(ids)
     ids, x = ids[order], x[x > 0][order]
+    if len(ids) > PAIRS_KEPT * (n + m):
+        ids, x = _thinned(ids, x, n, m)
 
     i, j = np.divmod(ids, m)
     c, sent, received = costs.at(i, j), np.bincount(i, x, n), np.bincount(j, x, m)
@@ -75,3 +82,16 @@ def refine(costs: Costs, left: Groups, right: Groups, plan: Values, y: Vector) -
         u = np.divide(np.bincount(i, x * (c - v[j]), n), sent, out=u, where=sent > 0)
         v = np.divide(np.bincount(j, x * (c - u[i]), m), received, out=v, where=received > 0)
     return Values(ids, x), np.concatenate([u, v])
+
+
+def _thinned(ids: Ids, x: Vector, n: int, m: int) -> Values:
+    """A systematic sample of a plan, which keeps its large entries and nearly its masses."""
+    i, j = np.divmod(ids, m)
+    a, b = np.bincount(i, x, n), np.bincount(j, x, m)
+    chance = np.minimum(PAIRS_KEPT * x / np.minimum(a[i], b[j]), 1)
+    kept = (np.diff(np.floor(np.cumsum(chance)), prepend=0) > 0) | (chance == 1)
+    i, j, x = i[kept], j[kept], x[kept] / chance[kept]
+    for _ in range(MENDS):
+        x *= b[j] / np.bincount(j, x, m)[j]
+        x *= a[i] / np.bincount(i, x, n)[i]
+    return Values.of(ids[kept], x)

@@ -77,18 +77,18 @@ class Costs:
         return Costs(self.kind, self.sources[rows], np.ascontiguousarray(self.targets[:, columns]))
 
     def price(
-        self, threads: int, u: Vector, v: Vector, cost_unit: float, limits: tuple[Vector, Vector], size: int
+        self, threads: int, u: Vector, v: Vector, cost_unit: float, limits: tuple[Vector, Vector], used: Ids, size: int
     ) -> tuple[float, Indices, Indices, Vector]:
         """The worst column's error, each source's best targets, and each target's best sources with their prices."""
         worst, targets, sources, reduced = pairs.price(
-            self.kind, self.sources, self.targets, u, v, cost_unit, *limits, size, threads
+            self.kind, self.sources, self.targets, u, v, cost_unit, *limits, used - self.first * len(v), size, threads
         )
         return worst, targets, *best_of(list(np.where(sources < 0, -1, sources + self.first)), list(reduced))
 
     def least_reduced(self, threads: int, u: Vector, v: Vector) -> tuple[Vector, Vector]:
         """The least of ``cost - u[:, None] - v`` for each source and for each target, or 0 if all are forbidden."""
         limits = np.full(len(u), np.inf), np.full(len(v), np.inf)
-        _, targets, _, by_target = self.price(threads, u, v, 1.0, limits, 1)
+        _, targets, _, by_target = self.price(threads, u, v, 1.0, limits, np.empty(0, np.int64), 1)
         j = np.maximum(targets[:, 0], 0).astype(np.int64)
         by_source = self.at(np.arange(len(u), dtype=np.int64), j) - u - v[j]
         return np.nan_to_num(by_source, posinf=0), np.nan_to_num(by_target[:, 0], posinf=0)

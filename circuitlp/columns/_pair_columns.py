@@ -13,15 +13,15 @@ from circuitlp._native import kernels
 from circuitlp._types import Ids, Indices, Vector
 from circuitlp.columns._costs import Costs, best_of
 from circuitlp.columns._crew import Crew
-from circuitlp.columns._held import Recorded, check_room, distinct
+from circuitlp.columns._held import Recorded, check_room, distinct, locate
 
-# Each source and each target lists this many partners for each one that the margin allows it, since most pairs are
-# listed from both ends or are in use already.
-OVERLAP = 1.6
+# Each source and each target lists this many partners for each one that the margin allows it, since many pairs are
+# listed from both ends. With 1, images on a grid take half as many rounds again; more only makes the factor denser.
+OVERLAP = 1.5
 
 
 class PairColumns(Recorded):
-    """Loose are the pairs in use, and the few of least reduced cost at each source and at each target."""
+    """Loose are the pairs in use, and the few others of least reduced cost at each source and at each target."""
 
     def __init__(self, costs: Costs, forbids: bool, threads: int, client: Any) -> None:
         super().__init__()
@@ -53,10 +53,13 @@ class PairColumns(Recorded):
         self, y: Vector, cost_unit: float, limits: tuple[Vector, Vector], size: int
     ) -> tuple[Tally, tuple[Indices, Indices]]:
         n, m = self._n, self._m
-        answers = self._crew.run(
-            Costs.price, lambda share: (y[share.span], y[n:], cost_unit, (limits[0][share.span], limits[1]), size)
-        )
-        errors, targets, sources, reduced = zip(*answers, strict=True)
+
+        def arguments(share: Costs) -> tuple[Any, ...]:
+            part = share.span
+            used = self._values.within(part.start * m, part.stop * m).ids
+            return y[part], y[n:], cost_unit, (limits[0][part], limits[1]), used, size
+
+        errors, targets, sources, reduced = zip(*self._crew.run(Costs.price, arguments), strict=True)
         ids, x = self._values
         i, j = np.divmod(ids, m)
         activity = np.concatenate([np.bincount(i, x, n), np.bincount(j, x, m)], dtype=np.float64)
@@ -64,20 +67,22 @@ class PairColumns(Recorded):
         return tally, (np.concatenate(targets), best_of(sources, reduced)[0])
 
     def _limits(self, u: Vector, v: Vector, size: int) -> tuple[Vector, Vector]:
-        """What a pair must beat to be listed: the worst of the last list, at the new prices. It spares most entries."""
+        """What a pair must beat to be listed, known from the last lists at the new prices. It spares most entries."""
         if self._listed is None or self._listed[0].shape[1] != size:
             return np.full(self._n, np.inf), np.full(self._m, np.inf)
 
-        def limit(i: Ids, j: Ids, partners: Indices) -> Vector:
-            reduced = self._costs.at(i.ravel(), j.ravel()).reshape(i.shape) - u[i] - v[j]
-            return np.where(partners[:, -1] < 0, np.inf, np.nextafter(reduced.max(axis=0), np.inf))
+        def limit(i: Ids, j: Ids) -> Vector:
+            gaps = (i < 0) | (j < 0)
+            i, j = np.maximum(i, 0).ravel(), np.maximum(j, 0).ravel()
+            reduced = (self._costs.at(i, j) - u[i] - v[j]).reshape(gaps.shape)
+            reduced[gaps | locate(self._values.ids, i * self._m + j)[1].reshape(gaps.shape)] = np.inf
+            return np.nextafter(reduced.max(axis=1), np.inf)
 
-        def places(partners: Indices) -> tuple[Ids, Ids]:
-            others = np.ascontiguousarray(np.maximum(partners.T, 0), np.int64)
-            return np.tile(np.arange(len(partners)), (size, 1)), others
+        def owners(partners: Indices) -> Ids:
+            return np.broadcast_to(np.arange(len(partners), dtype=np.int64)[:, None], partners.shape)
 
         targets, sources = self._listed
-        return limit(*places(targets), targets), limit(*places(sources)[::-1], sources)
+        return limit(owners(targets), targets.astype(np.int64)), limit(sources.astype(np.int64), owners(sources))
 
     def price_ray(self, ray: Vector) -> RayTally:
         u, v = ray[: self._n], ray[self._n :]
