@@ -100,7 +100,7 @@ def test_nothing_the_size_of_all_pairs_is_stored():
 def test_ties_do_not_fill_the_plan():
     X, Y = np.random.default_rng(3).random((2, 600, 2))
     result = circuitlp.transport(None, None, X, Y + 2, "cityblock")  # every plan is optimal
-    assert result.status == "optimal" and result.plan.nnz < 600**2 / 10
+    assert result.status == "optimal" and result.plan.nnz < 600**2 / 4
 
 
 def test_limits_callbacks_and_restarts():

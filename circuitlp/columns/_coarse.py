@@ -85,12 +85,16 @@ def refine(costs: Costs, left: Groups, right: Groups, plan: Values, y: Vector) -
 
 
 def _thinned(ids: Ids, x: Vector, n: int, m: int) -> Values:
-    """A systematic sample of a plan, which keeps its large entries and nearly its masses."""
+    """A sample of a plan, with nearly its masses: each point draws some of its pairs, the heavy ones most likely."""
     i, j = np.divmod(ids, m)
     a, b = np.bincount(i, x, n), np.bincount(j, x, m)
-    chance = np.minimum(PAIRS_KEPT * x / np.minimum(a[i], b[j]), 1)
-    kept = (np.diff(np.floor(np.cumsum(chance)), prepend=0) > 0) | (chance == 1)
-    i, j, x = i[kept], j[kept], x[kept] / chance[kept]
+    draws = np.argsort(np.random.default_rng(0).exponential(size=len(x)) / x)
+    kept = np.zeros(len(x), bool)
+    for owners in (i, j):
+        order = draws[np.argsort(owners[draws], kind="stable")]
+        rank = np.arange(len(x)) - np.searchsorted(owners[order], owners[order])
+        kept[order[rank < PAIRS_KEPT]] = True
+    i, j, x = i[kept], j[kept], x[kept]
     for _ in range(MENDS):
         x *= b[j] / np.bincount(j, x, m)[j]
         x *= a[i] / np.bincount(i, x, n)[i]
