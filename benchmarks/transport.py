@@ -49,7 +49,9 @@ def dotmark(arguments: argparse.Namespace) -> None:
     import ot
 
     ours, threads = circuitlp.emd2, arguments.threads or "max"
-    print("| images | side | circuitlp, s | POT, s | POT / circuitlp | relative difference |\n|---|--:|--:|--:|--:|--:|")
+    print(
+        "| images | side | circuitlp, s | POT, s | POT / circuitlp | relative difference |\n|---|--:|--:|--:|--:|--:|"
+    )
     for side in arguments.sides:
         grid = np.indices((side, side)).reshape(2, -1).T
         M, ratios = cdist(grid, grid, "sqeuclidean"), []

@@ -1,3 +1,4 @@
+import json
 import os
 import signal
 
@@ -6,6 +7,7 @@ import pytest
 from block_models import assert_optimal, wide_model
 
 import circuitlp
+from circuitlp._cli import main
 from circuitlp.columns import BlockProblem, open_blocks, write_blocks
 
 distributed = pytest.importorskip("distributed")
@@ -53,6 +55,13 @@ def test_a_worker_names_a_damaged_block(client, tmp_path):
     block.write_bytes(b"\0" * 8 + block.read_bytes()[8:])
     with pytest.raises(ValueError, match=r"block-00000\.bin is damaged"):
         circuitlp.solve(open_blocks(tmp_path / "model"), client=client)
+
+
+def test_the_command_line_takes_a_scheduler(client, tmp_path, capsys):
+    write_blocks(circuitlp.Problem([1, 2], [[1, 1]], 3, None), tmp_path / "model")
+    with distributed.get_task_stream(client) as stream:
+        assert main(["solve", str(tmp_path / "model"), "--json", "--scheduler", client.scheduler.address]) == 0
+    assert json.loads(capsys.readouterr().out)["objective"] == pytest.approx(3) and stream.data
 
 
 def test_only_a_client_will_do():

@@ -12,6 +12,7 @@ from block_models import assert_optimal, wide_model
 
 import circuitlp
 from circuitlp import Problem, solve
+from circuitlp._cli import main
 from circuitlp.columns import Block, BlockProblem, _held, open_blocks, write_blocks
 
 
@@ -209,6 +210,23 @@ def test_other_files_are_never_replaced(folder):
         with pytest.raises(FileExistsError):
             write_blocks(problem, target)
     assert (path / "notes.txt").read_text() == "mine"
+
+
+@pytest.mark.parametrize("answer", ["answer.json", "answer.csv"])
+def test_the_command_line_converts_solves_resumes_and_verifies(answer, tmp_path, monkeypatch, capsys):
+    def run(*words):
+        code = main([*words, "--json"])
+        return code, json.loads(capsys.readouterr().out or "{}")
+
+    grid = str(Path(__file__).parents[1] / "examples" / "power_grid.mps")
+    monkeypatch.chdir(tmp_path)
+    assert run("convert", grid, "grid", "--block-size", "50")[1]["blocks"] == 3
+    code, summary = run("solve", "grid", "--output", answer)
+    assert (code, summary["nonzeros"]) == (0, 82)
+    assert run("solve", "grid", "--start", answer)[1]["steps"] == 0
+    assert run("convert", "grid", "back.lp.gz")[0] == 0
+    assert [run("verify", model, answer)[0] for model in (grid, "grid", "back.lp.gz")] == [0, 0, 0]
+    assert run("solve", "grid", "--output", "grid/model.json")[0] == run("convert", grid, ".")[0] == 2
 
 
 @pytest.mark.parametrize("name", ["generated_columns.py", "point_clouds.py"])

@@ -9,10 +9,10 @@ from collections.abc import Sequence
 from typing import NoReturn
 
 import circuitlp
-from circuitlp._cli import inspect, solve, verify
+from circuitlp._cli import convert, inspect, solve, verify
 from circuitlp._cli.common import Exit, complain
 
-COMMANDS = {"solve": solve, "verify": verify, "inspect": inspect}
+COMMANDS = {"solve": solve, "verify": verify, "inspect": inspect, "convert": convert}
 
 
 class _Parser(argparse.ArgumentParser):

@@ -15,6 +15,7 @@ from typing import Any, TextIO
 from circuitlp._formats.reading import FORMATS, read
 from circuitlp._formats.source import Limits, source_name
 from circuitlp._problem import Problem
+from circuitlp.columns import BlockProblem
 
 
 class Exit(IntEnum):
@@ -37,7 +38,11 @@ _LIMIT_HELP = {
 
 
 def add_model_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("model", metavar="MODEL", help="an MPS, LP or DIMACS file, perhaps compressed; - for stdin")
+    parser.add_argument(
+        "model",
+        metavar="MODEL",
+        help="an MPS, LP or DIMACS file, perhaps compressed, or a folder of blocks; - for stdin",
+    )
     parser.add_argument("--json", action="store_true", help="print one JSON object, and all else on stderr")
     group = parser.add_argument_group("reading the model")
     group.add_argument("--format", choices=FORMATS, help="by default the content decides")
@@ -52,8 +57,8 @@ def read_model(arguments: argparse.Namespace) -> Problem:
     return read(arguments.model, format=arguments.format, encoding=arguments.encoding, **limits)
 
 
-def model_title(problem: Problem, arguments: argparse.Namespace) -> str:
-    return printable(problem.name or os.path.basename(source_name(arguments.model)))
+def model_title(problem: Problem | BlockProblem, arguments: argparse.Namespace) -> str:
+    return printable(problem.name or os.path.basename(os.path.normpath(source_name(arguments.model))))
 
 
 def printable(text: str) -> str:

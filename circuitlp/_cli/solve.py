@@ -9,7 +9,7 @@ import sys
 import threading
 import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from dataclasses import asdict, fields
 from pathlib import Path
 from typing import Any, TextIO
@@ -24,6 +24,8 @@ from circuitlp._plot import plot_history
 from circuitlp._problem import Problem
 from circuitlp._result import Result, Status
 from circuitlp._solve import solve
+from circuitlp.columns import BlockProblem, open_blocks
+from circuitlp.columns._disk import is_block_folder, stored_nonzeros
 
 _EXITS = {
     Status.OPTIMAL: Exit.OK,
@@ -52,6 +54,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--factor-budget", type=float, metavar="N", help="most numbers in the factor; 0 is matrix-free")
     add("--vertex", action="store_true", help="cross over to a basic solution (needs the 'crossover' extra)")
     add("--start", metavar="FILE", help="resume from a saved solution")
+    add("--scheduler", metavar="ADDRESS", help="price the columns on this Dask cluster (needs the 'dask' extra)")
     add = parser.add_argument_group("output").add_argument
     add("-o", "--output", metavar="FILE", help="save the solution: CSV if FILE ends in .csv, else JSON; - for stdout")
     add("--plot", metavar="FILE", help="draw the convergence as .png, .svg or .pdf (needs the 'plot' extra)")
@@ -64,17 +67,17 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> Exit:
     settings = _settings(arguments)
     _check_files(arguments)
-    problem = read_model(arguments)
+    problem: Any = open_blocks(arguments.model) if is_block_folder(arguments.model) else read_model(arguments)
     if arguments.start is not None:
         settings["start"] = read_start(arguments.start, problem)
     stream = sys.stderr if arguments.json or arguments.output == "-" else sys.stdout
     title = model_title(problem, arguments)
     if not arguments.quiet:
-        m, n = problem.A.shape
+        m, n, nonzeros = _size(problem)
         sense = "maximise" if problem.maximize else "minimise"
-        say(f"{title}: {sense}, {m:,} rows, {n:,} columns, {problem.A.nnz:,} nonzeros", stream)
+        say(f"{title}: {sense}, {m:,} rows, {n:,} columns, {nonzeros:,} nonzeros", stream)
 
-    with _display(arguments, stream) as callback, _termination_as_interrupt():
+    with _cluster(arguments.scheduler, settings), _display(arguments, stream) as callback, _termination_as_interrupt():
         result = solve(problem, callback=callback, **settings)
 
     # The summary comes first, so that a full disk does not take the answer with it.
@@ -113,7 +116,25 @@ def _check_files(arguments: argparse.Namespace) -> None:
         if path not in (None, "-"):
             if (owner := taken.setdefault(os.path.realpath(path), flag)) != flag:
                 raise ValueError(f"{flag} {path} would overwrite the file of {owner}")
+            if is_block_folder(arguments.model) and Path(path).resolve().parent == Path(arguments.model).resolve():
+                raise ValueError(f"{flag} {path} is inside the model's folder")
             check_writable(path)
+
+
+def _cluster(address: str | None, settings: dict[str, Any]) -> Any:
+    """Put a client into the settings, and return it as the context that closes it."""
+    if address is None:
+        return nullcontext()
+    if not address.strip():
+        raise ValueError("--scheduler needs an address, such as tcp://host:8786")
+    settings["client"] = require("distributed", "dask").Client(address, set_as_default=False)
+    return settings["client"]
+
+
+def _size(problem: Problem | BlockProblem) -> tuple[int, int, int]:
+    if isinstance(problem, Problem):
+        return *problem.A.shape, problem.A.nnz
+    return *problem.shape, stored_nonzeros(problem)
 
 
 @contextmanager
@@ -145,7 +166,8 @@ def _termination_as_interrupt() -> Iterator[None]:
         signal.signal(signal.SIGTERM, previous)
 
 
-def _summary(problem: Problem, result: Result) -> dict[str, Any]:
+def _summary(problem: Problem | BlockProblem, result: Result) -> dict[str, Any]:
+    m, n, nonzeros = _size(problem)
     has_point = result.status not in (Status.INFEASIBLE, Status.UNBOUNDED)
     return {
         "status": result.status,
@@ -159,7 +181,7 @@ def _summary(problem: Problem, result: Result) -> dict[str, Any]:
         "tol": result.tol,
         "message": result.message,
         "model": problem.name,
-        "rows": problem.A.shape[0],
-        "columns": problem.A.shape[1],
-        "nonzeros": problem.A.nnz,
+        "rows": m,
+        "columns": n,
+        "nonzeros": nonzeros,
     }

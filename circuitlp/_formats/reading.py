@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 import re
 import warnings
 
@@ -12,6 +13,7 @@ from circuitlp._formats.mps import read_mps
 from circuitlp._formats.source import Limits, Notes, Source, clean_text, load, located
 from circuitlp._problem import Problem
 from circuitlp._tokens import Malformed
+from circuitlp.columns._disk import is_block_folder, open_blocks
 
 FORMATS = ("mps", "lp", "dimacs")
 
@@ -39,7 +41,7 @@ def read(
     Parameters
     ----------
     source : path, open file or "-"
-        "-" stands for standard input.
+        "-" stands for standard input. A folder of blocks is loaded whole; `columns.open_blocks` leaves it on disk.
     format : {"mps", "lp", "dimacs"}, optional
         By default the content decides.
     encoding : str, optional
@@ -63,6 +65,8 @@ def read(
     if format not in (None, *FORMATS):
         raise ValueError(f"format must be 'mps', 'lp' or 'dimacs', not {format!r}")
     limits = Limits(max_bytes, max_expansion, max_line, max_nodes)
+    if isinstance(source, str | os.PathLike) and is_block_folder(source):
+        return open_blocks(source).to_problem()
     notes: Notes = []
     try:
         problem = _parse(clean_text(load(source, limits), encoding, notes), format, limits, notes)

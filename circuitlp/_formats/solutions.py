@@ -17,42 +17,43 @@ from circuitlp._problem import Problem
 from circuitlp._result import Result, Status
 from circuitlp._tokens import Malformed
 from circuitlp._types import Ids, Vector
+from circuitlp.columns import BlockProblem
+
+Model = Problem | BlockProblem
 
 
-def write_solution(problem: Problem, result: Result, target: Source, *, format: str | None = None) -> None:
+def write_solution(problem: Model, result: Result, target: Source, *, format: str | None = None) -> None:
     """Save a result, with the names of the model's rows and columns.
 
     Parameters
     ----------
-    problem : Problem
+    problem : Problem or BlockProblem
     result : Result
     target : path, open file or "-"
         A path is replaced atomically, and compressed if it ends in .gz, .bz2 or .xz. "-" stands for standard output.
     format : {"json", "csv"}, optional
         By default CSV if the suffix is .csv, and JSON otherwise. CSV leaves out the history, certificate and trace.
     """
-    if not isinstance(problem, Problem) or not isinstance(result, Result):
+    if not isinstance(problem, Model) or not isinstance(result, Result):
         raise ValueError("the arguments must be a Problem, its Result and where to write, in that order")
     format = chosen_format(target, format, ("json", "csv"))
-    m, n = problem.A.shape
+    m, n = _shape(problem)
     if (len(result.y), len(result.x)) != (m, n):
         raise ValueError(
             f"the result has {len(result.y):,} rows and {len(result.x):,} columns, but the model has {m:,} and {n:,}"
         )
     saved = Saved(result, _strings(problem.row_names), _strings(problem.column_names))
     name = problem.name
-    save(
-        target, json_text(saved, name) if format == "json" else csv_text(saved, name, np.asarray(problem.A @ result.x))
-    )
+    save(target, json_text(saved, name) if format == "json" else csv_text(saved, name, _activity(problem, result.x)))
 
 
-def read_solution(source: Source, problem: Problem | None = None, *, encoding: str | None = None) -> Result:
+def read_solution(source: Source, problem: Model | None = None, *, encoding: str | None = None) -> Result:
     """Read what `write_solution` or ``circuitlp solve --output`` saved.
 
     Parameters
     ----------
     source : path, open file or "-"
-    problem : Problem, optional
+    problem : Problem or BlockProblem, optional
         If given, the result is put in the order of its rows and columns, by names where both have them.
     encoding : str, optional
         For a file that has no byte-order mark and is not UTF-8.
@@ -75,7 +76,7 @@ def read_solution(source: Source, problem: Problem | None = None, *, encoding: s
     return replace(result, x=x, y=y, reduced_costs=reduced_costs, ray=ray, certificate=None, trace=())
 
 
-def read_start(source: Source, problem: Problem) -> tuple[Vector, Vector]:
+def read_start(source: Source, problem: Model) -> tuple[Vector, Vector]:
     """A saved x and y as the start for a model that may since have gained or lost rows and columns."""
     saved = _load(source, None)
     rows, columns = _places(source, saved, problem, whole=False)
@@ -87,6 +88,14 @@ def read_start(source: Source, problem: Problem) -> tuple[Vector, Vector]:
         warnings.warn(located(source, 0, remark), stacklevel=2)
     # The place -1 finds the appended zero.
     return np.append(saved.result.x, 0.0)[columns], np.append(saved.result.y, 0.0)[rows]
+
+
+def _shape(problem: Model) -> tuple[int, int]:
+    return problem.A.shape if isinstance(problem, Problem) else problem.shape
+
+
+def _activity(problem: Model, x: Vector) -> Vector:
+    return np.asarray(problem.A @ x) if isinstance(problem, Problem) else problem.activity(x)
 
 
 def _strings(names: Sequence[str] | None) -> list[str] | None:
@@ -107,9 +116,9 @@ def _load(source: Source, encoding: str | None) -> Saved:
     return saved
 
 
-def _places(source: Source, saved: Saved, problem: Problem, whole: bool) -> tuple[Ids, Ids]:
+def _places(source: Source, saved: Saved, problem: Model, whole: bool) -> tuple[Ids, Ids]:
     """Where each of the model's rows and columns is in the file, or -1."""
-    (m, n), result = problem.A.shape, saved.result
+    (m, n), result = _shape(problem), saved.result
     try:
         columns = _match("column", saved.column_names, len(result.x), _strings(problem.column_names), n, whole)
         rows = _match("row", saved.row_names, len(result.y), _strings(problem.row_names), m, whole)

@@ -113,10 +113,28 @@ class BlockProblem:
         """The numbers of rows and of columns."""
         return len(self.row_lower), sum(int(source.count) for source in self.blocks)
 
+    @property
+    def column_names(self) -> list[str] | None:
+        """The blocks' names, if all have them. This loads each block."""
+        return names_of(self._loaded())
+
+    def activity(self, x: Vector) -> Vector:
+        """``A @ x``, block by block."""
+        (m, n), first = self.shape, 0
+        if np.shape(x) != (n,):
+            raise ValueError(f"x has shape {np.shape(x)}, but the model has {n} columns")
+        total = np.zeros(m)
+        for block in self._loaded():
+            total += np.asarray(block.A @ x[first : first + block.count])
+            first += block.count
+        return total
+
+    def _loaded(self) -> Iterator[Block]:
+        return (fetch(k, source, len(self.row_lower)) for k, source in enumerate(self.blocks))
+
     def to_problem(self) -> Problem:
         """The whole model in memory."""
-        m = len(self.row_lower)
-        whole = join([fetch(k, source, m) for k, source in enumerate(self.blocks)], m, with_names=True)
+        whole = join([_copied(block) for block in self._loaded()], len(self.row_lower), with_names=True)
         bounds = self.row_lower, self.row_upper, whole.lower, whole.upper
         return Problem(whole.c, whole.A, *bounds, column_names=whole.names, **settings_of(self))
 
@@ -184,6 +202,11 @@ def matrix_over(data: Vector, indices: Any, indptr: Any, rows: int) -> Sparse:
     A = sp.csc_array((rows, len(indptr) - 1), dtype=np.float64)
     A.data, A.indices, A.indptr = data, indices, indptr
     return A
+
+
+def _copied(block: Block) -> Block:
+    """A block that keeps no file mapped, since each mapping holds one of a limited number of descriptors."""
+    return Block._trusted(block.c.copy(), block.A.copy(), block.lower.copy(), block.upper.copy(), block.names)
 
 
 def _cut(whole: Block, size: int) -> Iterator[Block]:

@@ -109,9 +109,9 @@ class Costs:
     def averaged(self, left: sp.csr_array[np.float64], right: sp.csr_array[np.float64]) -> Costs:
         """The costs between groups, each of which is a row of weights that add up to 1."""
         if not self.stored:
-            return Costs(self.kind, left @ self.sources, np.ascontiguousarray((right @ self.targets.T).T))
+            return Costs(self.kind, np.asarray(left @ self.sources), np.ascontiguousarray((right @ self.targets.T).T))
         step = max(AVERAGED_AT_ONCE // self.shape[1], 1)
-        bands = [(right @ (left[k : k + step] @ self.sources).T).T for k in range(0, left.shape[0], step)]
+        bands = [np.asarray(right @ (left[k : k + step] @ self.sources).T).T for k in range(0, left.shape[0], step)]
         return Costs.of_matrix(np.concatenate(bands))
 
 

@@ -91,6 +91,15 @@ def open_blocks(path: str | os.PathLike[str]) -> BlockProblem:
     return BlockProblem(blocks, *sides, row_names=names, **settings)
 
 
+def is_block_folder(path: str | os.PathLike[str]) -> bool:
+    """Whether `path` is meant as one. It may still be damaged."""
+    return path != "-" and any(os.path.exists(os.path.join(path, name)) for name in (MANIFEST, "rows.bin"))
+
+
+def stored_nonzeros(problem: BlockProblem) -> int:
+    return sum(source.nonzeros for source in problem.blocks if isinstance(source, StoredBlock))
+
+
 @dataclass
 class StoredBlock:
     """A block's file. It is checked in full whenever it is not the very file that passed before."""

@@ -82,7 +82,7 @@ def locate(rising: Ids, wanted: Ids) -> tuple[Ids, Mask]:
 def distinct(*ids: Ids) -> Ids:
     """The sorted union. NumPy's own hashes first, which takes several times as long."""
     merged = np.sort(np.concatenate(ids))
-    return merged[np.diff(merged, prepend=-1) != 0]
+    return merged[np.flatnonzero(np.diff(merged, prepend=-1))]
 
 
 class WorkingSetTooLarge(MemoryError):

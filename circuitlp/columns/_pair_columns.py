@@ -76,7 +76,7 @@ class PairColumns(Recorded):
             i, j = np.maximum(i, 0).ravel(), np.maximum(j, 0).ravel()
             reduced = (self._costs.at(i, j) - u[i] - v[j]).reshape(gaps.shape)
             reduced[gaps | locate(self._values.ids, i * self._m + j)[1].reshape(gaps.shape)] = np.inf
-            return np.nextafter(reduced.max(axis=1), np.inf)
+            return np.asarray(np.nextafter(reduced.max(axis=1), np.inf))
 
         def owners(partners: Indices) -> Ids:
             return np.broadcast_to(np.arange(len(partners), dtype=np.int64)[:, None], partners.shape)
@@ -97,7 +97,7 @@ class PairColumns(Recorded):
         count = len(ids)
         check_room(count, 2 * count)
         i, j = np.divmod(ids, self._m)
-        indptr, indices = np.arange(0, 2 * count + 1, 2, np.int32), np.empty(2 * count, np.int32)
+        indptr, indices = np.arange(0, 2 * count + 1, 2, dtype=np.int32), np.empty(2 * count, np.int32)
         indices[0::2], indices[1::2] = i, j + self._n
         A = kernels.Matrix(self._n + self._m, indptr, indices, np.ones(2 * count), self._threads)
         return Packed(A, self._costs.at(i, j), np.zeros(count), np.full(count, np.inf), self._values.at(ids))

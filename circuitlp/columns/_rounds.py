@@ -33,7 +33,8 @@ def start_pair(start: Any) -> tuple[Any, Any]:
     return start[0], start[1]
 
 
-def run_from(columns: BlockColumns | PairColumns, rows: Rows, task: Task, x: Values, y: Vector | None) -> Outcome:
+def run_from(columns: BlockColumns | PairColumns, rows: Rows, task: Task, x: Values, y: Vector | None) -> Any:
+    """An `Outcome` that has `Values` for x, and for the ray of an unbounded model."""
     columns.reset(x)
     try:
         return run_rounds(columns, rows, task, y)

@@ -53,7 +53,8 @@ class Offer(NamedTuple):
     by_row: Candidates
 
     def plus(self, other: Offer, margin: int) -> Offer:
-        ids, firmness = map(np.concatenate, zip(self.margin, other.margin, strict=True))
+        ids = np.concatenate([self.margin.ids, other.margin.ids])
+        firmness = np.concatenate([self.margin.firmness, other.margin.firmness])
         kept = np.sort(least(firmness, margin))
         better = other.by_row.firmness < self.by_row.firmness
         by_row = Candidates(*(np.where(better, new, old) for new, old in zip(other.by_row, self.by_row, strict=True)))

@@ -64,8 +64,10 @@ def _solve(model: BlockProblem, options: Options, threads: int, monitor: Monitor
     task = Task(options.tol, options.factor_budget, monitor, restore=lambda x, y: (columns.expand(x, y)[0], y))
 
     columns.sense = sense
+    outcome: Any
     if crossed := _crossed("row", model.row_lower, model.row_upper, model.row_names) or survey.crossed:
-        outcome = Outcome(Status.INFEASIBLE, no_values(), np.zeros(m), message=crossed)
+        outcome = Outcome(Status.INFEASIBLE, np.empty(0), np.zeros(m), message=crossed)
+        outcome.x = no_values()
     else:
         outcome = _outcome(columns, rows, task, x, y)
     objective, errors = judge(columns, rows, outcome)
@@ -77,7 +79,7 @@ def _solve(model: BlockProblem, options: Options, threads: int, monitor: Monitor
     return replace(result, x=values, y=y, reduced_costs=reduced_costs)
 
 
-def _outcome(columns: BlockColumns, rows: Rows, task: Task, x: Values, y: Vector) -> Outcome:
+def _outcome(columns: BlockColumns, rows: Rows, task: Task, x: Values, y: Vector) -> Any:
     """A ray needs a feasible point to prove anything, and a stall may hide infeasibility. Zero costs settle both."""
     outcome = run_from(columns, rows, task, x, y)
     stuck = outcome.status == Status.NUMERICAL_ERROR and judge(columns, rows, outcome)[1].rows > task.tol

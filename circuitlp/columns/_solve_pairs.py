@@ -14,7 +14,7 @@ from circuitlp._adaptive.working_set import Rows
 from circuitlp._judge import Units, unit
 from circuitlp._monitor import Monitor
 from circuitlp._options import Options
-from circuitlp._result import Outcome, Result, Status
+from circuitlp._result import Result, Status
 from circuitlp._solve import _start_vector
 from circuitlp._types import Vector
 from circuitlp.columns._coarse import Groups, refine
@@ -51,15 +51,15 @@ def solve_pairs(
         return _plan(support.values(x), problem), support.potentials(y)
 
     rows, task = _rows(a, b, units), Task(options.tol, options.factor_budget, monitor, restore=restore)
-    outcome: Any = run_from(columns, rows, task, x, y)
+    outcome = run_from(columns, rows, task, x, y)
     if outcome.status == Status.NUMERICAL_ERROR and forbids:  # a stall may hide infeasibility
         costless = PairColumns(Costs.of_matrix(np.where(costs.sources < np.inf, 0.0, np.inf)), True, threads, client)
         search = run_from(costless, rows._replace(offset=1.0), task, no_values(), None)
         outcome = search if search.status == Status.INFEASIBLE else outcome
 
     if costs is not problem._costs:
-        ray = None if outcome.ray is None else support.ray(outcome.ray)
-        outcome = Outcome(outcome.status, support.values(outcome.x), support.potentials(outcome.y), ray)
+        outcome.x, outcome.y = support.values(outcome.x), support.potentials(outcome.y)
+        outcome.ray = None if outcome.ray is None else support.ray(outcome.ray)
         columns, rows = PairColumns(problem._costs, forbids, threads, client), _rows(problem.a, problem.b, units)
     objective, errors = judge(columns, rows, outcome)
     if outcome.status == Status.OPTIMAL and not max(errors) <= options.tol:

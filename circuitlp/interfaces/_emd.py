@@ -88,7 +88,7 @@ def emd2(
     two-dimensional `b` holds one problem in each column, and gives a list.
     """
     settings = _settings(numItermax, numThreads, potentials_init, options)
-    several, answers = np.ndim(b) == 2, []
+    several, answers = b is not None and np.ndim(b) == 2, []
     for masses in np.asarray(b).T if several else [b]:
         plan, entries = _solve(a, masses, M, center_dual, check_marginals, settings)
         if return_matrix:
@@ -113,7 +113,7 @@ def _solve(a: Any, b: Any, M: Any, centre: bool, check: bool, settings: dict[str
     if sp.issparse(M):
         a, b, result = _solve_listed(a, b, M, settings)
     else:
-        problem = PairProblem(a, b, M)
+        problem: Any = PairProblem(a, b, M)
         a, b, result = problem.a, problem.b, solve(problem, **settings)
     if result.status == Status.INTERRUPTED:
         raise KeyboardInterrupt

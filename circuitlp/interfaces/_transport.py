@@ -53,7 +53,7 @@ def transport(
     **options
         Those of `solve`, such as `tol`, `time_limit`, `threads` and `client`. `start` may be an earlier result.
     """
-    problem = PairProblem.from_points(a, b, X, Y, metric)
+    problem: Any = PairProblem.from_points(a, b, X, Y, metric)
     if isinstance(start := options.get("start"), TransportResult):
         options["start"] = start.plan, np.concatenate(start.potentials)
     result = solve(problem, **options)
