@@ -13,7 +13,9 @@ from block_models import assert_optimal, wide_model
 import circuitlp
 from circuitlp import Problem, solve
 from circuitlp._cli import main
+from circuitlp._columns import MemoryColumns
 from circuitlp.columns import Block, BlockProblem, _held, open_blocks, write_blocks
+from circuitlp.columns._block_columns import BlockColumns
 
 
 def in_blocks(problem, size=5000):
@@ -52,6 +54,18 @@ def test_blocks_give_the_optimum_of_the_whole(seed):
 def test_tiny_and_empty_models(problem, tmp_path):
     write_blocks(in_blocks(problem, 1), tmp_path / "model", [Block([], sp.csc_array((problem.A.shape[0], 0)))])
     assert_optimal(problem, solve(open_blocks(tmp_path / "model")))
+
+
+@pytest.mark.parametrize("spread", [0.01, 3])
+def test_blocks_price_as_one_matrix_does(spread):
+    problem, rng = wide_model(0), np.random.default_rng(1)
+    whole, blocks = MemoryColumns(problem, 1), BlockColumns(in_blocks(problem, 1500), 1, None)
+    blocks.row_scale = whole.row_scale
+    for y in spread * rng.normal(size=(3, 25)):
+        expected, found = whole.price(y, 1.0, 40), blocks.price(y, 1.0, 40)
+        assert np.array_equal(found.loose, expected.loose)
+        for ours, theirs in zip(found.tally, expected.tally, strict=True):
+            np.testing.assert_allclose(ours, theirs, rtol=1e-10)
 
 
 def test_infeasibility_is_proved_against_every_column():

@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import pairwise
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -16,6 +16,12 @@ from circuitlp._solve import _crossed
 from circuitlp._types import Ids, Vector
 from circuitlp.columns._blocks import Block, BlockSource, fetch, join
 from circuitlp.columns._held import Values
+
+if TYPE_CHECKING:
+    from circuitlp._kernels import Matrix
+
+# Copying the contenders out of a block pays if they are fewer than this share of it.
+WORTH_PACKING = 0.3
 
 
 class Survey(NamedTuple):
@@ -52,6 +58,12 @@ class Offer(NamedTuple):
     margin: Candidates
     by_row: Candidates
 
+    def bar(self, margin: int) -> float:
+        """No column firmer than this can get into the offer."""
+        if len(self.margin.ids) < margin:
+            return np.inf
+        return float(max(self.margin.firmness.max(), self.by_row.firmness.max(initial=-np.inf)))
+
     def plus(self, other: Offer, margin: int) -> Offer:
         ids = np.concatenate([self.margin.ids, other.margin.ids])
         firmness = np.concatenate([self.margin.firmness, other.margin.firmness])
@@ -79,6 +91,8 @@ class Shard:
     first_block: int
     edges: Sequence[int]
     """The id of each block's first column, and the one after the last."""
+    _scale_ranges: dict[int, tuple[float, float]] = field(default_factory=dict)
+    """The least and greatest column scale of each block met so far. It saves time, and changes no answer."""
 
     @property
     def nbytes(self) -> int:
@@ -117,16 +131,34 @@ class Shard:
                 tally = add_tallies(tally, Tally(*kernels.price(*point)))
                 continue
             firmness = np.empty(block.count)
-            tally = add_tallies(tally, Tally(*kernels.price(*point, kernels.column_scales(A, row_scale), firmness)))
-            inside = (block.lower < values) & (values < block.upper)
-            winners = kernels.least_firm_in_rows(A, firmness, inside.view(np.uint8)).astype(np.int64)
-            by_row = Candidates(first + winners, np.where(winners < 0, np.inf, firmness[winners]))
+            tally = add_tallies(tally, Tally(*kernels.price(*point, np.ones(block.count), firmness)))
+            inside = np.flatnonzero((block.lower < values) & (values < block.upper))
             firmness[inside] = np.inf
-            limit = offer.margin.firmness.max() if len(offer.margin.ids) == margin else np.inf
-            near = np.flatnonzero(firmness <= limit)
-            found = Offer(first + np.flatnonzero(inside), Candidates(first + near, firmness[near]), by_row)
-            offer = offer.plus(found, margin)
+            contenders = self._contenders(first, A, firmness, row_scale, offer.bar(margin))
+            offer = offer.plus(Offer(first + inside, *contenders), margin)
         return tally, None if margin is None else offer
+
+    def _contenders(
+        self, first: int, A: Matrix, firmness: Vector, row_scale: Vector, bar: float
+    ) -> tuple[Candidates, Candidates]:
+        """A block's columns that may get under `bar` once scaled, and the least firm of them in each row.
+
+        Scaling takes a pass over the columns and the rows' contest another, so most are ruled out before.
+        """
+        places = np.arange(len(firmness))
+        if first in self._scale_ranges:
+            smallest, largest = self._scale_ranges[first]
+            places = np.flatnonzero(firmness * (smallest if bar >= 0 else largest) <= bar)
+        if len(places) < WORTH_PACKING * len(firmness):
+            A = kernels.pack(A, places)
+            firmness = firmness[places] * kernels.column_scales(A, row_scale)
+        else:
+            places, scales = np.arange(len(firmness)), kernels.column_scales(A, row_scale)
+            self._scale_ranges[first], firmness = (scales.min(), scales.max()), firmness * scales
+        winners = kernels.least_firm_in_rows(A, firmness, np.zeros(len(places), np.uint8))
+        # A row with no winner has the place -1, and finds what is appended.
+        by_row = Candidates(np.append(first + places, -1)[winners], np.append(firmness, np.inf)[winners])
+        return Candidates(first + places, firmness), by_row
 
     def price_ray(self, threads: int, ray: Vector) -> RayTally:
         total = RayTally(0.0, 0.0, 0.0)
