@@ -1,6 +1,6 @@
 """The adaptive method's kernels. They hold no policy, and release the GIL while they work."""
 
-from libc.math cimport INFINITY, copysign, fabs, sqrt
+from libc.math cimport INFINITY, NAN, copysign, fabs, fma, sqrt
 from libc.stdint cimport INT32_MAX
 
 cdef extern from "four_dots.h" nogil:
@@ -20,6 +20,7 @@ include "pricing.pxi"
 include "packing.pxi"
 include "norms.pxi"
 include "weights.pxi"
+include "exact.pxi"
 
 cdef extern from "platform.h" nogil:
     int clp_max_threads()

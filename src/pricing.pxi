@@ -110,11 +110,11 @@ def price_rows(const double[::1] activity, const double[::1] terms, const double
 
 def price_ray(Matrix A, const double[::1] lower, const double[::1] upper, const double[::1] ray):
     """Return the greatest (A.T @ ray) @ x over the box's closed sides, and the largest entry that points at an open
-    one, both plain and divided by its column's 1-norm."""
+    one: plain, divided by its column's 1-norm, and divided by the sum of its terms' sizes."""
     for size in (lower.shape[0], upper.shape[0]):
         expect_length("a column vector", size, A.csc.n)
     expect_length("ray", ray.shape[0], A.csc.m)
-    cdef double entry, bound, norm, greatest = 0, leak = 0, relative_leak = 0
+    cdef double entry, bound, norm, greatest = 0, leak = 0, by_norm = 0, by_terms = 0
     cdef Py_ssize_t j, k
     with nogil:
         for j in range(A.csc.n):
@@ -126,8 +126,9 @@ def price_ray(Matrix A, const double[::1] lower, const double[::1] upper, const 
                 norm = 0
                 for k in range(A.csc.start[j], A.csc.start[j + 1]):
                     norm += fabs(A.csc.value[k])
-                leak, relative_leak = larger(leak, fabs(entry)), larger(relative_leak, fabs(entry) / norm)
-    return greatest, leak, relative_leak
+                leak, by_norm = larger(leak, fabs(entry)), larger(by_norm, fabs(entry) / norm)
+                by_terms = larger(by_terms, fabs(entry) / column_terms(&A.csc, j, values_of(ray)))
+    return greatest, leak, by_norm, by_terms
 
 
 cdef inline const uint8_t* flags_of(const uint8_t[::1] vector) noexcept nogil:

@@ -21,12 +21,12 @@ from circuitlp._native import kernels
 from circuitlp._result import Outcome, Status
 from circuitlp._types import Vector
 
-STEP_LENGTH = 1.2  # momentum makes the iteration unstable from 4/3 on
+STEP_LENGTH = 1.28  # momentum makes the iteration unstable from 4/3 on
 ROUND_STEPS = 20
 DIAGONAL_ROUND_STEPS = 300
-LOG=False;DGROW=3;MOVES=0
+LOG=False;DGROW=3;MOVES=0;L1=0;DYX=1;USED=1;TILT=1.;TWICE=0;FACEIM=0
 CHECK_INTERVAL = 10
-SUFFICIENT, NECESSARY = 0.2, 0.8
+SUFFICIENT, NECESSARY = 0.15, 0.8
 STALLS = 8
 PATIENCE = 150
 
@@ -120,6 +120,7 @@ def _iterate(columns: Columns, rows: Rows, task: Task, best: Outcome) -> None:
             balance, STEP_LENGTH, monitor.steps_left(longest), CHECK_INTERVAL, SUFFICIENT, NECESSARY,
             monitor.seconds_left(),
         )  # fmt: skip
+        pull *= DYX
         dx, dy = np.zeros(len(work.x)), np.zeros(m)
         work.x[face.columns], dx[face.columns], dy[face.rows] = x, move, pull
         image = work.A.transposed_times(dy)
@@ -128,7 +129,13 @@ def _iterate(columns: Columns, rows: Rows, task: Task, best: Outcome) -> None:
         y, steps, monitor.steps = y + dy, steps + taken, monitor.steps + taken
 
         moves = math.sqrt(kernels.inner(move, move / lengths) * kernels.inner(image, image * work.steps))
+        if L1:
+            a, b = np.abs(move) / np.sqrt(lengths), np.abs(image) * np.sqrt(work.steps)
+            moves = moves**(1-L1) * (a.sum() * b.sum() / len(b) * 4)**L1
+        if FACEIM: moves = math.sqrt(kernels.inner(move, move / lengths) * kernels.inner(image[face.columns], image[face.columns] * lengths))
+        old = lengths
+        if TWICE: reweigh(work, reduced - image, moves*TWICE, balance, metric.factored)
         reweigh(work, reduced - image, moves * (len(work.x)/max(len(x),1))**MOVES, balance, metric.factored)
-        lengths = work.steps[face.columns]
+        lengths = work.steps[face.columns]**(1-USED) * old**USED if USED else work.steps[face.columns]
         moves = math.sqrt(kernels.inner(move, move / lengths)), metric.norm(face, lengths, pull, image[face.columns])
-        balance = rebalance(balance, *moves, errors, task.tol)
+        balance = rebalance(balance, moves[0], moves[1] * TILT, errors, task.tol)

@@ -13,7 +13,7 @@ from circuitlp._types import Vector
 
 WEIGHT_RANGE = 1e6
 DIAGONAL_WEIGHT_RANGE = 30.0
-RADIUS = 1.0
+RADIUS = .7
 
 
 def first_balance(work: WorkingSet, rows: Rows, row_scale: Vector) -> float:
@@ -28,12 +28,12 @@ def reweigh(work: WorkingSet, reduced: Vector, moves: float, balance: float, fac
     limit = WEIGHT_RANGE if factored else DIAGONAL_WEIGHT_RANGE
     kernels.reweigh(work.weights, work.base, work.x, work.lower, work.upper, reduced, radius, balance, (LOW if factored else 1) / limit, limit)
 
-LOW=1.;BEXP=.3;LAG=1e3;UP=1e3;DOWN=1e3
+LOW=1.;BEXP=.5;LAG=1e3;GUARD=2;UP=1e3;DOWN=1e3
 
 def rebalance(balance: float, primal_move: float, dual_move: float, errors: Errors, tol: float) -> float:
     if not (primal_move > 0 and dual_move > 0):
         return balance * (2 if dual_move > 0 else 0.5 if primal_move > 0 else 1)
     change = min(max(dual_move / primal_move / balance, 1/DOWN), UP) ** BEXP
     if change < 1 and errors.rows > LAG * max(errors.columns, errors.gap, tol / 1e3):
-        change = 2
+        change = GUARD
     return min(max(balance * change, 1e-100), 1e100)

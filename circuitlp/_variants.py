@@ -1,0 +1,58 @@
+"""Models derived from the user's, each of which answers one question that the model itself leaves open."""
+
+from __future__ import annotations
+
+import copy
+
+import numpy as np
+import scipy.sparse as sp
+
+from circuitlp._judge import largest_finite
+from circuitlp._problem import Problem
+from circuitlp._types import Vector
+
+# Rows and costs are tightened by this share of the sizes of their terms: far more than rounding, far less than tol.
+TIGHTENING = 1e-3
+
+
+def with_cost(model: Problem, c: Vector, offset: float) -> Problem:
+    other = copy.copy(model)
+    other.c, other.offset = c, offset
+    return other
+
+
+def without_cost(model: Problem) -> Problem:
+    """Any feasible point is optimal."""
+    return with_cost(model, np.zeros_like(model.c), 0.0)
+
+
+def elastic(model: Problem) -> Problem:
+    """Minimise the rows' violations. It always has an optimum, whose duals are a Farkas ray unless it is 0."""
+    m, n = model.A.shape
+    sizes = np.bincount(model.A.indices, np.abs(model.A.data), m)
+    give = sp.diags_array(np.where(sizes > 0, sizes, 1), format="csc")
+    A = sp.hstack([model.A, give[:, np.isfinite(model.row_lower)], -give[:, np.isfinite(model.row_upper)]], "csc")
+    extra = A.shape[1] - n
+    lower, upper = np.r_[model.lower, np.zeros(extra)], np.r_[model.upper, np.full(extra, np.inf)]
+    return Problem(np.r_[np.zeros(n), np.ones(extra)], A, model.row_lower, model.row_upper, lower, upper)
+
+
+def directions(model: Problem) -> Problem:
+    """Minimise the cost over the directions that keep every point feasible, cut off at length 1."""
+    lower, upper = -1.0 * np.isinf(model.lower), 1.0 * np.isinf(model.upper)
+    row_lower, row_upper = (np.where(np.isinf(side), side, 0.0) for side in (model.row_lower, model.row_upper))
+    cost = model.c * (lower < upper)
+    return Problem(cost / (largest_finite(cost) or 1), model.A, row_lower, row_upper, lower, upper)
+
+
+def tightened(model: Problem, x: Vector, y: Vector, tol: float) -> Problem:
+    """Move the inequalities on x and on y inwards, so that a solution's rounding errors fall on the allowed side.
+
+    That is needed where the terms of a sum are so large that its rounding is more than the tolerance forgives.
+    """
+    size, share = abs(model.A), TIGHTENING * tol
+    rows = np.minimum(share * (size @ np.abs(x)), (model.row_upper - model.row_lower) / 4)
+    columns = share * (size.T @ np.abs(y)) * (1.0 * np.isinf(model.upper) - np.isinf(model.lower))
+    other = with_cost(model, model.c - columns, model.offset)
+    other.row_lower, other.row_upper = model.row_lower + rows, model.row_upper - rows
+    return other
