@@ -76,14 +76,24 @@ def units_of(model: Problem) -> Units:
     return Units(unit(largest_finite(model.c)), unit(bounds))
 
 
-def errors_of(tally: Tally, y: Vector, row_lower: Vector, row_upper: Vector, offset: float, units: Units) -> Errors:
-    """The errors of a point, given the tally of all columns."""
+def relative_gap(primal: float, dual: float, units: Units) -> float:
+    if not (math.isfinite(primal) and math.isfinite(dual)):
+        return math.inf
+    return abs(primal - dual) / (units.bound * units.cost + abs(primal) + abs(dual)) if primal != dual else 0.0
+
+
+def assess(
+    tally: Tally, y: Vector, row_lower: Vector, row_upper: Vector, offset: float, units: Units
+) -> tuple[Errors, float, float]:
+    """The errors of a point, given the tally of all columns, and its primal and dual objectives."""
     rows, row_dual, wrong_sign = kernels.price_rows(tally.activity, tally.terms, row_lower, row_upper, y, units.bound)
     primal, dual = tally.primal + offset, tally.dual + row_dual + offset
-    if not (math.isfinite(primal) and math.isfinite(dual)):
-        return Errors(math.inf, math.inf, math.inf)
-    gap = abs(primal - dual) / (units.bound * units.cost + abs(primal) + abs(dual)) if primal != dual else 0.0
-    return Errors(rows, max(tally.column_error, wrong_sign / units.cost), gap)
+    columns = max(tally.column_error, wrong_sign / units.cost)
+    return Errors(rows, columns, relative_gap(primal, dual, units)), primal, dual
+
+
+def errors_of(tally: Tally, y: Vector, row_lower: Vector, row_upper: Vector, offset: float, units: Units) -> Errors:
+    return assess(tally, y, row_lower, row_upper, offset, units)[0]
 
 
 def measure(model: Problem, x: Vector, y: Vector, threads: int, units: Units | None = None) -> Errors:

@@ -77,8 +77,7 @@ def reweigh(
     reduced: Vector,
     radius: float,
     balance: float,
-    least: float,
-    most: float,
+    limit: float,
 ) -> None: ...
 def find_unsettled(
     x: Vector, lower: Vector, upper: Vector, reduced: Vector, swing: Vector, safety: float

@@ -29,22 +29,34 @@ OUTSIDE_SHARE = 0.01
 
 
 class Face:
-    """The part of the working set that one round works on."""
+    """The part of the working set that one round works on: the `free` columns, and the `kept` rows."""
 
-    def __init__(self, work: WorkingSet, free: Mask, binding: Mask) -> None:
-        self.source, self.free, self.binding = work.A, free, binding
-        self.whole = bool(free.all())
-        self.columns: Ids | slice = slice(None) if self.whole else np.flatnonzero(free)
-        self.rows = np.flatnonzero(binding)
+    def __init__(self, work: WorkingSet, free: Mask, kept: Mask, roomy: Mask) -> None:
+        self._source, self._roomy, self.free, self.kept = work.A, roomy, free, kept
+        self.columns: Ids | slice = slice(None)
+        self.rows: Ids | slice = slice(None)
         self.A: Matrix = work.A
-        if isinstance(self.columns, np.ndarray):
-            new_row = None if binding.all() else np.where(binding, np.cumsum(binding, dtype=np.int32) - 1, np.int32(-1))
+        if not kept.all():
+            self.columns, self.rows = np.flatnonzero(free), np.flatnonzero(kept)
+            new_row = np.full(len(kept), -1, np.int32)
+            new_row[self.rows] = np.arange(len(self.rows))
             self.A = kernels.pack(work.A, self.columns, new_row)
+        elif not free.all():
+            self.columns = np.flatnonzero(free)
+            self.A = kernels.pack(work.A, self.columns)
         self.lower, self.upper = work.lower[self.columns], work.upper[self.columns]
+
+    def covers(self, work: WorkingSet, free: Mask, kept: Mask, roomy: Mask) -> bool:
+        """Whether this face has all that is needed, and not much more."""
+        if self._source is not work.A or (free > self.free).any() or (kept > self.kept).any():
+            return False
+        if (roomy != self._roomy)[~self.kept].any():  # a row is left out for the reason that it was, or not at all
+            return False
+        return _count(free, kept) >= WORTH_PACKING * sum(self.A.shape)
 
     def damping(self, work: WorkingSet) -> Vector | float:
         """What the columns that are left out add to the metric's diagonal."""
-        if self.whole and work.ids is None:
+        if self.A is work.A and work.ids is None:
             return 0.0
         weights = FIXED_SHARE * work.weights
         weights[self.columns] = 0
@@ -61,37 +73,35 @@ class Fixing:
         self._swing = np.full(len(activity), np.inf)
         self._face: Face | None = None
 
-    def choose(self, work: WorkingSet, activity: Vector, y: Vector, kappa: float) -> tuple[Face, Vector]:
-        """The face, and the reduced costs. A row that is left out has its slack and its dual set to match."""
-        face, binding = self._face, np.ones(len(y), bool)
-        if face is not None and len(work.slacks):
-            self._swing, self._activity = remember(self._swing, activity - self._activity), activity
-            lower, upper = self._rows.lower, self._rows.upper
-            room = np.minimum(np.minimum(activity, work.targets) - lower, upper - np.maximum(activity, work.targets))
-            binding = room <= ROW_SAFETY * kappa * self._swing
-        reduced = work.c - work.A.transposed_times(y * binding)
+    def choose(self, work: WorkingSet, activity: Vector, y: Vector, kappa: float) -> tuple[Face, Vector, Vector]:
+        """The face, y, and the reduced costs. A row with room gets a dual of 0, and its slack follows its activity."""
+        roomy = self._rows_with_room(work, activity, kappa)
+        reduced = work.c - work.A.transposed_times(y * ~roomy)
         free = kernels.find_unsettled(work.x, work.lower, work.upper, reduced, work.swing, COLUMN_SAFETY * kappa)
-        free[work.size :] &= binding[work.slacks]
+        free[work.size :] &= ~roomy[work.slacks]
+        # A row that is met and has no free column cannot change.
+        kept = ~roomy & ((work.targets != activity) | (kernels.row_squares(work.A, free.astype(np.float64)) > 0))
+        if _count(free, kept) > WORTH_PACKING * (len(free) + len(kept)) or not kept.any():
+            free[:] = kept[:] = True
+        if self._face is None or not self._face.covers(work, free, kept, roomy):
+            self._face = Face(work, free, kept, roomy)
 
-        needed = np.count_nonzero(free) + np.count_nonzero(binding)
-        if needed > WORTH_PACKING * (len(free) + len(binding)) or not binding.any():
-            free[:] = True
-            wanted = np.ones(len(y), bool)
-        else:
-            wanted = binding
-        if not (face and face.source is work.A and _covers(face, free, wanted)):
-            face = self._face = Face(work, free, wanted)
-        if not np.array_equal(face.binding, binding):
-            reduced = work.c - work.A.transposed_times(y * face.binding)
-        if len(face.rows) < len(y):
-            y *= face.binding
-            np.copyto(work.targets, activity, where=~face.binding)
+        face, dropped = self._face, roomy & ~self._face.kept
+        if not np.array_equal(dropped, roomy):
+            reduced = work.c - work.A.transposed_times(y * ~dropped)
+        if dropped.any():
+            np.copyto(work.targets, activity, where=dropped)
             work.x[work.size :] = work.targets[work.slacks]
-        return face, reduced
+        return face, y * ~dropped, reduced
+
+    def _rows_with_room(self, work: WorkingSet, activity: Vector, kappa: float) -> Mask:
+        if self._face is None or not len(work.slacks):
+            return np.zeros(len(activity), bool)
+        self._swing, self._activity = remember(self._swing, activity - self._activity), activity
+        below = np.minimum(activity, work.targets) - self._rows.lower
+        above = self._rows.upper - np.maximum(activity, work.targets)
+        return np.minimum(below, above) > ROW_SAFETY * kappa * self._swing
 
 
-def _covers(face: Face, free: Mask, binding: Mask) -> bool:
-    """Whether the face has all that is needed, and not much more."""
-    if (free > face.free).any() or (binding > face.binding).any():
-        return False
-    return bool(np.count_nonzero(free) + np.count_nonzero(binding) >= WORTH_PACKING * sum(face.A.shape))
+def _count(free: Mask, kept: Mask) -> int:
+    return int(np.count_nonzero(free) + np.count_nonzero(kept))

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from circuitlp import _ordering
+from circuitlp._adaptive.working_set import find
 from circuitlp._native import kernels
 from circuitlp._types import Ids, Indices, Vector
 
@@ -32,6 +33,9 @@ class Plan(NamedTuple):
     entries: float
     cost: float
     """Of factoring once and solving for a round."""
+
+    def fits(self, most_entries: float, most_cost: float) -> bool:
+        return self.entries <= most_entries and self.cost <= most_cost
 
 
 class Pattern:
@@ -61,6 +65,33 @@ class Pattern:
         counts = tree[2].astype(np.float64)
         entries = float(counts.sum())
         return Plan(tree, entries, OPERATION * kernels.inner(counts, counts) + ENTRY_COST * entries + self._pairs)
+
+
+class KeptOrder:
+    """An order, used on later faces until what it is likely to have wasted would have paid for a new one."""
+
+    def __init__(self) -> None:
+        self._names: Ids | None = None
+
+    def keep(self, plan: Plan | None, names: Ids, nonzeros: int) -> None:
+        self._names = None if plan is None else names
+        if plan is not None:
+            self._rank = np.empty(len(names), np.int32)
+            self._rank[plan.tree[0]] = np.arange(len(names))
+            self._cost, self._nonzeros, self._waste = plan.cost, nonzeros, 0.0
+
+    def reuse(self, pattern: Pattern, names: Ids, nonzeros: int) -> Plan | None:
+        if self._names is None:
+            return None
+        place = find(self._names, names)
+        slots = np.full(len(self._names), -1, np.int32)
+        slots[self._rank[place[place >= 0]]] = np.flatnonzero(place >= 0)
+        order: Indices = np.concatenate([slots[slots >= 0], np.flatnonzero(place < 0)], dtype=np.int32)
+        plan = pattern.under(order)
+        # On a smaller face, a fresh order's cost would fall faster than the number of nonzeros.
+        likely = self._cost * min(nonzeros / max(self._nonzeros, 1), 1.0) ** 2
+        self._waste += max(plan.cost - likely, 0.0)
+        return plan if self._waste < pattern.ordering_cost else None
 
 
 def _long_columns(lengths: Vector, m: int) -> Ids:

@@ -4,19 +4,38 @@ from __future__ import annotations
 
 from typing import Any
 
+import numpy as np
+
+from circuitlp._adaptive.rounds import Move
 from circuitlp._adaptive.working_set import Rows, WorkingSet
 from circuitlp._columns import Columns
 from circuitlp._judge import cleanings, farkas_gain, is_farkas_ray, is_improving_ray, receding, with_allowed_signs
 from circuitlp._native import kernels
+from circuitlp._result import Errors, Status
 from circuitlp._types import Vector
 
-# Cleaning is tried only on a move whose flaws are less than this share of its gain.
+# A move is looked at closely only if its flaws are less than this share of its gain.
 PROMISING = 1e-3
 
 
-def farkas_ray(columns: Columns, rows: Rows, dy: Vector) -> Vector | None:
+def find_ray(
+    columns: Columns, work: WorkingSet, rows: Rows, move: Move, activity: Vector, errors: Errors, tol: float
+) -> tuple[Status, Any] | None:
+    if errors.rows > tol and (ray := _farkas_ray(columns, work, rows, move, activity)) is not None:
+        return Status.INFEASIBLE, ray
+    if errors.columns > tol and (ray := _improving_ray(columns, work, rows, move.dx)) is not None:
+        return Status.UNBOUNDED, ray
+    return None
+
+
+def _farkas_ray(columns: Columns, work: WorkingSet, rows: Rows, move: Move, activity: Vector) -> Vector | None:
     """On an infeasible model the duals run away along a proof. It counts only if every column agrees."""
-    for ray in cleanings(with_allowed_signs(dy, rows.lower, rows.upper)):
+    room = np.where(move.image > 0, work.upper, work.lower) - work.x
+    closed = np.isfinite(room)
+    gain = kernels.inner(move.dy, work.targets - activity) - kernels.inner(move.image, np.where(closed, room, 0.0))
+    if not kernels.largest_finite(move.image * ~closed) < PROMISING * gain:
+        return None  # the working set refutes it, which saves a pass over all columns
+    for ray in cleanings(with_allowed_signs(move.dy, rows.lower, rows.upper)):
         tally = columns.price_ray(ray)
         if is_farkas_ray(tally, ray, rows.lower, rows.upper):
             return ray
@@ -25,13 +44,13 @@ def farkas_ray(columns: Columns, rows: Rows, dy: Vector) -> Vector | None:
     return None
 
 
-def improving_ray(columns: Columns, work: WorkingSet, rows: Rows, dx: Vector) -> Any:
+def _improving_ray(columns: Columns, work: WorkingSet, rows: Rows, dx: Vector) -> Any:
     """On an unbounded model x runs away. The other columns stay put, so the working set can judge alone."""
     direction = receding(dx, work.lower, work.upper)
-    drift = work.A.times(direction)
-    if not kernels.largest_finite(drift) < -PROMISING * kernels.inner(work.c, direction):
+    gain = -kernels.inner(work.c, direction)
+    if not (gain > 0 and kernels.largest_finite(work.A.times(direction)) < PROMISING * gain):
         return None
-    A = kernels.Matrix(len(drift), work.A.indptr[: work.size + 1], work.A.indices, work.A.data, work.A.threads)
+    A = kernels.Matrix(work.A.shape[0], work.A.indptr[: work.size + 1], work.A.indices, work.A.data, work.A.threads)
     for ray in cleanings(direction[: work.size]):
         if is_improving_ray(A, work.c[: work.size], rows.lower, rows.upper, ray):
             return columns.spread(work.ids, ray)

@@ -6,34 +6,74 @@ import math
 
 import numpy as np
 
-from circuitlp._adaptive.working_set import Rows, WorkingSet
+from circuitlp._adaptive.working_set import Rows, WorkingSet, typical
 from circuitlp._native import kernels
 from circuitlp._result import Errors
 from circuitlp._types import Vector
 
+# Weights stay within this factor of 1. At 1e8 the factor runs out of digits; at 1e4 the pilot models do not finish.
 WEIGHT_RANGE = 1e6
+# A diagonal metric charges a row for its heaviest column, so wide weights would only slow the others.
 DIAGONAL_WEIGHT_RANGE = 30.0
-RADIUS = .7
+# The next round's move for one column is taken to be this share of the last round's typical one.
+RADIUS = 0.75
+# In the first balance, no cost or idle bound counts for more than this many times the small ones.
+OUTLIER = 1e4
+# When one side has converged and the other has not, the balance moves by at least this factor to help it.
+FINISH = 5.0
+BACK = 3.0
+FGAP = 30; FROW = 1e-2; BEXP = .5
 
 
-def first_balance(work: WorkingSet, rows: Rows, row_scale: Vector) -> float:
-    costs = work.c * np.sqrt(work.base)
-    sides = np.nan_to_num(np.concatenate([rows.lower * row_scale, rows.upper * row_scale]), posinf=0, neginf=0)
-    cost, side = math.sqrt(kernels.inner(costs, costs)), math.sqrt(kernels.inner(sides, sides))
-    return cost / side if 0 < cost * side < math.inf else 1.0
+def first_balance(work: WorkingSet, rows: Rows, row_scale: Vector, activity: Vector) -> float:
+    """The size of the costs over that of the right sides, as a guess at the size of y over that of x.
+
+    A guess that is too low is soon put right. One that is far too high leaves huge, cancelling duals for good.
+    """
+    sides = np.concatenate([rows.lower * row_scale, rows.upper * row_scale])
+    missing = _norm((work.targets - activity) * row_scale)
+    side = max(_tamed_norm(sides), missing) or _tamed_norm(np.concatenate([work.lower, work.upper]))
+    cost = _tamed_norm(work.c * np.sqrt(work.base))
+    return (cost or rows.units.cost) / (side or rows.units.bound)
 
 
-def reweigh(work: WorkingSet, reduced: Vector, moves: float, balance: float, factored: bool) -> None:
-    radius = RADIUS * math.sqrt(moves / (max(len(work.x), 1) * balance)) + 1e-150
+def reweigh(
+    work: WorkingSet, reduced: Vector, image: Vector, primal_length: float, balance: float, factored: bool
+) -> None:
+    """Raise the weight of a column that is far from its bounds, and lower it where the reduced cost holds it at one.
+
+    Far and firm are measured against the last round's moves; `image` is that of the reduced costs.
+    """
+    dual_length = math.sqrt(kernels.inner(image, image * work.steps))
+    radius = RADIUS * math.sqrt(primal_length * dual_length / (max(len(work.x), 1) * balance))
     limit = WEIGHT_RANGE if factored else DIAGONAL_WEIGHT_RANGE
-    kernels.reweigh(work.weights, work.base, work.x, work.lower, work.upper, reduced, radius, balance, (LOW if factored else 1) / limit, limit)
+    if 0 < radius < math.inf:
+        kernels.reweigh(work.weights, work.base, work.x, work.lower, work.upper, reduced, radius, balance, limit)
 
-LOW=1.;BEXP=.5;LAG=1e3;GUARD=2;UP=1e3;DOWN=1e3
 
-def rebalance(balance: float, primal_move: float, dual_move: float, errors: Errors, tol: float) -> float:
-    if not (primal_move > 0 and dual_move > 0):
-        return balance * (2 if dual_move > 0 else 0.5 if primal_move > 0 else 1)
-    change = min(max(dual_move / primal_move / balance, 1/DOWN), UP) ** BEXP
-    if change < 1 and errors.rows > LAG * max(errors.columns, errors.gap, tol / 1e3):
-        change = GUARD
-    return min(max(balance * change, 1e-100), 1e100)
+def next_balance(
+    balance: float, primal_length: float, dual_length: float, errors: Errors, residual: float, tol: float, pace: float
+) -> float:
+    """Move halfway, in the logarithm and at full `pace`, to the ratio of the last moves.
+
+    The moves of a side that has converged are rounding, which that rule would amplify without end.
+    """
+    if primal_length > 0 and dual_length > 0:
+        change = min(max(dual_length / primal_length / balance, 1e-2), 1e2) ** (BEXP * max(pace, 0.2))
+    else:
+        change = FINISH if dual_length > 0 else 1 / FINISH if primal_length > 0 else 1.0
+    if errors.rows > tol and errors.columns <= tol and errors.gap <= FGAP * tol:
+        change = max(change, FINISH)
+    elif change > 1 and residual <= FROW * tol:
+        change = 1 / BACK
+    return min(max(balance * change, 1e-150), 1e150)
+
+
+def _norm(vector: Vector) -> float:
+    largest = kernels.largest_finite(vector)
+    return largest and largest * math.sqrt(kernels.inner(vector / largest, vector / largest))
+
+
+def _tamed_norm(vector: Vector) -> float:
+    sizes = np.abs(vector[np.isfinite(vector) & (vector != 0)])
+    return _norm(np.minimum(sizes, OUTLIER * typical(sizes, 0.25))) if len(sizes) else 0.0

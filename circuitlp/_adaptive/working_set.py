@@ -9,7 +9,7 @@ import numpy as np
 from circuitlp._columns import Columns
 from circuitlp._judge import Units
 from circuitlp._native import kernels
-from circuitlp._types import Ids, Vector
+from circuitlp._types import Ids, Mask, Vector
 
 # Beside the columns inside their box, this many for each row are kept, times κ̂.
 MARGIN = 3
@@ -17,6 +17,8 @@ MARGIN = 3
 FEWEST_ROWS = 300
 # Choosing and packing columns pays once the margin is less than this share of them.
 WIDEST_MARGIN = 0.2
+# A column that enters gets this quantile of the weights of those that rest at a bound.
+ENTRY = 0.7
 # A swing is the largest change in a recent round, discounted by this much for each round since.
 MEMORY = 0.5
 
@@ -63,6 +65,10 @@ class WorkingSet:
             return places
         return np.concatenate([self.ids, self._columns.count + np.arange(len(self.slacks))])[places]
 
+    def share_outside(self, free: Mask) -> float:
+        """The share of all columns that are not among these."""
+        return 1 - int(np.count_nonzero(free[: self.size])) / max(self._columns.count, 1)
+
     def exchange(self, ids: Ids | None, dy: Vector, *, keep_all: bool) -> None:
         """Make these columns the working set, or all for None; with `keep_all`, add them. `dy` is the last move."""
         if self.ids is None and (ids is None or keep_all):
@@ -78,8 +84,9 @@ class WorkingSet:
         weights, swing = np.ones(len(place)), np.zeros(len(place))
         if kept.any():
             weights[kept], swing[kept] = self.weights[place[kept]], self.swing[place[kept]]
-            weights[~kept] = typical(weights[kept], ENTRY)
         self._pack(ids)
+        if len(resting := weights[kept & ((self.x <= self.lower) | (self.x >= self.upper))]):
+            weights[~kept] = typical(resting, ENTRY)
         self.weights, self.swing = weights, np.maximum(swing, np.abs(self.A.transposed_times(dy)))
 
     def record(self, image: Vector) -> None:
@@ -101,7 +108,6 @@ class WorkingSet:
             self.x = np.concatenate([self.x, self.targets[slacks]])
         self.base = kernels.column_scales(self.A, self._columns.row_scale) ** 2
 
-ENTRY = 0.5
 
 def remember(swing: Vector, change: Vector) -> Vector:
     """The swing after one more change. It is infinite until the first."""

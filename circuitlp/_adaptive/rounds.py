@@ -1,0 +1,99 @@
+"""One round: accelerated projected gradient steps on a face, the cost shift, and new weights."""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from circuitlp._adaptive.fixing import Fixing
+from circuitlp._adaptive.ledger import Ledger
+from circuitlp._adaptive.metric import Metric
+from circuitlp._adaptive.weights import first_balance, next_balance, reweigh
+from circuitlp._adaptive.working_set import Rows, WorkingSet
+from circuitlp._monitor import Monitor
+from circuitlp._native import kernels
+from circuitlp._result import Errors
+from circuitlp._types import Vector
+
+# With M ⪰ A D Aᵀ a step of 1 is safe, and the momentum stays stable up to 4/3.
+STEP_LENGTH = 1.28
+# New weights gain more than further steps do, and with a factor they cost about as much as 15 steps.
+ROUND_STEPS = 20
+# A diagonal metric makes slow progress for each step, and short rounds would waste the momentum.
+DIAGONAL_ROUND_STEPS = 300
+# A round's distance from a fixed point is measured this often, since that costs a step. The round ends once the
+# distance is down to the first share, or down to the second and rising.
+CHECK_INTERVAL = 10
+SUFFICIENT, NECESSARY = 0.15, 0.8
+# Weights and balance can chase each other in a cycle. After this many idle rounds, they change less and less often.
+CALM = 10
+DGROW = 3
+WARM = 0
+
+
+class Move(NamedTuple):
+    """What a round did, over the working set."""
+
+    dx: Vector
+    dy: Vector
+    image: Vector
+    """A.T @ dy"""
+    primal_length: float
+    dual_length: float
+
+
+class Rounds:
+    """What carries over from one round to the next, beside x and y."""
+
+    def __init__(
+        self, work: WorkingSet, rows: Rows, row_scale: Vector, activity: Vector, y: Vector, budget: float, monitor: Monitor
+    ) -> None:
+        self.work, self._monitor, self._unit = work, monitor, rows.units.bound
+        self._fixing, self._metric = Fixing(rows, activity), Metric(budget, monitor)
+        self._balance = first_balance(work, rows, row_scale, activity)
+        self._steps = 0
+        self.move = Move(np.zeros(len(work.x)), np.zeros(len(y)), np.zeros(len(work.x)), 0.0, 0.0)
+        self.fixed_share = 0.0
+
+    def run(self, activity: Vector, y: Vector, ledger: Ledger) -> Vector:
+        """Move the working set's x, and return the new y."""
+        work, metric, monitor = self.work, self._metric, self._monitor
+        face, y, reduced = self._fixing.choose(work, activity, y, ledger.kappa)
+        solver, lengths = metric.renew(work, face)
+        if solver is None:
+            return y
+        x = work.x[face.columns]
+        step, pull, taken = kernels.run_round(
+            face.A, solver, (work.targets - activity)[face.rows], reduced[face.columns], face.lower, face.upper, x,
+            lengths, self._balance, STEP_LENGTH, monitor.steps_left(self._longest(ledger.idle)), CHECK_INTERVAL,
+            SUFFICIENT, NECESSARY, monitor.seconds_left(),
+        )  # fmt: skip
+        monitor.steps += taken
+        self._steps += taken
+        metric.account(taken)
+
+        dx, dy = np.zeros(len(work.x)), np.zeros(len(y))
+        work.x[face.columns], dx[face.columns], dy[face.rows] = x, step, pull
+        image = work.A.transposed_times(dy)
+        work.record(image)
+        primal_length = math.sqrt(kernels.inner(step, step / lengths))
+        self.move = Move(dx, dy, image, primal_length, metric.norm(pull, image[face.columns]))
+        self.fixed_share = work.share_outside(face.free)
+        reweigh(work, reduced - image, image, primal_length, self._balance, metric.factored)
+        return y + dy
+
+    def rebalance(self, activity: Vector, errors: Errors, ledger: Ledger) -> None:
+        residual = errors.rows
+        if residual <= ledger.target:  # a row may be met while its slack is still elsewhere
+            targets = self.work.targets
+            residual = max(residual, kernels.largest_finite((targets - activity) / (self._unit + np.abs(targets))))
+        pace = CALM / max(ledger.idle, CALM)
+        lengths = self.move.primal_length, self.move.dual_length
+        self._balance = next_balance(self._balance, *lengths, errors, residual, ledger.target, pace)
+
+    def _longest(self, idle: int) -> int:
+        """Early rounds are short, because the first weights and balance are mere guesses."""
+        most = ROUND_STEPS if self._metric.factored else DIAGONAL_ROUND_STEPS
+        return int(min(max(self._steps / DGROW, CHECK_INTERVAL), most * math.sqrt(max(idle / CALM, 1))))
