@@ -1,6 +1,6 @@
 """One set cover model from memory, from disk under a capped heap, and on Dask workers, one of which gets killed.
 
-The default model takes 1 GB in the temporary folder, and the run about three minutes. It needs Linux, where
+The default model takes 1 GB in the temporary folder, and the run about a minute and a half. It needs Linux, where
 RLIMIT_DATA caps the heap and leaves out mapped files. Every solve and every worker has one thread.
 """
 

@@ -37,7 +37,7 @@ def solve_pairs(
 ) -> Result:
     forbids, masses, support = problem._forbids, problem.row_lower, _Support(problem, threads)
     a, b, costs = problem.a[support.sources], problem.b[support.targets], support.costs
-    units = Units(unit(problem._largest_cost), unit(masses.max()))
+    units = Units(unit(problem._largest_cost), unit(float(masses.max())))
     x, y = support.reduce(*start_pair(start))
     columns = PairColumns(costs, forbids, threads, client)
     if x is None:
