@@ -144,10 +144,11 @@ def cost_matrices(rng, n, m):
     yield np.zeros((n, m))
     yield np.add.outer(rng.random(n), rng.random(m))
     yield np.where(rng.random((n, m)) < 0.5, np.inf, rng.random((n, m)))
+    yield np.where(rng.random((n, m)) < 0.5, 1e9, rng.random((n, m)))
     yield np.asfortranarray(np.abs(np.subtract.outer(np.arange(n), np.arange(m))))
 
 
-@pytest.mark.parametrize("kind", range(6))
+@pytest.mark.parametrize("kind", range(7))
 @pytest.mark.parametrize(("n", "m"), [(20, 30), (210, 160)])
 def test_emd_solves_matrices_with_ties_signs_and_forbidden_pairs(kind, n, m):
     rng = np.random.default_rng(kind)
@@ -155,6 +156,12 @@ def test_emd_solves_matrices_with_ties_signs_and_forbidden_pairs(kind, n, m):
     plan, log = circuitlp.emd(a, b, M, log=True)
     assert (log["result_code"], log["warning"]) == (1, None)
     assert_optimal(a, b, M, plan, log["u"], log["v"])
+
+
+def test_huge_costs_are_told_from_widely_spread_ones():
+    squares = np.subtract.outer(*np.random.default_rng(0).random((2, 300))) ** 2
+    assert not Costs.of_matrix(squares).has_outliers(1)
+    assert Costs.of_matrix(np.where(squares < 1e-3, squares, 1e6)).has_outliers(1e6)
 
 
 def test_emd_gives_what_pot_gives():

@@ -22,6 +22,8 @@ METRICS = pairs.KINDS[1:]
 
 # A source of a matrix is placed by its costs to this many targets, and the other way round.
 LANDMARKS = 8
+# Outliers show as a jump by this factor in a sorted sample of the costs. Among the few least, jumps mean nothing.
+OUTLIER_GAP, SAMPLE, FEW = 1e3, 4096, 8
 # Averaging the rows of a matrix makes a temporary of about this many numbers.
 AVERAGED_AT_ONCE = 1 << 17
 
@@ -96,13 +98,19 @@ class Costs:
     def highest_allowed(self, threads: int, u: Vector, v: Vector) -> float:
         return pairs.highest_allowed(self.sources, u, v)
 
+    def has_outliers(self, largest: float) -> bool:
+        """Whether some costs stand far above the rest, as where a huge number keeps mass off a pair."""
+        if not self.stored:
+            return False
+        sample = np.abs(self.sources.ravel()[_spots(SAMPLE, self.sources.size)])
+        sizes = np.sort(np.append(sample[sample > 0], largest))[FEW:]
+        return bool((sizes[1:] / OUTLIER_GAP > sizes[:-1]).any())
+
     def positions(self) -> tuple[Vector, Vector]:
         """Coordinates in which sources, and targets, are close if their costs are alike."""
         if not self.stored:
             return self.sources, self.targets.T
-        # Multiples of the golden ratio do not fall into step with a grid.
-        spots = np.arange(LANDMARKS) * 0.6180339887 % 1
-        rows, columns = ((spots * size).astype(int) for size in self.shape)
+        rows, columns = (_spots(LANDMARKS, size) for size in self.shape)
         X, Y = self.sources[:, columns], self.sources[rows].T
         return X - X.mean(axis=1, keepdims=True), Y - Y.mean(axis=1, keepdims=True)
 
@@ -113,6 +121,11 @@ class Costs:
         step = max(AVERAGED_AT_ONCE // self.shape[1], 1)
         bands = [np.asarray(right @ (left[k : k + step] @ self.sources).T).T for k in range(0, left.shape[0], step)]
         return Costs.of_matrix(np.concatenate(bands))
+
+
+def _spots(count: int, size: int) -> Ids:
+    """Places spread evenly below `size`. Multiples of the golden ratio do not fall into step with a grid."""
+    return (np.arange(count) * 0.6180339887 % 1 * size).astype(np.int64)
 
 
 def best_of(partners: Sequence[Indices], reduced: Sequence[Vector]) -> tuple[Indices, Vector]:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -54,7 +55,9 @@ def judge(columns: BlockColumns | PairColumns, rows: Rows, outcome: Any) -> tupl
 def result_of(
     outcome: Outcome, objective: float, errors: Errors, options: Options, monitor: Monitor, names: Sequence[str] | None
 ) -> Result:
-    """The caller puts in x, y and the reduced costs as the user is to see them."""
+    """The caller puts in x, y and the reduced costs as the user is to see them. `errors` has the last word."""
+    if outcome.status == Status.OPTIMAL and not max(errors) <= options.tol:
+        outcome = replace(outcome, status=Status.NUMERICAL_ERROR)
     return Result(
         status=outcome.status,
         x=outcome.x,

@@ -40,18 +40,16 @@ def solve_pairs(
     units = Units(unit(problem._largest_cost), unit(float(masses.max())))
     x, y = support.reduce(*start_pair(start))
     columns = PairColumns(costs, forbids, threads, client)
-    if x is None:
-        # Groups are formed by costs and get their mean, and forbidden pairs allow neither.
-        x, coarse_y = (
-            (no_values(), None) if forbids else _Ladder(options, monitor, units, threads, client).start(a, b, costs)
-        )
+    # Groups are formed by costs and get their mean, which forbidden pairs and huge costs both spoil.
+    if x is None and not forbids and not costs.has_outliers(problem._largest_cost):
+        x, coarse_y = _Ladder(options, monitor, units, threads, client).start(a, b, costs)
         y = coarse_y if y is None else y
 
     def restore(x: Values, y: Vector) -> tuple[Any, Vector]:
         return _plan(support.values(x), problem), support.potentials(y)
 
     rows, task = _rows(a, b, units), Task(options.tol, options.factor_budget, monitor, restore=restore)
-    outcome = run_from(columns, rows, task, x, y)
+    outcome = run_from(columns, rows, task, no_values() if x is None else x, y)
     if outcome.status == Status.NUMERICAL_ERROR and forbids:  # a stall may hide infeasibility
         costless = PairColumns(Costs.of_matrix(np.where(costs.sources < np.inf, 0.0, np.inf)), True, threads, client)
         search = run_from(costless, rows._replace(offset=1.0), task, no_values(), None)
@@ -62,8 +60,6 @@ def solve_pairs(
         outcome.ray = None if outcome.ray is None else support.ray(outcome.ray)
         columns, rows = PairColumns(problem._costs, forbids, threads, client), _rows(problem.a, problem.b, units)
     objective, errors = judge(columns, rows, outcome)
-    if outcome.status == Status.OPTIMAL and not max(errors) <= options.tol:
-        outcome.status = Status.NUMERICAL_ERROR
     vectors: dict[str, Any] = {"x": _plan(outcome.x, problem), "reduced_costs": None}
     return replace(result_of(outcome, objective, errors, options, monitor, None), **vectors)
 
