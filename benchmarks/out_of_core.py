@@ -1,6 +1,6 @@
 """One set cover model from memory, from disk under a capped heap, and on Dask workers, one of which gets killed.
 
-The default model takes 1 GB in the temporary folder, and the run about a minute and a half. It needs Linux, where
+The default model takes 1 GB in the temporary folder, and the run about three minutes. It needs Linux, where
 RLIMIT_DATA caps the heap and leaves out mapped files. Every solve and every worker has one thread.
 """
 
@@ -14,6 +14,7 @@ import signal
 import tempfile
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from dataclasses import dataclass
 from pathlib import Path
 from time import perf_counter
 from typing import Any, NamedTuple
@@ -28,7 +29,7 @@ import circuitlp
 from circuitlp.columns import Block, BlockProblem, open_blocks, write_blocks
 
 ROWS, ROWS_COVERED, BLOCK_COLUMNS = 1000, 20, 50_000
-KILLED_IN_ROUND = 5
+GENERATED_BLOCKS, KILLED_IN_ROUND = 16, 5
 AGREEMENT = 1e-7
 
 
@@ -44,6 +45,17 @@ def cover_block(seed: int) -> Block:
     rows = (rng.integers(0, band, (BLOCK_COLUMNS, ROWS_COVERED)) + band * np.arange(ROWS_COVERED)).ravel()
     A = sp.csc_array((np.ones(len(rows)), rows, np.arange(0, len(rows) + 1, ROWS_COVERED)), (ROWS, BLOCK_COLUMNS))
     return Block(rng.uniform(1, 100, BLOCK_COLUMNS), A, 0, 1)
+
+
+@dataclass
+class Generated:
+    """A block that is made anew for each pass, so that the passes take nearly all of a solve's time."""
+
+    seed: int
+    count: int = BLOCK_COLUMNS
+
+    def load(self) -> Block:
+        return cover_block(self.seed)
 
 
 def run(problem: Any, check: bool = False, **options: Any) -> Run:
@@ -92,6 +104,11 @@ def runs(folder: Path, size: int) -> Iterator[tuple[str, Run]]:
         yield "two workers, one killed", run(open_blocks(folder), client=client, callback=killer(client))
 
 
+def on_generated_blocks(workers: int) -> Run:
+    with cluster(workers) as client:
+        return run(BlockProblem(map(Generated, range(GENERATED_BLOCKS)), np.ones(ROWS), None), client=client)
+
+
 def traffic(folder: Path, workers: int) -> str:
     """The pickled size of all calls and answers. Shards run here, since their sizes do not depend on the place."""
     from circuitlp.columns._crew import Crew
@@ -136,7 +153,12 @@ def main() -> None:
             print(f"| {name} | {outcome.objective:.8f} | {outcome.rounds} | {outcome.seconds:.1f} |", flush=True)
             if not abs(outcome.objective - done["memory"].objective) <= AGREEMENT * outcome.objective:
                 raise SystemExit("the objectives differ")
-        print(f"\nTwo workers are {done['one worker'].seconds / done['two workers'].seconds:.2f} times as fast as one.")
+    print("\n| blocks | one worker, s | two workers, s | speed-up |\n|---|--:|--:|--:|")
+    for name, one, two in (
+        (f"{arguments.blocks} on disk", done["one worker"], done["two workers"]),
+        (f"{GENERATED_BLOCKS} generated", on_generated_blocks(1), on_generated_blocks(2)),
+    ):
+        print(f"| {name} | {one.seconds:.1f} | {two.seconds:.1f} | {one.seconds / two.seconds:.2f} |")
 
 
 if __name__ == "__main__":

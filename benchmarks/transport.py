@@ -46,7 +46,7 @@ def timed(function: Callable[..., Any], *arguments: Any, **keywords: Any) -> tup
 
 
 def dotmark(arguments: argparse.Namespace) -> None:
-    import ot
+    import ot  # type: ignore[import-untyped]
 
     ours, threads = circuitlp.emd2, arguments.threads or "max"
     print(
