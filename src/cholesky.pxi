@@ -1,6 +1,7 @@
 # Left-looking supernodal L D L.T of  [[A W A.T + diag(extra), B], [B.T, -1 / W_B]],  assembled panel by panel.
 # B is the border of long columns. The matrix is quasi-definite, so any order will do. Needs supernodes.pxi.
 
+from libc.string cimport memcmp
 from scipy.linalg.cython_blas cimport dgemm
 
 cdef enum:
@@ -189,55 +190,67 @@ cdef void factor_panel(const Layout* L, const Entries* A, const Numbers* N, int3
     finish_rows(N, panel, S, 0, panel.height)
 
 
-cdef void factor_panel_together(const Layout* L, const Entries* A, const Numbers* N, int32_t s,
-                                const Scratch* scratch) noexcept nogil:
-    """The same as `factor_panel`, with the threads taking a range of rows each."""
-    cdef const Panel* panel = &L.panel[s]
-    cdef int64_t width = panel.width, height = panel.height, below = height - width
-    cdef int p, parts = L.parts
-    for p in prange(parts, num_threads=parts, schedule="static", chunksize=1):
-        locate_rows(L, panel, scratch[p].local)
-        assemble(A, N, panel, scratch[p].local, width * p // parts, width * (p + 1) // parts)
-    for p in prange(parts, num_threads=parts, schedule="static", chunksize=1):
-        apply_updates(L, N, s, &scratch[p], height * p // parts, height * (p + 1) // parts)
-    finish_rows(N, panel, scratch, 0, width)
-    for p in prange(parts, num_threads=parts, schedule="static", chunksize=1):
-        finish_rows(N, panel, &scratch[p], width + below * p // parts, width + below * (p + 1) // parts)
+ctypedef struct Factoring:
+    const Layout* L
+    const Entries* A
+    const Numbers* N
+    const Scratch* scratch  # for each thread
+    int32_t* reached        # each thread's next panel
+    Watch* watch
+    int32_t shared          # the panel that all threads are working on
 
 
-cdef int32_t factor_until(const Layout* L, const Entries* A, const Numbers* N, int32_t s, int32_t end,
-                          const Scratch* S, double pause) noexcept nogil:
-    """Factor panels from s on, up to `end` or the time `pause`. Returns the next one."""
-    while s < end:
-        factor_panel(L, A, N, s, S)
+cdef void subtrees_job(void* arguments, int part) noexcept nogil:
+    """Factor a thread's own panels, pausing when it is time to look at the watch."""
+    cdef Factoring* F = <Factoring*>arguments
+    cdef int32_t s = F.reached[part]
+    while s < F.L.share[part + 1]:
+        factor_panel(F.L, F.A, F.N, s, &F.scratch[part])
         s += 1
-        if (s % 1024 == 0 or L.panel[s - 1].height > TILE) and clp_seconds() > pause:
+        if (s % 1024 == 0 or F.L.panel[s - 1].height > TILE) and clp_seconds() > F.watch.next_signal_check:
             break
-    return s
+    F.reached[part] = s
 
 
-cdef int factor_all(const Layout* L, const Entries* A, const Numbers* N, const Scratch* scratch, int32_t* reached,
-                    Watch* watch) except -1 nogil:
-    """Returns 0 if time ran out first. `reached` is scratch for each thread's progress."""
-    cdef int p, unfinished = L.parts
+cdef void assemble_job(void* arguments, int part) noexcept nogil:
+    cdef Factoring* F = <Factoring*>arguments
+    cdef const Panel* panel = &F.L.panel[F.shared]
+    cdef int32_t* local = F.scratch[part].local
+    locate_rows(F.L, panel, local)
+    assemble(F.A, F.N, panel, local, panel.width * part // F.L.parts, panel.width * (part + 1) // F.L.parts)
+
+
+cdef void update_job(void* arguments, int part) noexcept nogil:
+    cdef Factoring* F = <Factoring*>arguments
+    cdef int64_t height = F.L.panel[F.shared].height
+    apply_updates(F.L, F.N, F.shared, &F.scratch[part], height * part // F.L.parts, height * (part + 1) // F.L.parts)
+
+
+cdef void finish_job(void* arguments, int part) noexcept nogil:
+    cdef Factoring* F = <Factoring*>arguments
+    cdef const Panel* panel = &F.L.panel[F.shared]
+    cdef int64_t width = panel.width, below = panel.height - width, parts = F.L.parts
+    finish_rows(F.N, panel, &F.scratch[part], width + below * part // parts, width + below * (part + 1) // parts)
+
+
+cdef int factor_all(Factoring F) except -1 nogil:
+    """The threads take subtrees first, and then share each tall panel of the top. Returns 0 if time ran out."""
+    cdef const Layout* L = F.L
     cdef int32_t s
-    memcpy(reached, L.share, L.parts * sizeof(int32_t))
-    while unfinished:
-        if L.parts == 1:
-            reached[0] = factor_until(L, A, N, reached[0], L.share[1], scratch, watch.next_signal_check)
-        else:
-            for p in prange(L.parts, num_threads=L.parts, schedule="static", chunksize=1):
-                reached[p] = factor_until(L, A, N, reached[p], L.share[p + 1], &scratch[p], watch.next_signal_check)
-        unfinished = 0
-        for p in range(L.parts):
-            unfinished += reached[p] < L.share[p + 1]
-        if expired(watch):
+    memcpy(F.reached, L.share, L.parts * sizeof(int32_t))
+    while memcmp(F.reached, L.share + 1, L.parts * sizeof(int32_t)):
+        run_job(L.team, L.parts, subtrees_job, &F)
+        if expired(F.watch):
             return 0
     for s in range(L.share[L.parts], L.panels):
-        if L.panel[s].height > TILE:
-            factor_panel_together(L, A, N, s, scratch)
-            if expired(watch):
-                return 0
-        else:
-            factor_panel(L, A, N, s, scratch)
+        if L.panel[s].height <= TILE:
+            factor_panel(L, F.A, F.N, s, F.scratch)
+            continue
+        F.shared = s
+        run_job(L.team, L.parts, assemble_job, &F)
+        run_job(L.team, L.parts, update_job, &F)
+        finish_rows(F.N, &L.panel[s], F.scratch, 0, L.panel[s].width)
+        run_job(L.team, L.parts, finish_job, &F)
+        if expired(F.watch):
+            return 0
     return 1

@@ -59,7 +59,7 @@ cdef class Factor(Metric):
                  const int32_t[::1] count):
         expect_length("order", order.shape[0], A.csc.m + len(long_columns))
         self.m, self.matrix, self.long_columns, self.arena = A.csc.m, A, long_columns, Arena()
-        self.layout.size = order.shape[0]
+        self.layout.size, self.layout.team = order.shape[0], A.csc.team
         self.layout.parts = max(1, min(A.threads, (np.sum(count, dtype=np.int64) + 2 * self.m) // LEAST_FACTOR_SHARE))
         self.cut_into_panels(&order[0], &parent[0], &count[0])
         self.sort_entries()
@@ -107,7 +107,8 @@ cdef class Factor(Metric):
         cdef Arena brief = Arena()
         cdef int32_t* cursor = brief.indices(A.n)
         cdef int32_t j, k
-        E.row, E.column, E.place = self.arena.indices(nonzeros), self.arena.indices(nonzeros), self.arena.indices(nonzeros)
+        E.row, E.column = self.arena.indices(nonzeros), self.arena.indices(nonzeros)
+        E.place = self.arena.indices(nonzeros)
         E.value, E.row_start = self.arena.numbers(nonzeros), self.arena.indices(self.layout.size + 1)
         E.start, E.border, E.bordered = A.start, border, bordered
         with nogil:
@@ -194,7 +195,8 @@ cdef class Factor(Metric):
         with nogil:
             for k in range(self.layout.size):
                 diagonal[k] = extra[self.order[k]] if self.order[k] < self.m else corner[self.order[k] - self.m]
-            finished = factor_all(&self.layout, &self.entries, &self.numbers, self.scratch, self.reached, &watch)
+            finished = factor_all(Factoring(&self.layout, &self.entries, &self.numbers, self.scratch, self.reached,
+                                            &watch, NONE))
             if finished:
                 for k in range(self.layout.size):
                     self.schedule.inverse_pivots[k] = 1 / self.numbers.pivots[k]
@@ -203,6 +205,6 @@ cdef class Factor(Metric):
 
     cdef void solve_into(self, const double* right_side, double* out) noexcept nogil:
         cdef Py_ssize_t i
-        solve_factored(&self.layout, &self.schedule, self.order, self.m, right_side)
+        solve_factored(Solving(&self.layout, &self.schedule, self.order, self.m, right_side))
         for i in range(self.m):
             out[i] = self.schedule.vector[self.rank[i]]

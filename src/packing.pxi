@@ -32,7 +32,7 @@ def pack(Matrix A, const int64_t[::1] columns, const int32_t[::1] new_row=None, 
             row[q], value[q] = slacks[j], -1
             q += 1
             start[n + j + 1] = q
-    return Matrix(m, indptr, indices[:q], data[:q], A.threads)
+    return Matrix(m, indptr, indices[:q], data[:q], A.threads).join(A.team)
 
 
 def bordered_pattern(Matrix A, const int64_t[::1] long_columns):

@@ -19,14 +19,23 @@ static inline void clp_dismiss_threads(void) {
 
 #ifdef _WIN32
 #include <windows.h>
-static inline double clp_seconds(void) { return 1e-3 * (double)GetTickCount64(); }
+static inline double clp_seconds(void) {
+    LARGE_INTEGER now, rate;
+    QueryPerformanceCounter(&now);
+    QueryPerformanceFrequency(&rate);
+    return (double)now.QuadPart / (double)rate.QuadPart;
+}
+/* Windows counts a thread's own time in ticks too coarse for a step. */
+static inline double clp_thread_seconds(void) { return clp_seconds(); }
 #else
 #include <time.h>
-static inline double clp_seconds(void) {
+static inline double clp_read_clock(clockid_t which) {
     struct timespec now;
-    clock_gettime(CLOCK_MONOTONIC, &now);
+    clock_gettime(which, &now);
     return (double)now.tv_sec + 1e-9 * (double)now.tv_nsec;
 }
+static inline double clp_seconds(void) { return clp_read_clock(CLOCK_MONOTONIC); }
+static inline double clp_thread_seconds(void) { return clp_read_clock(CLOCK_THREAD_CPUTIME_ID); }
 #endif
 
 static inline int clp_supports_avx2(void) {

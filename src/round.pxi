@@ -79,7 +79,8 @@ def run_round(Matrix A, Metric metric, const double[::1] residual, const double[
     R.sweep = Sweep(values_of(cost), &columns[0, 0], &columns[1, 0], values_of(weights), &rows[0, 0], output_of(dx),
                     &columns[2, 0], 1, 0, 0)
     R.pull, R.activity, R.reached, R.pressure = &rows[0, 0], &rows[1, 0], &rows[2, 0], &rows[3, 0]
-    R.residual, R.total, R.squares, R.balance, R.length = values_of(residual), output_of(dy), &squares[0], balance, length
+    R.residual, R.total, R.squares = values_of(residual), output_of(dy), &squares[0]
+    R.balance, R.length = balance, length
     cdef Watch watch = start_watch(seconds)
     cdef double first = 0, last = 0, now
     with nogil:

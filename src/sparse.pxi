@@ -4,11 +4,12 @@
 # same input and thread count give the same bits, and no transposed copy of the matrix is needed.
 
 cimport cython
-from cython.parallel cimport prange
 from libc.stdint cimport int32_t, int64_t, uint8_t
 from libc.string cimport memcpy, memset
 
 import numpy as np
+
+include "team.pxi"
 
 # Starting and joining threads takes about 4 µs, and their sums have to cross between caches. A share of fewer
 # entries than this does not win that back.
@@ -23,6 +24,7 @@ ctypedef struct Csc:
     const int64_t* split  # part p has the columns from split[p] to split[p + 1]
     double* sums          # m numbers for each part, `stride` apart
     Py_ssize_t stride
+    Team* team
 
 
 cdef inline const double* values_of(const double[::1] vector) noexcept nogil:
@@ -82,15 +84,21 @@ cdef void add_up_sums(const Csc* A, double* out) noexcept nogil:
 
 ctypedef void (*Task)(const Csc* A, int part, void* arguments) noexcept nogil
 
+ctypedef struct Pass:
+    const Csc* A
+    Task task
+    void* arguments
+
+
+cdef void pass_job(void* arguments, int part) noexcept nogil:
+    cdef Pass* job = <Pass*>arguments
+    job.task(job.A, part, job.arguments)
+
 
 cdef void run_parts(const Csc* A, Task task, void* arguments) noexcept nogil:
     """Run `task` on each part of the columns: on threads, or in a plain call for a small matrix."""
-    cdef int part
-    if A.parts == 1:
-        task(A, 0, arguments)
-        return
-    for part in prange(A.parts, num_threads=A.parts, schedule="static", chunksize=1):
-        task(A, part, arguments)
+    cdef Pass job = Pass(A, task, arguments)
+    run_job(A.team, A.parts, pass_job, &job)
 
 
 ctypedef struct Product:
@@ -149,13 +157,14 @@ cdef int expect_length(str name, Py_ssize_t length, Py_ssize_t wanted) except -1
 
 @cython.final
 cdef class Matrix:
-    """A view of valid CSC arrays for up to `threads` threads. It has scratch space, so it serves one caller at a time."""
+    """A view of valid CSC arrays for up to `threads` threads. Its scratch space serves one caller at a time."""
 
     cdef Csc csc
     cdef readonly object indptr, indices, data
     cdef readonly int threads
     cdef int64_t[::1] split
     cdef double[::1] sums
+    cdef double[::1] team  # holds a Team, shared with the matrices that are packed from this one
 
     def __init__(self, Py_ssize_t m, indptr, indices, data, int threads):
         self.indptr, self.indices, self.data, self.threads = indptr, indices, data, threads
@@ -174,6 +183,11 @@ cdef class Matrix:
         self.csc.stride = m + 8  # a cache line apart
         self.sums = np.empty(self.csc.parts * self.csc.stride)
         self.csc.split, self.csc.sums = &self.split[0], &self.sums[0]
+        self.join(np.zeros(sizeof(Team) // sizeof(double)))
+
+    cdef Matrix join(self, double[::1] team):
+        self.team, self.csc.team = team, <Team*>&team[0]
+        return self
 
     @property
     def shape(self):

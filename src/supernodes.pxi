@@ -25,6 +25,7 @@ ctypedef struct Layout:
     # Panels from share[p] to share[p + 1] are whole subtrees for thread p. Those from share[parts] on are the top.
     int parts
     int32_t* share
+    Team* team
 
 
 cdef void share_subtrees(Py_ssize_t size, const int32_t* parent, const int32_t* count, int parts, double* work,

@@ -6,7 +6,7 @@
 
 cdef enum:
     # Panels with at most this many rows are listed flat.
-    FLAT_HEIGHT = 12
+    FLAT_HEIGHT = 16
 
 ctypedef struct Link:
     int32_t row, column
@@ -103,6 +103,15 @@ cdef void backward_panel(const Layout* L, const Schedule* T, const Panel* panel,
     cdef const double* values = T.values + panel.values_at
     cdef Py_ssize_t k, r, c = panel.width, height = panel.height
     cdef double[4] sums
+    if c == 1:
+        sums[0] = sums[1] = 0
+        for r in range(1, height - 1, 2):
+            sums[0] += values[r] * T.vector[own_row(T, rows[r], shift)]
+            sums[1] += values[r + 1] * T.vector[own_row(T, rows[r + 1], shift)]
+        if height % 2 == 0:
+            sums[0] += values[height - 1] * T.vector[own_row(T, rows[height - 1], shift)]
+        T.vector[panel.first] -= sums[0] + sums[1]
+        return
     for r in range(panel.width, height):
         v[r] = T.vector[own_row(T, rows[r], shift)]
     while c >= 4:
@@ -142,38 +151,40 @@ cdef void backward_part(const Layout* L, const Schedule* T, int part) noexcept n
             v[links[k].column] -= links[k].value * v[links[k].row]
 
 
-cdef void load_and_forward(const Layout* L, const Schedule* T, int part, const int32_t* order, Py_ssize_t m,
-                           const double* right_side) noexcept nogil:
+ctypedef struct Solving:
+    const Layout* L
+    const Schedule* T
+    const int32_t* order
+    Py_ssize_t m
+    const double* right_side  # the border's is zero
+
+
+cdef void forward_job(void* arguments, int part) noexcept nogil:
+    cdef Solving S = (<Solving*>arguments)[0]
+    cdef double* v = S.T.vector
     cdef Py_ssize_t k
-    for k in range(L.panel[L.share[part]].first, L.panel[L.share[part + 1]].first):
-        T.vector[k] = right_side[order[k]] if order[k] < m else 0
-    memset(T.vector + T.top + part * T.spare, 0, T.spare * sizeof(double))
-    forward_part(L, T, part)
+    for k in range(S.L.panel[S.L.share[part]].first, S.L.panel[S.L.share[part + 1]].first):
+        v[k] = S.right_side[min(S.order[k], S.m - 1)] * (S.order[k] < S.m)  # a branch would be mispredicted
+    memset(v + S.T.top + part * S.T.spare, 0, S.T.spare * sizeof(double))
+    forward_part(S.L, S.T, part)
 
 
-cdef void solve_top(const Layout* L, const Schedule* T, const int32_t* order, Py_ssize_t m,
-                    const double* right_side) noexcept nogil:
+cdef void backward_job(void* arguments, int part) noexcept nogil:
+    backward_part((<Solving*>arguments).L, (<Solving*>arguments).T, part)
+
+
+cdef void solve_factored(Solving S) noexcept nogil:
+    """Leave the solution in the schedule's vector, in elimination order."""
+    cdef const Layout* L = S.L
+    cdef const Schedule* T = S.T
     cdef Py_ssize_t k, part
+    run_job(L.team, L.parts, forward_job, &S)
     for k in range(T.top, L.size):
-        T.vector[k] += right_side[order[k]] if order[k] < m else 0
+        T.vector[k] += S.right_side[S.order[k]] if S.order[k] < S.m else 0
         for part in range(1, L.parts):
             T.vector[k] += T.vector[k + part * T.spare]
     forward_part(L, T, L.parts)
     backward_part(L, T, L.parts)
     for part in range(1, L.parts):
         memcpy(T.vector + T.top + part * T.spare, T.vector + T.top, T.spare * sizeof(double))
-
-
-cdef void solve_factored(const Layout* L, const Schedule* T, const int32_t* order, Py_ssize_t m,
-                         const double* right_side) noexcept nogil:
-    """Leave the solution in `T.vector`, in elimination order. The border's right side is zero."""
-    cdef int part
-    if L.parts == 1:
-        load_and_forward(L, T, 0, order, m, right_side)
-        backward_part(L, T, 0)
-        return
-    for part in prange(L.parts, num_threads=L.parts, schedule="static", chunksize=1):
-        load_and_forward(L, T, part, order, m, right_side)
-    solve_top(L, T, order, m, right_side)
-    for part in prange(L.parts, num_threads=L.parts, schedule="static", chunksize=1):
-        backward_part(L, T, part)
+    run_job(L.team, L.parts, backward_job, &S)

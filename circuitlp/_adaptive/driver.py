@@ -19,7 +19,7 @@ from circuitlp._monitor import Monitor
 from circuitlp._result import Outcome, Status
 from circuitlp._types import Vector
 
-LOG = False
+LOG = False; KEEP = 3
 
 @dataclass(frozen=True)
 class Task:
@@ -77,7 +77,7 @@ def _iterate(columns: Columns, rows: Rows, task: Task, y: Vector, ledger: Ledger
                 return proof
             rounds.rebalance(tally.activity, errors, ledger)
             # Dropping columns while the error is not falling lets the working set cycle.
-            rounds.work.exchange(loose, rounds.move.dy, keep_all=ledger.stalls > 0)
+            rounds.work.exchange(loose, rounds.move.dy, keep_all=ledger.stalls >= KEEP)
         y = rounds.run(tally.activity, y, ledger)
 
 

@@ -18,14 +18,14 @@ if TYPE_CHECKING:
     from circuitlp._kernels import Matrix
 
 # How many swings of safety a column or a row needs to be left out, times κ̂.
-COLUMN_SAFETY = 5.0
-ROW_SAFETY = 10.0
+COLUMN_SAFETY = 3.5
+ROW_SAFETY = 7.0
 # Packing anew, and planning a new factor, must remove at least the rest of this share.
 WORTH_PACKING = 0.85
 # Without the fixed columns the rest may be infeasible, and y would run away. So they stay in the metric's diagonal
 # with this share of their steps, and the columns outside the working set with this share of a small weight.
 FIXED_SHARE = 0.1
-OUTSIDE_SHARE = 0.01
+OUTSIDE_SHARE = 0.1
 
 
 class Face:

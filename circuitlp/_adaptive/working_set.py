@@ -12,11 +12,11 @@ from circuitlp._native import kernels
 from circuitlp._types import Ids, Mask, Vector
 
 # Beside the columns inside their box, this many for each row are kept, times κ̂.
-MARGIN = 3
+MARGIN = 2
 # With few rows that margin is too thin, and the working set cycles.
 FEWEST_ROWS = 300
 # Choosing and packing columns pays once the margin is less than this share of them.
-WIDEST_MARGIN = 0.2
+WIDEST_MARGIN = 0.35
 # A column that enters gets this quantile of the weights of those that rest at a bound.
 ENTRY = 0.7
 # A swing is the largest change in a recent round, discounted by this much for each round since.
