@@ -30,9 +30,6 @@ has_avx2_build = get_option('avx2') and host_machine.cpu_family() == 'x86_64' an
 
 foreach name, vectorised : modules
   source = 'src' / name + '.pyx'
-  if not fs.exists(source)
-    continue
-  endif
   builds = [[name, source, []]]
   if vectorised and has_avx2_build
     builds += [[name + '_avx2', fs.copyfile(source, name + '_avx2.pyx'), ['-march=x86-64-v3']]]

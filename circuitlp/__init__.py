@@ -6,11 +6,20 @@ import pkgutil
 __path__ = pkgutil.extend_path(__path__, __name__)
 
 from importlib import import_module
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from circuitlp._problem import Problem
 from circuitlp._result import Errors, Progress, Result, Status
 from circuitlp._solve import solve
+
+if TYPE_CHECKING:
+    from circuitlp._circuits import circuit_imbalance, conformal_decomposition
+    from circuitlp._formats import read, read_solution, write, write_solution
+    from circuitlp._verify import verify
+    from circuitlp.interfaces._emd import emd, emd2
+    from circuitlp.interfaces._linprog import linprog
+    from circuitlp.interfaces._networkx import min_cost_flow
+    from circuitlp.interfaces._transport import transport
 
 __version__ = "0.1.0"
 
@@ -30,7 +39,26 @@ _LAZY = {
     "write_solution": "_formats",
 }
 
-__all__ = ["Errors", "Problem", "Progress", "Result", "Status", "solve"]
+__all__ = [
+    "Errors",
+    "Problem",
+    "Progress",
+    "Result",
+    "Status",
+    "circuit_imbalance",
+    "conformal_decomposition",
+    "emd",
+    "emd2",
+    "linprog",
+    "min_cost_flow",
+    "read",
+    "read_solution",
+    "solve",
+    "transport",
+    "verify",
+    "write",
+    "write_solution",
+]
 
 
 def __getattr__(name: str) -> Any:
@@ -39,3 +67,7 @@ def __getattr__(name: str) -> Any:
     if name in ("columns", "interfaces", "paper"):
         return import_module(f"circuitlp.{name}")
     raise AttributeError(f"module 'circuitlp' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "columns", "interfaces", "paper"]

@@ -129,7 +129,9 @@ def farkas_gain(tally: RayTally, ray: Vector, row_lower: Vector, row_upper: Vect
 def is_farkas_ray(tally: RayTally, ray: Vector, row_lower: Vector, row_upper: Vector) -> bool:
     """Whether `ray` proves infeasibility, given its tally over all columns."""
     gain = farkas_gain(tally, ray, row_lower, row_upper)
-    return gain > 0 and tally.leak <= RAY_GAIN_SHARE * gain and tally.relative_leak <= RAY_ROUNDING * largest_finite(ray)
+    return (
+        gain > 0 and tally.leak <= RAY_GAIN_SHARE * gain and tally.relative_leak <= RAY_ROUNDING * largest_finite(ray)
+    )
 
 
 def is_improving_ray(A: Matrix, c: Vector, row_lower: Vector, row_upper: Vector, ray: Vector) -> bool:

@@ -14,7 +14,9 @@ from circuitlp._types import Vector
 
 Callback = Callable[[Progress], object]
 
-HEADER = f"{'round':>6} {'steps':>9} {'objective':>19} {'rows':>8} {'columns':>8} {'gap':>8} {'fixed':>6} {'seconds':>8}"
+HEADER = (
+    f"{'round':>6} {'steps':>9} {'objective':>19} {'rows':>8} {'columns':>8} {'gap':>8} {'fixed':>6} {'seconds':>8}"
+)
 
 _log = logging.getLogger("circuitlp")
 

@@ -38,6 +38,8 @@ class Options:
             self._expect("max_steps", _is_whole(self.max_steps) and self.max_steps >= 0, "a whole number, 0 or more")
         if self.threads is not None:
             self._expect("threads", _is_whole(self.threads) and self.threads >= 1, "a whole number, 1 or more")
+        if self.method == "paper":
+            self._expect("vertex", not self.vertex, "False with method='paper', whose certificate is for its own x")
         for name in ("presolve", "vertex", "verbose"):
             self._expect(name, isinstance(getattr(self, name), bool | np.bool_), "True or False")
 

@@ -14,6 +14,7 @@ import numpy as np
 
 from circuitlp import _variants as variants
 from circuitlp._adaptive.driver import Task, run_rounds
+from circuitlp._adaptive.ledger import NEAR_END
 from circuitlp._adaptive.refinement import refine
 from circuitlp._adaptive.working_set import Rows, typical
 from circuitlp._columns import MemoryColumns
@@ -82,12 +83,15 @@ class _Solver:
             integral = self._options.vertex and np.array_equal(model.c, np.round(model.c))
             yield self._refined(first, 0.01) if integral else first
 
+        if self._least < NEAR_END:
+            yield self._nudged(*self._best)
         if self._feasible is None:
             yield self._run(variants.without_cost(model))
+        yield self._rescaled()
         if self._feasible is None:
             yield self._farkas_search()
-        yield self._nudged(*self._best)
-        yield self._run(model, reduce=False)
+        else:
+            yield self._nudged(*self._best)
         yield self._direction_search()
 
     def _confirmed(self, claim: Outcome) -> Outcome | None:
@@ -130,6 +134,13 @@ class _Solver:
         """Go on from a point that rounding keeps from passing, with the rounding pushed to the allowed side."""
         model = variants.tightened(self._model, x, y, self._options.tol)
         return self._run(model, (x, y), reduce=False, units=self._coarse_units(), accept=self._is_optimal)
+
+    def _rescaled(self) -> Outcome:
+        """Start afresh in other units, and without presolve, in case the trouble came from either."""
+        model, columns, rows = variants.rescaled(self._model)
+        found = self._run(model, reduce=False, accept=lambda x, y: self._is_optimal(x * columns, y * rows), aside=True)
+        ray = None if found.ray is None else found.ray * (rows if found.status == Status.INFEASIBLE else columns)
+        return Outcome(found.status, found.x * columns, found.y * rows, ray)
 
     def _farkas_search(self) -> Outcome:
         model, n = self._model, len(self._model.c)
@@ -182,7 +193,9 @@ class _Solver:
 
         small = reduction.model
         x, y = origin(small) if start is None else reduction.reduce(*start)
-        task = Task(tol, options.factor_budget, monitor, passes, (lambda x, y: self._best) if aside else reduction.restore)
+        task = Task(
+            tol, options.factor_budget, monitor, passes, (lambda x, y: self._best) if aside else reduction.restore
+        )
         outcome = run_rounds(
             MemoryColumns(small, threads, x), Rows(small.row_lower, small.row_upper, small.offset, units), task, y
         )

@@ -158,7 +158,8 @@ def _names(name: str, names: Sequence[str] | None, size: int) -> Sequence[str] |
 
 def _matrix(A: Any, n: int) -> Sparse:
     """A canonical CSC array with 32-bit indices and no stored zeros."""
-    if not sp.issparse(A):
+    sparse = bool(sp.issparse(A))
+    if not sparse:
         A = real_array("A", [] if A is None else A)
         if A.shape == (0,):
             A = A.reshape(0, n)
@@ -166,7 +167,7 @@ def _matrix(A: Any, n: int) -> Sparse:
         raise ValueError(f"A must be two-dimensional, but has shape {A.shape}")
     if A.shape[1] != n:
         raise ValueError(f"A has {A.shape[1]} columns, but c has {n} entries")
-    if sp.issparse(A):
+    if sparse:
         _check_size(A.shape, A.nnz)
         _check_structure(A)
         if A.format == "coo":  # repeated entries would be summed in a narrow type

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -19,12 +19,15 @@ from circuitlp._result import Outcome, Result, Status
 from circuitlp._types import Vector
 from circuitlp._verify import rigorous_bound
 
+if TYPE_CHECKING:
+    from circuitlp.columns import BlockProblem, PairProblem
+
 # A proof of infeasibility is summed up by this many of its rows.
 NAMED_ROWS = 5
 
 
 def solve(
-    problem: Problem,
+    problem: Problem | BlockProblem | PairProblem,
     *,
     method: str = "adaptive",
     tol: float = 1e-8,
@@ -43,7 +46,7 @@ def solve(
 
     Parameters
     ----------
-    problem : Problem
+    problem : Problem, or a model from `circuitlp.columns`
         It is never modified.
     method : {"adaptive", "paper"}
         The fast default, or the published algorithm with its guarantee.

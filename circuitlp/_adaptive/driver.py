@@ -19,7 +19,9 @@ from circuitlp._monitor import Monitor
 from circuitlp._result import Outcome, Status
 from circuitlp._types import Vector
 
-LOG = False; KEEP = 3
+# Dropping columns while the error is not falling lets the working set cycle; after this many stalls none is dropped.
+STALLS_TO_KEEP = 3
+
 
 @dataclass(frozen=True)
 class Task:
@@ -60,7 +62,6 @@ def _iterate(columns: Columns, rows: Rows, task: Task, y: Vector, ledger: Ledger
         optimal = ledger.enter(errors, primal, dual, duals)
         if rounds is not None:
             monitor.report(primal, errors, rounds.fixed_share, ledger.kappa, partial(_point, columns, task, duals))
-            if LOG: print(f'{len(monitor.history):3} {monitor.steps:5} {primal:16.9g} {errors[0]:.0e} {errors[1]:.0e} {errors[2]:.0e} bal {rounds._balance:.0e} k{ledger.kappa:.0f} pool {len(rounds.work.x)} face {rounds._metric._face.A.shape} cost {rounds._metric._round_cost:.1e} w {np.log10(np.quantile(rounds.work.weights,[.05,.3,.7,.95])).round(0)} t {monitor.seconds():.2f}')
         if optimal:
             return Status.OPTIMAL, None
         if limit := monitor.stop():
@@ -70,14 +71,13 @@ def _iterate(columns: Columns, rows: Rows, task: Task, y: Vector, ledger: Ledger
 
         if rounds is None:
             work = WorkingSet(columns, rows, tally.activity, loose)
-            rounds = Rounds(work, rows, columns.row_scale, tally.activity, y, task.factor_budget, monitor)
+            rounds = Rounds(work, rows, columns.row_scale, tally.activity, task.factor_budget, monitor)
         else:
             proof = ledger.idle and find_ray(columns, rounds.work, rows, rounds.move, tally.activity, errors, task.tol)
             if proof:
                 return proof
             rounds.rebalance(tally.activity, errors, ledger)
-            # Dropping columns while the error is not falling lets the working set cycle.
-            rounds.work.exchange(loose, rounds.move.dy, keep_all=ledger.stalls >= KEEP)
+            rounds.work.exchange(loose, rounds.move.dy, keep_all=ledger.stalls >= STALLS_TO_KEEP)
         y = rounds.run(tally.activity, y, ledger)
 
 

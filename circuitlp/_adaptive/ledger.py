@@ -13,7 +13,8 @@ from circuitlp._types import Vector
 
 # κ̂ doubles after this many rounds in which the error has not fallen by a tenth.
 STALLS = 8
-KDOWN = 1
+# It falls back by this factor whenever the error halves, since a stall early on says little about later rounds.
+RELAXATION = 0.7
 # A run gives up after this many rounds in which the error has not halved. Far from the end, x may be on a long and
 # nearly level edge (greenbea spends 200 rounds so); near it, the likely cause is rounding, which does not pass.
 PATIENCE, PATIENCE_NEAR_END = 600, 60
@@ -21,6 +22,8 @@ NEAR_END = 1e-6
 
 
 class Ledger:
+    """`accept` has the last word on a point whose errors are within `tol`."""
+
     def __init__(
         self, columns: Columns, y: Vector, tol: float, units: Units, accept: Callable[[Any, Vector], bool]
     ) -> None:
@@ -46,8 +49,8 @@ class Ledger:
         """Note the columns' recorded values and y, and say whether `best` is now optimal."""
         self._count(max(errors))
         has_x, has_y = errors.rows <= self.target, errors.columns <= self.target
-        if self._error < self._least or has_x or self._error <= self._tol:
-            x = self._columns.values()
+        needed = self._error < self._least or has_x or self._error <= self._tol
+        x = self._columns.values() if needed else None
         if self._error < self._least:
             self._least, self.best = self._error, (x, y)
 
@@ -66,6 +69,7 @@ class Ledger:
         if self._accept(*pair):
             self.best = pair
             return True
+        # Undoing presolve has enlarged the errors. Aim lower, but stay clear of rounding.
         self.target = max(min(self.target, self._error) / 10, self._tol / 1e4)
         self._primal, self._dual = math.inf, -math.inf
         return False
@@ -73,7 +77,8 @@ class Ledger:
     def _count(self, error: float) -> None:
         self._error = error
         self.idle, self._halved = (0, error) if error < self._halved / 2 else (self.idle + 1, self._halved)
-        if not self.idle: self.kappa = max(1.0, self.kappa * KDOWN)
+        if not self.idle:
+            self.kappa = max(1.0, self.kappa * RELAXATION)
         self.stalls, self._mark = 0 if error < 0.9 * self._mark else self.stalls + 1, min(self._mark, error)
         if self.stalls == STALLS:
             self.kappa, self.stalls, self._mark = 2 * self.kappa, 0, error

@@ -33,7 +33,6 @@ LOYALTY = 3
 RETRY = 0.55
 # The number of rounds that an order is expected to serve.
 ORDER_LIFE = 3
-LOG = False
 
 
 class Metric:
@@ -87,6 +86,13 @@ class Metric:
             return
         if self._refused and n > RETRY * self._refused[0] and RETRY * earned < self._refused[1]:
             return
+        try:
+            self._set_up_factor(work, face, allowance)
+        except MemoryError:  # the diagonal metric needs next to nothing
+            self._order = KeptOrder()
+        self._refused = None if self.factored else (n, earned)
+
+    def _set_up_factor(self, work: WorkingSet, face: Face, allowance: float) -> None:
         pattern = Pattern(face.A)
         border = work.names(np.flatnonzero(face.free)[pattern.border]) if len(pattern.border) else pattern.border
         names = np.concatenate([np.flatnonzero(face.kept), len(face.kept) + border])
@@ -95,9 +101,5 @@ class Metric:
             worth_trying = pattern.ordering_cost < ORDER_LIFE * allowance
             plan = pattern.reorder(self._budget, allowance, self._monitor.seconds_left()) if worth_trying else None
             self._order.keep(plan, names, face.A.nnz)
-            if LOG: print('      order', plan and (plan.entries, plan.cost), pattern.ordering_cost, allowance)
-        if plan is None or not plan.fits(self._budget, allowance):
-            self._refused = n, earned
-        else:
-            self._factor = kernels.Factor(face.A, pattern.border, *plan.tree)
-            self._round_cost, self._refused = plan.cost, None
+        if plan is not None and plan.fits(self._budget, allowance):
+            self._factor, self._round_cost = kernels.Factor(face.A, pattern.border, *plan.tree), plan.cost

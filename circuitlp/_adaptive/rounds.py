@@ -22,15 +22,16 @@ STEP_LENGTH = 1.28
 # New weights gain more than further steps do, and with a factor they cost about as much as 15 steps.
 ROUND_STEPS = 20
 # A diagonal metric makes slow progress for each step, and short rounds would waste the momentum.
-DIAGONAL_ROUND_STEPS = 300
+DIAGONAL_ROUND_STEPS = 4000
 # A round's distance from a fixed point is measured this often, since that costs a step. The round ends once the
 # distance is down to the first share, or down to the second and rising.
 CHECK_INTERVAL = 10
 SUFFICIENT, NECESSARY = 0.15, 0.8
 # Weights and balance can chase each other in a cycle. After this many idle rounds, they change less and less often.
 CALM = 10
-DGROW = 3
-WARM = 0
+SLOWEST_PACE = 0.2
+# A round takes at most this share of the steps before it, because the first weights and balance are mere guesses.
+GROWTH = 1 / 3
 
 
 class Move(NamedTuple):
@@ -48,13 +49,13 @@ class Rounds:
     """What carries over from one round to the next, beside x and y."""
 
     def __init__(
-        self, work: WorkingSet, rows: Rows, row_scale: Vector, activity: Vector, y: Vector, budget: float, monitor: Monitor
+        self, work: WorkingSet, rows: Rows, row_scale: Vector, activity: Vector, budget: float, monitor: Monitor
     ) -> None:
         self.work, self._monitor, self._unit = work, monitor, rows.units.bound
         self._fixing, self._metric = Fixing(rows, activity), Metric(budget, monitor)
         self._balance = first_balance(work, rows, row_scale, activity)
         self._steps = 0
-        self.move = Move(np.zeros(len(work.x)), np.zeros(len(y)), np.zeros(len(work.x)), 0.0, 0.0)
+        self.move = Move(np.zeros(len(work.x)), np.zeros(len(activity)), np.zeros(len(work.x)), 0.0, 0.0)
         self.fixed_share = 0.0
 
     def run(self, activity: Vector, y: Vector, ledger: Ledger) -> Vector:
@@ -89,11 +90,10 @@ class Rounds:
         if residual <= ledger.target:  # a row may be met while its slack is still elsewhere
             targets = self.work.targets
             residual = max(residual, kernels.largest_finite((targets - activity) / (self._unit + np.abs(targets))))
-        pace = CALM / max(ledger.idle, CALM)
+        pace = max(CALM / max(ledger.idle, CALM), SLOWEST_PACE)
         lengths = self.move.primal_length, self.move.dual_length
         self._balance = next_balance(self._balance, *lengths, errors, residual, ledger.target, pace)
 
     def _longest(self, idle: int) -> int:
-        """Early rounds are short, because the first weights and balance are mere guesses."""
         most = ROUND_STEPS if self._metric.factored else DIAGONAL_ROUND_STEPS
-        return int(min(max(self._steps / DGROW, CHECK_INTERVAL), most * math.sqrt(max(idle / CALM, 1))))
+        return int(min(max(self._steps * GROWTH, CHECK_INTERVAL), most * math.sqrt(max(idle / CALM, 1))))

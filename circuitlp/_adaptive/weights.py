@@ -14,15 +14,20 @@ from circuitlp._types import Vector
 # Weights stay within this factor of 1. At 1e8 the factor runs out of digits; at 1e4 the pilot models do not finish.
 WEIGHT_RANGE = 1e6
 # A diagonal metric charges a row for its heaviest column, so wide weights would only slow the others.
-DIAGONAL_WEIGHT_RANGE = 30.0
+DIAGONAL_WEIGHT_RANGE = 10.0
 # The next round's move for one column is taken to be this share of the last round's typical one.
 RADIUS = 0.75
 # In the first balance, no cost or idle bound counts for more than this many times the small ones.
 OUTLIER = 1e4
-# When one side has converged and the other has not, the balance moves by at least this factor to help it.
+# One round's moves are trusted to show that the balance is off by this factor at most.
+LARGEST_IMBALANCE = 100.0
+# When one side has converged and the other has not, the balance moves by this factor to help it. At 30 it overshoots,
+# and the rounding in the residual then spoils the duals.
 FINISH = 5.0
-BACK = 3.0
-FGAP = 30; FROW = 1e-2; BEXP = .5
+# The gap counts as converged at this multiple of the tolerance, since what is left of it comes from the rows.
+NEARLY = 30.0
+# The rows are down to rounding at this share of the tolerance.
+SPENT = 0.01
 
 
 def first_balance(work: WorkingSet, rows: Rows, row_scale: Vector, activity: Vector) -> float:
@@ -56,16 +61,18 @@ def next_balance(
 ) -> float:
     """Move halfway, in the logarithm and at full `pace`, to the ratio of the last moves.
 
-    The moves of a side that has converged are rounding, which that rule would amplify without end.
+    The moves of a side that has converged are rounding, which that rule would amplify without end. `residual` is the
+    rows' error, counting also how far a slack is from its row's activity.
     """
     if primal_length > 0 and dual_length > 0:
-        change = min(max(dual_length / primal_length / balance, 1e-2), 1e2) ** (BEXP * max(pace, 0.2))
+        imbalance = min(max(dual_length / primal_length / balance, 1 / LARGEST_IMBALANCE), LARGEST_IMBALANCE)
+        change = imbalance ** (pace / 2)
     else:
         change = FINISH if dual_length > 0 else 1 / FINISH if primal_length > 0 else 1.0
-    if errors.rows > tol and errors.columns <= tol and errors.gap <= FGAP * tol:
+    if errors.rows > tol and errors.columns <= tol and errors.gap <= NEARLY * tol:
         change = max(change, FINISH)
-    elif change > 1 and residual <= FROW * tol:
-        change = 1 / BACK
+    elif change > 1 and residual <= SPENT * tol:
+        change = 1 / math.sqrt(FINISH)
     return min(max(balance * change, 1e-150), 1e150)
 
 
