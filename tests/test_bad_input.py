@@ -77,6 +77,13 @@ def test_a_bad_option_is_named(name, value):
         solve(diet(), **{name: value})
 
 
+def test_the_papers_method_takes_no_vertex_or_start():
+    with pytest.raises(ValueError, match="vertex"):
+        solve(diet(), method="paper", vertex=True)
+    with pytest.raises(ValueError, match="start"):
+        solve(diet(), method="paper", start=([3, 1], None))
+
+
 def test_a_path_is_not_a_problem():
     with pytest.raises(TypeError, match=r"circuitlp\.read"):
         solve("model.mps")

@@ -88,11 +88,11 @@ def test_each_option_reaches_the_solver(run, monkeypatch):
         return circuitlp.solve(problem)
 
     monkeypatch.setattr(solve_command, "solve", spy)
-    flags = (
-        "--method paper --tol 1e-3 --time-limit 9 --max-steps 1e6 --threads 2 --no-presolve --factor-budget 0 --vertex"
-    )
+    flags = "--tol 1e-3 --time-limit 9 --max-steps 1e6 --threads 2 --no-presolve --factor-budget 0 --vertex"
     run("solve", GRID, *flags.split())
-    assert Options(**seen) == Options("paper", 1e-3, 9, 10**6, 2, False, 0, True)
+    assert Options(**seen) == Options("adaptive", 1e-3, 9, 10**6, 2, False, 0, True)
+    run("solve", GRID, "--method", "paper")
+    assert Options(**seen) == Options("paper")
     assert set(seen) | {"verbose"} == {field.name for field in fields(Options)}
 
 
