@@ -48,6 +48,13 @@ def test_small_models_without_an_optimum(problem, status, presolve):
     assert_proved(problem, solve(problem, presolve=presolve), status)
 
 
+def test_a_ray_is_seen_at_once_though_it_leaves_rows_ever_more_room(presolve):
+    A = np.random.default_rng(0).uniform(1, 2, (12, 4))
+    problem = Problem([-1, 1, 1, 1], np.vstack([A, [1, -3, 0, 0]]), [1] * 12 + [0], [None] * 12 + [0])
+    result = solve(problem, presolve=presolve, max_steps=300)
+    assert_proved(problem, result, "unbounded")
+
+
 @pytest.mark.parametrize("length", [4, 9, 13])
 def test_a_far_away_optimum_is_not_infeasible(length, presolve):
     """x[0] >= 1 and x[k + 1] >= 10 x[k]."""

@@ -46,12 +46,15 @@ def _farkas_ray(columns: Columns, work: WorkingSet, rows: Rows, move: Move, acti
 
 def _improving_ray(columns: Columns, work: WorkingSet, rows: Rows, dx: Vector) -> Any:
     """On an unbounded model x runs away. The other columns stay put, so the working set can judge alone."""
-    direction = receding(dx, work.lower, work.upper)
-    gain = -kernels.inner(work.c, direction)
-    if not (gain > 0 and kernels.largest_finite(work.A.times(direction)) < PROMISING * gain):
+    direction, c = receding(dx, work.lower, work.upper)[: work.size], work.c[: work.size]
+    gain = -kernels.inner(c, direction)
+    if not gain > 0:
         return None
     A = kernels.Matrix(work.A.shape[0], work.A.indptr[: work.size + 1], work.A.indices, work.A.data, work.A.threads)
-    for ray in cleanings(direction[: work.size]):
-        if is_improving_ray(A, work.c[: work.size], rows.lower, rows.upper, ray):
+    drift = A.times(direction)
+    if not kernels.largest_finite(drift - receding(drift, rows.lower, rows.upper)) < PROMISING * gain:
+        return None
+    for ray in cleanings(direction):
+        if is_improving_ray(A, c, rows.lower, rows.upper, ray):
             return columns.spread(work.ids, ray)
     return None
