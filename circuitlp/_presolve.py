@@ -8,6 +8,7 @@ from time import perf_counter
 import numpy as np
 import scipy.sparse as sp
 
+from circuitlp._judge import receding, with_allowed_signs
 from circuitlp._problem import Problem
 from circuitlp._reductions import Reducer, Source, Tape, is_worthwhile
 from circuitlp._types import Indices, Vector
@@ -56,7 +57,7 @@ class _Recorded(Reduction):
         return self._dual(ray, ray=True)
 
     def restore_column_ray(self, ray: Vector) -> Vector:
-        return _receding(self.original, self._primal(ray, ray=True))
+        return receding(self._primal(ray, ray=True), self.original.lower, self.original.upper)
 
     def reduce(self, x: Vector, y: Vector) -> tuple[Vector, Vector]:
         primal, dual = np.concatenate([np.zeros(len(y)), x]), np.concatenate([y, np.zeros(len(x))])
@@ -88,7 +89,7 @@ def presolve(model: Problem, seconds: float) -> Reduction:
     m, n = model.A.shape
     if reducer.infeasible:
         return Reduction(model, model, row_ray=_signed(model, reducer.ray[:m]))
-    column_ray = _receding(model, reducer.ray[m : m + n]) if reducer.improving else None
+    column_ray = receding(reducer.ray[m : m + n], model.lower, model.upper) if reducer.improving else None
     tape = reducer.tape
     kept, c, lower, upper, values, indices, starts, offset = reducer.export()
     del reducer  # its copy of the matrix goes before `Problem` copies the vectors
@@ -104,10 +105,4 @@ def presolve(model: Problem, seconds: float) -> Reduction:
 
 
 def _signed(model: Problem, y: Vector) -> Vector:
-    """y without the rounding that points at an open side."""
-    return np.where(np.isinf(np.where(y > 0, model.row_lower, model.row_upper)), 0.0, y)
-
-
-def _receding(model: Problem, ray: Vector) -> Vector:
-    """A direction without the rounding that points at a finite bound."""
-    return np.where(np.isinf(np.where(ray > 0, model.upper, model.lower)), ray, 0.0)
+    return with_allowed_signs(y, model.row_lower, model.row_upper)

@@ -103,6 +103,15 @@ def label(kind: str, index: int, names: Sequence[str] | None) -> str:
     return f"{kind} {index}" if names is None else f"{kind} {names[index]!r}"
 
 
+def crossed_bounds(kind: str, lower: Vector, upper: Vector, names: Sequence[str] | None) -> str:
+    """A message that names the first row or column whose bounds leave no value, or "" if there is none."""
+    empty = (lower > upper) | (lower == np.inf) | (upper == -np.inf)
+    if not empty.any():
+        return ""
+    k = int(np.argmax(empty))
+    return f"{label(kind, k, names)} has no value between its lower bound {lower[k]:g} and its upper bound {upper[k]:g}"
+
+
 def real_array(name: str, values: Any) -> Vector:
     """A float64 copy of `values`, or a ValueError that names the argument."""
     try:

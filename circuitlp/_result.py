@@ -9,6 +9,10 @@ from typing import Any, NamedTuple
 
 from circuitlp._types import Vector
 
+# A message names this many of the rows or columns of a ray.
+NAMED_IN_PROOF = 5
+STALLED = "the errors stopped falling above the tolerance; this is the best point seen"
+
 
 class Status(StrEnum):
     """How a solve ended. The first three are checked on the model as it was given."""

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
@@ -14,16 +13,13 @@ from circuitlp._monitor import Callback, Monitor
 from circuitlp._native import kernels, thread_count
 from circuitlp._options import DEFAULT_FACTOR_BUDGET, Options
 from circuitlp._pipeline import Point, solve_adaptive
-from circuitlp._problem import Problem, label, minimising, real_array
-from circuitlp._result import Outcome, Result, Status
-from circuitlp._types import Vector
+from circuitlp._problem import Problem, crossed_bounds, label, minimising
+from circuitlp._result import NAMED_IN_PROOF, STALLED, Outcome, Result, Status
+from circuitlp._start import start_pair, start_vector
 from circuitlp._verify import rigorous_bound
 
 if TYPE_CHECKING:
     from circuitlp.columns import BlockProblem, PairProblem
-
-# A proof of infeasibility is summed up by this many of its rows.
-NAMED_ROWS = 5
 
 
 def solve(
@@ -114,8 +110,8 @@ def solve(
 
 def _outcome(model: Problem, options: Options, threads: int, monitor: Monitor, start: Point | None) -> Outcome:
     origin = np.nan_to_num(np.clip(0.0, model.lower, model.upper), posinf=0, neginf=0), np.zeros(len(model.row_lower))
-    crossed = _crossed("row", model.row_lower, model.row_upper, model.row_names)
-    if crossed := crossed or _crossed("column", model.lower, model.upper, model.column_names):
+    crossed = crossed_bounds("row", model.row_lower, model.row_upper, model.row_names)
+    if crossed := crossed or crossed_bounds("column", model.lower, model.upper, model.column_names):
         return Outcome(Status.INFEASIBLE, *origin, message=crossed)
     outcome = Outcome(Status.INTERRUPTED, *(start or origin))
     try:
@@ -141,40 +137,18 @@ def _outcome(model: Problem, options: Options, threads: int, monitor: Monitor, s
     return outcome
 
 
-def _crossed(kind: str, lower: Vector, upper: Vector, names: Sequence[str] | None) -> str:
-    empty = (lower > upper) | (lower == np.inf) | (upper == -np.inf)
-    if not empty.any():
-        return ""
-    k = int(np.argmax(empty))
-    return f"{label(kind, k, names)} has no value between its lower bound {lower[k]:g} and its upper bound {upper[k]:g}"
-
-
 def _starting_point(model: Problem, start: Any, sense: float) -> Point | None:
     if start is None:
         return None
-    if isinstance(start, Result):
-        start = start.x, start.y
-    if not isinstance(start, tuple | list) or len(start) != 2 or any(np.isscalar(part) for part in start):
-        raise ValueError("start must be a Result or a pair (x, y), of which either may be None")
-    m, n = model.A.shape
-    x, y = _start_vector("x", start[0], n, "columns"), _start_vector("y", start[1], m, "rows")
+    (x, y), (m, n) = start_pair(start), model.A.shape
+    x, y = start_vector("x", x, n, "columns"), start_vector("y", y, m, "rows")
     return np.clip(x, model.lower, model.upper), sense * y
-
-
-def _start_vector(name: str, values: ArrayLike | None, size: int, kind: str) -> Vector:
-    vector = np.zeros(size) if values is None else real_array(f"start's {name}", values)
-    if vector.shape != (size,):
-        raise ValueError(f"start's {name} has shape {vector.shape}, but the model has {size} {kind}")
-    if not np.isfinite(vector).all():
-        k = np.argmin(np.isfinite(vector))
-        raise ValueError(f"start's {name}[{k}] is {vector[k]}; a starting point must be finite")
-    return vector
 
 
 def _explain(model: Problem, outcome: Outcome) -> str:
     """Name what weighs most in a ray, or say why a solve gave up."""
     if outcome.status == Status.NUMERICAL_ERROR:
-        return "the errors stopped falling above the tolerance; this is the best point seen"
+        return STALLED
     if outcome.ray is None:
         return ""
     weight = np.abs(outcome.ray)
@@ -185,6 +159,6 @@ def _explain(model: Problem, outcome: Outcome) -> str:
         lead, kind, names = "the proof rests most on", "row", model.row_names
     else:
         lead, kind, names = "the objective improves without end, mostly along", "column", model.column_names
-    heaviest = np.argsort(-weight, kind="stable")[:NAMED_ROWS]
+    heaviest = np.argsort(-weight, kind="stable")[:NAMED_IN_PROOF]
     heaviest = heaviest[weight[heaviest] > 1e-6 * weight.max()]
     return f"{lead} {', '.join(label(kind, int(k), names) for k in heaviest)}"

@@ -17,7 +17,8 @@ from circuitlp._types import Ids, Mask, Vector
 if TYPE_CHECKING:
     from circuitlp._kernels import Matrix
 
-# How many swings of safety a column or a row needs to be left out, times κ̂.
+# How many swings of safety a column or a row needs to be left out, times κ̂. At 1 the faces cycle; at 10 they
+# stay large for several rounds more. A row left out wrongly does more harm than a column.
 COLUMN_SAFETY = 3.5
 ROW_SAFETY = 7.0
 # Packing anew, and planning a new factor, must remove at least the rest of this share.

@@ -11,7 +11,7 @@ from circuitlp._native import kernels
 from circuitlp._result import Errors
 from circuitlp._types import Vector
 
-# Weights stay within this factor of 1. At 1e8 the factor runs out of digits; at 1e4 the pilot models do not finish.
+# Weights stay within this factor of 1. At 1e8 the factor runs out of digits; at 1e4 hard models stall.
 WEIGHT_RANGE = 1e6
 # A diagonal metric charges a row for its heaviest column, so wide weights would only slow the others.
 DIAGONAL_WEIGHT_RANGE = 10.0

@@ -11,13 +11,15 @@ from circuitlp._judge import Units
 from circuitlp._native import kernels
 from circuitlp._types import Ids, Mask, Vector
 
-# Beside the columns inside their box, this many for each row are kept, times κ̂.
+# Beside the columns inside their box, this many for each row are kept, times κ̂. With 3, solves take a few rounds
+# less, but more time.
 MARGIN = 2
 # With few rows that margin is too thin, and the working set cycles.
 FEWEST_ROWS = 300
 # Choosing and packing columns pays once the margin is less than this share of them.
 WIDEST_MARGIN = 0.35
-# A column that enters gets this quantile of the weights of those that rest at a bound.
+# A column that enters gets this quantile of the weights of those that rest at a bound. The weight of a column
+# inside its box would be far too large.
 ENTRY = 0.7
 # A swing is the largest change in a recent round, discounted by this much for each round since.
 MEMORY = 0.5

@@ -14,24 +14,13 @@ from circuitlp._judge import errors_of
 from circuitlp._monitor import Monitor
 from circuitlp._options import Options
 from circuitlp._problem import label
-from circuitlp._result import Errors, Outcome, Result, Status
-from circuitlp._solve import NAMED_ROWS
+from circuitlp._result import NAMED_IN_PROOF, STALLED, Errors, Outcome, Result, Status
 from circuitlp._types import Vector
 from circuitlp.columns._held import Values, WorkingSetTooLarge
 
 if TYPE_CHECKING:
     from circuitlp.columns._block_columns import BlockColumns
     from circuitlp.columns._pair_columns import PairColumns
-
-
-def start_pair(start: Any) -> tuple[Any, Any]:
-    if isinstance(start, Result):
-        return start.x, start.y
-    if start is None:
-        return None, None
-    if not isinstance(start, tuple | list) or len(start) != 2 or any(np.isscalar(part) for part in start):
-        raise ValueError("start must be a Result or a pair (x, y), of which either may be None")
-    return start[0], start[1]
 
 
 def run_from(columns: BlockColumns | PairColumns, rows: Rows, task: Task, x: Values, y: Vector | None) -> Any:
@@ -76,11 +65,11 @@ def result_of(
 
 def _explain(outcome: Outcome, row_names: Sequence[str] | None) -> str:
     if outcome.status == Status.NUMERICAL_ERROR:
-        return "the errors stopped falling above the tolerance; this is the best point seen"
+        return STALLED
     if outcome.ray is None:
         return ""
     weight = np.abs(outcome.ray)
     places = np.flatnonzero(weight > 1e-6 * weight.max())
     kind, names = ("row", row_names) if outcome.status == Status.INFEASIBLE else ("column", None)
-    heaviest = places[np.argsort(-weight[places], kind="stable")[:NAMED_ROWS]]
+    heaviest = places[np.argsort(-weight[places], kind="stable")[:NAMED_IN_PROOF]]
     return f"the ray is largest at {', '.join(label(kind, int(k), names) for k in heaviest)}"

@@ -12,7 +12,7 @@ import numpy as np
 from circuitlp._columns import EQUILIBRATION_PASSES, least
 from circuitlp._judge import RayTally, Tally, largest_finite, tally_ray, view
 from circuitlp._native import kernels
-from circuitlp._solve import _crossed
+from circuitlp._problem import crossed_bounds
 from circuitlp._types import Ids, Vector
 from circuitlp.columns._blocks import Block, BlockSource, fetch, join
 from circuitlp.columns._held import Values
@@ -112,7 +112,7 @@ class Shard:
             A = view(block.A, threads)
             present = kernels.row_squares(A, np.ones(block.count)) > 0
             scale = np.where(present, kernels.equilibrate(A, EQUILIBRATION_PASSES), np.inf)
-            if crossed := _crossed("column", block.lower, block.upper, block.names):
+            if crossed := crossed_bounds("column", block.lower, block.upper, block.names):
                 crossed = f"in block {self.first_block + k}, {crossed}"
             sizes = largest_finite(block.c), largest_finite(block.lower, block.upper)
             total = total.plus(Survey(A.nnz, *sizes, scale, crossed))

@@ -12,16 +12,16 @@ from circuitlp._adaptive.working_set import Rows
 from circuitlp._judge import Units, largest_finite, unit
 from circuitlp._monitor import Monitor
 from circuitlp._options import Options
-from circuitlp._problem import Problem, minimising
+from circuitlp._problem import Problem, crossed_bounds, minimising
 from circuitlp._result import Outcome, Result, Status
-from circuitlp._solve import _crossed, _start_vector
+from circuitlp._start import start_pair, start_vector
 from circuitlp._types import Vector
 from circuitlp._verify import rigorous_bound
 from circuitlp.columns._block_columns import BlockColumns
 from circuitlp.columns._blocks import BLOCK_SIZE, BlockProblem, settings_of
 from circuitlp.columns._held import Values, no_values
 from circuitlp.columns._pair_problem import PairProblem
-from circuitlp.columns._rounds import judge, result_of, run_from, start_pair
+from circuitlp.columns._rounds import judge, result_of, run_from
 from circuitlp.columns._solve_pairs import solve_pairs
 
 # A model in memory is cut into at least this many blocks, so that a cluster has something to share out.
@@ -53,8 +53,8 @@ def solve_blocks(problem: Any, options: Options, threads: int, monitor: Monitor,
 def _solve(model: BlockProblem, options: Options, threads: int, monitor: Monitor, start: Any, client: Any) -> Result:
     (m, n), sense = model.shape, -1.0 if model.maximize else 1.0
     first_x, first_y = start_pair(start)
-    x = no_values() if first_x is None else Values.of(None, _start_vector("x", first_x, n, "columns"))
-    y = sense * _start_vector("y", first_y, m, "rows")
+    x = no_values() if first_x is None else Values.of(None, start_vector("x", first_x, n, "columns"))
+    y = sense * start_vector("y", first_y, m, "rows")
 
     columns = BlockColumns(model, threads, client)
     survey = columns.survey
@@ -65,7 +65,7 @@ def _solve(model: BlockProblem, options: Options, threads: int, monitor: Monitor
 
     columns.sense = sense
     outcome: Any
-    if crossed := _crossed("row", model.row_lower, model.row_upper, model.row_names) or survey.crossed:
+    if crossed := crossed_bounds("row", model.row_lower, model.row_upper, model.row_names) or survey.crossed:
         outcome = Outcome(Status.INFEASIBLE, np.empty(0), np.zeros(m), message=crossed)
         outcome.x = no_values()
     else:

@@ -15,14 +15,14 @@ from circuitlp._judge import Units, unit
 from circuitlp._monitor import Monitor
 from circuitlp._options import Options
 from circuitlp._result import Result, Status
-from circuitlp._solve import _start_vector
+from circuitlp._start import start_pair, start_vector
 from circuitlp._types import Vector
 from circuitlp.columns._coarse import Groups, refine
 from circuitlp.columns._costs import Costs
 from circuitlp.columns._held import Values, no_values
 from circuitlp.columns._pair_columns import PairColumns
 from circuitlp.columns._pair_problem import PairProblem
-from circuitlp.columns._rounds import judge, result_of, run_from, start_pair
+from circuitlp.columns._rounds import judge, result_of, run_from
 
 # A side of more points than this is coarsened, into groups of GROUP.
 COARSEST, GROUP = 100, 4
@@ -128,7 +128,7 @@ class _Support:
 
     def reduce(self, plan: Any, y: Any) -> tuple[Values | None, Vector | None]:
         shape = self._whole.shape
-        y = None if y is None else _start_vector("y", y, sum(shape), "rows")[self._rows]
+        y = None if y is None else start_vector("y", y, sum(shape), "rows")[self._rows]
         if plan is None:
             return None, y
         plan = sp.csr_array(plan, dtype=np.float64)

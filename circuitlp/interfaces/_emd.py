@@ -113,7 +113,7 @@ def _solve(a: Any, b: Any, M: Any, centre: bool, check: bool, settings: dict[str
     if sp.issparse(M):
         a, b, result = _solve_listed(a, b, M, settings)
     else:
-        problem: Any = PairProblem(a, b, M)
+        problem = PairProblem(a, b, M)
         a, b, result = problem.a, problem.b, solve(problem, **settings)
     if result.status == Status.INTERRUPTED:
         raise KeyboardInterrupt
