@@ -11,7 +11,7 @@ from __future__ import annotations
 import argparse
 import json
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from itertools import product
@@ -19,6 +19,7 @@ from pathlib import Path
 from time import perf_counter
 from typing import Any
 
+import applications
 import checker
 import peers
 from compare_report import Record, draw_profile, print_report
@@ -71,10 +72,14 @@ def key(record: Record) -> tuple[str, str, float, int]:
     return record["solver"], record["model"], record["tol"], record["threads"]
 
 
+def chosen_models(arguments: argparse.Namespace) -> dict[str, Callable[[], Problem]]:
+    return applications.catalogue() if arguments.applications else find_models(arguments.models, arguments.arcs)
+
+
 def missing_runs(arguments: argparse.Namespace, done: set[tuple[str, str, float, int]]) -> Iterator[Record]:
     """Solve what the record lacks, model by model."""
     with ThreadPoolExecutor(arguments.jobs) as pool:
-        for name, load in find_models(arguments.models, arguments.arcs).items():
+        for name, load in chosen_models(arguments).items():
             keys = {
                 (solver, name, tol, 1 if solver in SERIAL else threads)
                 for solver, tol, threads in product(arguments.solvers, arguments.tol, arguments.threads)
@@ -91,6 +96,7 @@ def parse() -> argparse.Namespace:
     add = parser.add_argument
     add("models", nargs="*", type=Path, help="files or folders; by default the generated models")
     add("--arcs", type=int, default=10_000, help="the size of the generated models")
+    add("--applications", action="store_true", help="take the models of applications.py instead")
     add("--solvers", nargs="+", choices=SOLVERS, default=list(SOLVERS))
     add("--tol", nargs="+", type=float, default=[1e-8])
     add("--threads", nargs="+", type=int, default=[1, 2])
@@ -114,7 +120,7 @@ def main() -> None:
         if path:
             with path.open("a") as file:
                 print(json.dumps(record), file=file)
-    names = find_models(arguments.models, arguments.arcs) if arguments.models or not arguments.report else None
+    names = chosen_models(arguments) if arguments.models or not arguments.report else None
     chosen = [
         record
         for record in records.values()
