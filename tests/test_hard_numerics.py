@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from applications import decision_process
 from models import INF, assert_proved, assignment, changed, planted
 from numpy.testing import assert_allclose
 from scipy.optimize import linear_sum_assignment
@@ -73,3 +74,11 @@ def test_units_do_not_change_the_relative_accuracy(seed, names, factor, presolve
     result = solve(scaled, presolve=presolve)
     assert_proved(scaled, result)
     assert result.objective == pytest.approx(factor * optimum, rel=2e-7, abs=0)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_free_columns_do_not_drag_the_balance_down(seed, presolve):
+    """Free columns move by the inverse of the balance. If that lowers it further, the rows are soon missed by 1e8."""
+    problem, misses = decision_process(np.random.default_rng(seed), 300), []
+    solve(problem, presolve=presolve, factor_budget=0, max_steps=3000, callback=lambda p: misses.append(p.errors.rows))
+    assert max(misses) < 1e3

@@ -10,7 +10,7 @@ import numpy as np
 from circuitlp._adaptive.fixing import Fixing
 from circuitlp._adaptive.ledger import Ledger
 from circuitlp._adaptive.metric import Metric
-from circuitlp._adaptive.weights import first_balance, next_balance, reweigh
+from circuitlp._adaptive.weights import Balance, reweigh
 from circuitlp._adaptive.working_set import Rows, WorkingSet
 from circuitlp._monitor import Monitor
 from circuitlp._native import kernels
@@ -51,16 +51,16 @@ class Rounds:
     def __init__(
         self, work: WorkingSet, rows: Rows, row_scale: Vector, activity: Vector, budget: float, monitor: Monitor
     ) -> None:
-        self.work, self._monitor, self._unit = work, monitor, rows.units.bound
+        self.work, self._monitor = work, monitor
         self._fixing, self._metric = Fixing(rows, activity), Metric(budget, monitor)
-        self._balance = first_balance(work, rows, row_scale, activity)
+        self._balance = Balance(work, rows, row_scale, activity)
         self._steps = 0
         self.move = Move(np.zeros(len(work.x)), np.zeros(len(activity)), np.zeros(len(work.x)), 0.0, 0.0)
         self.fixed_share = 0.0
 
     def run(self, activity: Vector, y: Vector, ledger: Ledger) -> Vector:
         """Move the working set's x, and return the new y."""
-        work, metric, monitor = self.work, self._metric, self._monitor
+        work, metric, monitor, balance = self.work, self._metric, self._monitor, self._balance.value
         face, y, reduced = self._fixing.choose(work, activity, y, ledger.kappa)
         solver, lengths = metric.renew(work, face)
         if solver is None:
@@ -68,7 +68,7 @@ class Rounds:
         x = work.x[face.columns]
         step, pull, taken = kernels.run_round(
             face.A, solver, (work.targets - activity)[face.rows], reduced[face.columns], face.lower, face.upper, x,
-            lengths, self._balance, STEP_LENGTH, monitor.steps_left(self._longest(ledger.idle)), CHECK_INTERVAL,
+            lengths, balance, STEP_LENGTH, monitor.steps_left(self._longest(ledger.idle)), CHECK_INTERVAL,
             SUFFICIENT, NECESSARY, monitor.seconds_left(),
         )  # fmt: skip
         monitor.steps += taken
@@ -82,17 +82,13 @@ class Rounds:
         primal_length = math.sqrt(kernels.inner(step, step / lengths))
         self.move = Move(dx, dy, image, primal_length, metric.norm(pull, image[face.columns]))
         self.fixed_share = work.share_outside(face.free)
-        reweigh(work, reduced - image, image, primal_length, self._balance, metric.factored)
+        reweigh(work, reduced - image, image, primal_length, balance, metric.factored)
         return y + dy
 
     def rebalance(self, activity: Vector, errors: Errors, ledger: Ledger) -> None:
-        residual = errors.rows
-        if residual <= ledger.target:  # a row may be met while its slack is still elsewhere
-            targets = self.work.targets
-            residual = max(residual, kernels.largest_finite((targets - activity) / (self._unit + np.abs(targets))))
         pace = max(CALM / max(ledger.idle, CALM), SLOWEST_PACE)
         lengths = self.move.primal_length, self.move.dual_length
-        self._balance = next_balance(self._balance, *lengths, errors, residual, ledger.target, pace)
+        self._balance.adjust(lengths, self.work.targets, activity, errors, ledger.target, pace)
 
     def _longest(self, idle: int) -> int:
         most = ROUND_STEPS if self._metric.factored else DIAGONAL_ROUND_STEPS

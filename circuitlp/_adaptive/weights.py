@@ -30,16 +30,44 @@ NEARLY = 30.0
 SPENT = 0.01
 
 
-def first_balance(work: WorkingSet, rows: Rows, row_scale: Vector, activity: Vector) -> float:
-    """The size of the costs over that of the right sides, as a guess at the size of y over that of x.
+class Balance:
+    """The penalty for each step of a round, which should be about the size of y's moves over that of x's."""
 
-    A guess that is too low is soon put right. One that is far too high leaves huge, cancelling duals for good.
-    """
-    sides = np.concatenate([rows.lower * row_scale, rows.upper * row_scale])
-    missing = _norm((work.targets - activity) * row_scale)
-    side = max(_tamed_norm(sides), missing) or _tamed_norm(np.concatenate([work.lower, work.upper]))
-    cost = _tamed_norm(work.c * np.sqrt(work.base))
-    return (cost or rows.units.cost) / (side or rows.units.bound)
+    def __init__(self, work: WorkingSet, rows: Rows, row_scale: Vector, activity: Vector) -> None:
+        """Start at the size of the costs over that of the right sides.
+
+        A guess that is too low is soon put right. One that is far too high leaves huge, cancelling duals for good.
+        """
+        self._row_scale, self._unit = row_scale, rows.units.bound
+        sides = np.concatenate([rows.lower * row_scale, rows.upper * row_scale])
+        side = max(_tamed_norm(sides), _norm((work.targets - activity) * row_scale))
+        self._side = side or _tamed_norm(np.concatenate([work.lower, work.upper])) or rows.units.bound
+        self.value = (_tamed_norm(work.c * np.sqrt(work.base)) or rows.units.cost) / self._side
+
+    def adjust(
+        self, lengths: tuple[float, float], targets: Vector, activity: Vector, errors: Errors, tol: float, pace: float
+    ) -> None:
+        """Move halfway, in the logarithm and at full `pace`, to the ratio of the last dual move to the primal one.
+
+        The moves of a side that has converged are rounding, which that rule would amplify without end.
+        """
+        primal, dual = lengths
+        if primal > 0 and dual > 0:
+            change = min(max(dual / primal / self.value, 1 / LARGEST_IMBALANCE), LARGEST_IMBALANCE) ** (pace / 2)
+        else:
+            change = FINISH if dual > 0 else 1 / FINISH if primal > 0 else 1.0
+        # Once x misses the rows by more than their own size, its moves are long only because the balance is low.
+        if change < 1 and _norm((targets - activity) * self._row_scale) > self._side:
+            change = 1.0
+        if errors.rows > tol and errors.columns <= tol and errors.gap <= NEARLY * tol:
+            change = max(change, FINISH)
+        elif change > 1 and errors.rows <= SPENT * tol and self._miss(targets, activity) <= SPENT * tol:
+            change = 1 / math.sqrt(FINISH)
+        self.value = min(max(self.value * change, 1e-150), 1e150)
+
+    def _miss(self, targets: Vector, activity: Vector) -> float:
+        """A row may be met while its slack is still elsewhere."""
+        return kernels.largest_finite((targets - activity) / (self._unit + np.abs(targets)))
 
 
 def reweigh(
@@ -54,26 +82,6 @@ def reweigh(
     limit = WEIGHT_RANGE if factored else DIAGONAL_WEIGHT_RANGE
     if 0 < radius < math.inf:
         kernels.reweigh(work.weights, work.base, work.x, work.lower, work.upper, reduced, radius, balance, limit)
-
-
-def next_balance(
-    balance: float, primal_length: float, dual_length: float, errors: Errors, residual: float, tol: float, pace: float
-) -> float:
-    """Move halfway, in the logarithm and at full `pace`, to the ratio of the last moves.
-
-    The moves of a side that has converged are rounding, which that rule would amplify without end. `residual` is the
-    rows' error, counting also how far a slack is from its row's activity.
-    """
-    if primal_length > 0 and dual_length > 0:
-        imbalance = min(max(dual_length / primal_length / balance, 1 / LARGEST_IMBALANCE), LARGEST_IMBALANCE)
-        change = imbalance ** (pace / 2)
-    else:
-        change = FINISH if dual_length > 0 else 1 / FINISH if primal_length > 0 else 1.0
-    if errors.rows > tol and errors.columns <= tol and errors.gap <= NEARLY * tol:
-        change = max(change, FINISH)
-    elif change > 1 and residual <= SPENT * tol:
-        change = 1 / math.sqrt(FINISH)
-    return min(max(balance * change, 1e-150), 1e150)
 
 
 def _norm(vector: Vector) -> float:
