@@ -19,8 +19,9 @@ from circuitlp._monitor import Monitor
 from circuitlp._result import Outcome, Status
 from circuitlp._types import Vector
 
-# Dropping columns while the error is not falling lets the working set cycle; after this many stalls none is dropped.
-STALLS_TO_KEEP = 3
+# Dropping columns while the error is not falling lets the working set cycle, and y run away. None is dropped after
+# this many rounds in which the error has not halved.
+IDLE_TO_KEEP = 3
 
 
 @dataclass(frozen=True)
@@ -77,7 +78,7 @@ def _iterate(columns: Columns, rows: Rows, task: Task, y: Vector, ledger: Ledger
             if proof:
                 return proof
             rounds.rebalance(tally.activity, errors, ledger)
-            rounds.work.exchange(loose, rounds.move.dy, keep_all=ledger.stalls >= STALLS_TO_KEEP)
+            rounds.work.exchange(loose, rounds.move.dy, keep_all=ledger.idle >= IDLE_TO_KEEP)
         y = rounds.run(tally.activity, y, ledger)
 
 

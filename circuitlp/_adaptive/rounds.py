@@ -62,6 +62,7 @@ class Rounds:
         """Move the working set's x, and return the new y."""
         work, metric, monitor, balance = self.work, self._metric, self._monitor, self._balance.value
         face, y, reduced = self._fixing.choose(work, activity, y, ledger.kappa)
+        self._balance.inspect(work, reduced)
         solver, lengths = metric.renew(work, face)
         if solver is None:
             return y

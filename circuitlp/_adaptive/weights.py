@@ -28,6 +28,8 @@ FINISH = 5.0
 NEARLY = 30.0
 # The rows are down to rounding at this share of the tolerance.
 SPENT = 0.01
+# y is astray when the reduced costs of the wrong sign are this many times the costs.
+ASTRAY = 100.0
 
 
 class Balance:
@@ -42,7 +44,14 @@ class Balance:
         sides = np.concatenate([rows.lower * row_scale, rows.upper * row_scale])
         side = max(_tamed_norm(sides), _norm((work.targets - activity) * row_scale))
         self._side = side or _tamed_norm(np.concatenate([work.lower, work.upper])) or rows.units.bound
-        self.value = (_tamed_norm(work.c * np.sqrt(work.base)) or rows.units.cost) / self._side
+        self._cost = _tamed_norm(work.c * np.sqrt(work.base)) or rows.units.cost
+        self.value, self._astray = self._cost / self._side, False
+
+    def inspect(self, work: WorkingSet, reduced: Vector) -> None:
+        """Note whether a round starts with y astray. It then moves far only because columns were missing."""
+        self._astray = work.ids is not None and ASTRAY * self._cost < _norm(
+            np.maximum(reduced * (work.x > work.lower), -reduced * (work.x < work.upper)) * np.sqrt(work.base)
+        )
 
     def adjust(
         self, lengths: tuple[float, float], targets: Vector, activity: Vector, errors: Errors, tol: float, pace: float
@@ -59,6 +68,8 @@ class Balance:
         # Once x misses the rows by more than their own size, its moves are long only because the balance is low.
         if change < 1 and _norm((targets - activity) * self._row_scale) > self._side:
             change = 1.0
+        if self._astray:
+            change = min(change, 1.0)
         if errors.rows > tol and errors.columns <= tol and errors.gap <= NEARLY * tol:
             change = max(change, FINISH)
         elif change > 1 and errors.rows <= SPENT * tol and self._miss(targets, activity) <= SPENT * tol:
