@@ -72,6 +72,8 @@ class _Solver:
 
     def _attempts(self, start: Point | None) -> Iterator[Outcome]:
         model, tol = self._model, self._options.tol
+        if (swept := variants.without_dust(model)) is not None:
+            yield self._run(swept, start)
         small = _small_size(model.c)
         if largest_finite(model.c) > HUGE_COST * small:
             capped = np.clip(model.c, -CAPPED_COST * small, CAPPED_COST * small)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import copy
+import math
 
 import numpy as np
 import scipy.sparse as sp
@@ -17,11 +18,35 @@ TIGHTENING = 1e-3
 SCALING_STEPS = 300
 # Scales stay far enough from the ends of float64 that ordinary data cannot overflow.
 MOST_OCTAVES = 200
+# An entry under this share of the median one may be a zero that was rounded.
+DUST = 1e-12
 
 
 def with_cost(model: Problem, c: Vector, offset: float) -> Problem:
     other = copy.copy(model)
     other.c, other.offset = c, offset
+    return other
+
+
+def without_dust(model: Problem) -> Problem | None:
+    """The model less the entries that look like rounded zeros, such as cos(π/2); None if it has none."""
+    A = model.A
+    if not A.nnz:
+        return None
+    limit = DUST * float(np.median(np.abs(A.data[:: A.nnz // 1000 | 1])))
+    tiny = np.flatnonzero((A.data < limit) & (A.data > -limit))
+    if not len(tiny):
+        return None
+    # A whole row or column may be tiny, merely for its unit.
+    by_row, by_column = (abs(A).max(axis=axis).toarray().ravel() for axis in (1, 0))
+    beside = np.sqrt(by_row[A.indices[tiny]] * by_column[np.searchsorted(A.indptr, tiny, "right") - 1])
+    dust = tiny[np.abs(A.data[tiny]) < math.sqrt(DUST) * beside]
+    if not len(dust):
+        return None
+    other = with_cost(model, model.c, model.offset)
+    other.A = A.copy()
+    other.A.data[dust] = 0
+    other.A.eliminate_zeros()
     return other
 
 

@@ -19,6 +19,7 @@ include "round.pxi"
 include "pricing.pxi"
 include "packing.pxi"
 include "norms.pxi"
+include "equilibration.pxi"
 include "weights.pxi"
 include "exact.pxi"
 

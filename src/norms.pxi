@@ -1,4 +1,4 @@
-# Sizes of rows and columns under given scales, for equilibration and for diagonal bounds on A @ diag(weights) @ A.T.
+# Sizes of rows and columns under given scales, for step lengths and for diagonal bounds on A @ diag(weights) @ A.T.
 
 ctypedef struct Scales:
     const double* rows
@@ -71,33 +71,6 @@ def diagonal_bound(Matrix A, const double[::1] weights, const double[::1] row_sc
     """
     expect_length("row_scale", row_scale.shape[0], A.csc.m)
     return summed_by_rows(A, diagonal_bound_part, values_of(row_scale), weights) / row_scale
-
-
-def equilibrate(Matrix A, int passes):
-    """Row scales from Ruiz's iteration, which drives the largest entry of each row and column towards 1."""
-    cdef const Csc* matrix = &A.csc
-    result = np.ones(matrix.m)
-    cdef double[::1] rows = result, columns = np.ones(matrix.n), largest = np.empty(matrix.m)
-    cdef double entry, size, spread = INFINITY
-    cdef Py_ssize_t i, j, k
-    with nogil:
-        while passes and spread > 1.5:  # closer than that gains nothing
-            passes, spread = passes - 1, 1
-            largest[:] = 0
-            for j in range(matrix.n):
-                size = 0
-                for k in range(matrix.start[j], matrix.start[j + 1]):
-                    i = matrix.row[k]
-                    entry = fabs(matrix.value[k]) * rows[i] * columns[j]
-                    size, largest[i] = larger(size, entry), larger(largest[i], entry)
-                if size > 0 and size != 1:
-                    columns[j] /= sqrt(size)
-                    spread = larger(spread, larger(size, 1 / size))
-            for i in range(matrix.m):
-                if largest[i] > 0:
-                    rows[i] /= sqrt(largest[i])
-                    spread = larger(spread, larger(largest[i], 1 / largest[i]))
-    return result
 
 
 def inner(const double[::1] a, const double[::1] b):

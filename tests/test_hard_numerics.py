@@ -5,7 +5,7 @@ from models import INF, assert_proved, assignment, changed, planted
 from numpy.testing import assert_allclose
 from scipy.optimize import linear_sum_assignment
 
-from circuitlp import Problem, solve
+from circuitlp import Problem, read, solve
 
 pytestmark = pytest.mark.parametrize("presolve", [True, False])
 
@@ -82,3 +82,32 @@ def test_free_columns_do_not_drag_the_balance_down(seed, presolve):
     problem, misses = decision_process(np.random.default_rng(seed), 300), []
     solve(problem, presolve=presolve, factor_budget=0, max_steps=3000, callback=lambda p: misses.append(p.errors.rows))
     assert max(misses) < 1e3
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_rounded_zeros_cost_no_steps(seed, presolve):
+    problem, optimum = planted(40, 90, seed)
+    rng = np.random.default_rng(seed)
+    dust = 1e-17 * rng.normal(size=problem.A.shape) * (rng.random(problem.A.shape) < 0.05)
+    dusty = changed(problem, A=problem.A + dust)
+    result = solve(dusty, presolve=presolve)
+    assert_proved(dusty, result)
+    assert result.objective == pytest.approx(optimum, rel=1e-6)
+    assert result.steps == solve(problem, presolve=presolve).steps
+
+
+@pytest.mark.parametrize("sense", [1, -1], ids=["bounds the optimum", "makes it feasible"])
+def test_a_tiny_entry_that_matters_is_kept(sense, presolve):
+    """Less its tiny entry, the model is unbounded in one case and infeasible in the other."""
+    sides = ([None, 0], [1, 0]) if sense == 1 else ([2, 0], [None, 0])
+    problem = Problem([-sense, 0, 0], [[1e-13, 1, 0], [1, 0, -1]], *sides, upper=[None, 1, None])
+    result = solve(problem, presolve=presolve)
+    assert_proved(problem, result)
+    assert result.objective == pytest.approx(-sense * 1e13, rel=1e-6)
+
+
+def test_the_working_set_does_not_cycle_on_set_partitioning(data, presolve):
+    """Some changes to this model's costs make the first working sets infeasible, so that y runs away."""
+    problem = read(data / "large" / "t0331-4l.mps.gz")
+    problem.c *= 1 + 0.01 * np.random.default_rng(0).uniform(-1, 1, len(problem.c))
+    assert_proved(problem, solve(problem, presolve=presolve, threads=1, max_steps=1500))

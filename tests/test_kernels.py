@@ -198,3 +198,18 @@ def test_a_tree_is_ordered_without_fill():
 def test_ordering_gives_up_at_its_limit():
     A = random_matrix(500, 3000, 3)
     assert _ordering.reduce_fill(500, A.indptr, A.indices, 20000, np.inf, np.inf) is None
+
+
+def test_fitted_scales_undo_the_units_of_a_sign_matrix(kernels):
+    rng, A = np.random.default_rng(0), random_matrix(40, 200, 6)
+    A.data = np.sign(A.data) * (10 ** rng.uniform(-1, 1, 40))[A.indices]
+    A.data *= np.repeat(10 ** rng.uniform(-3, 3, 200), np.diff(A.indptr))
+    rows, columns = kernels.fit_scales(view(kernels, A))
+    assert_allclose(abs(A.data) * rows[A.indices] * np.repeat(columns, np.diff(A.indptr)), 1, rtol=0.1)
+
+
+def test_a_tiny_entry_hardly_moves_the_fitted_scales(kernels):
+    A = random_matrix(40, 200, 6)
+    A.data = np.sign(A.data)
+    A.data[0] = 1e-30
+    assert_allclose(kernels.fit_scales(view(kernels, A))[0], 1, rtol=0.1)

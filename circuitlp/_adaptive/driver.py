@@ -20,8 +20,8 @@ from circuitlp._result import Outcome, Status
 from circuitlp._types import Vector
 
 # Dropping columns while the error is not falling lets the working set cycle, and y run away. None is dropped after
-# this many rounds in which the error has not halved.
-IDLE_TO_KEEP = 3
+# this many rounds in which the error has not fallen by a tenth, or has not halved.
+STALLS_TO_KEEP, IDLE_TO_KEEP = 3, 8
 
 
 @dataclass(frozen=True)
@@ -78,8 +78,9 @@ def _iterate(columns: Columns, rows: Rows, task: Task, y: Vector, ledger: Ledger
             if proof:
                 return proof
             rounds.rebalance(tally.activity, errors, ledger)
-            rounds.work.exchange(loose, rounds.move.dy, keep_all=ledger.idle >= IDLE_TO_KEEP)
-        y = rounds.run(tally.activity, y, ledger)
+            stuck = ledger.stalls >= STALLS_TO_KEEP or ledger.idle >= IDLE_TO_KEEP
+            rounds.work.exchange(loose, rounds.move.dy, keep_all=stuck)
+        y = rounds.run(tally, y, ledger)
 
 
 def _point(columns: Columns, task: Task, y: Vector) -> tuple[Any, Vector]:

@@ -33,7 +33,7 @@ class Ledger:
         """The tolerance, or less once a point within it has been turned down."""
         self.idle = 0
         """Rounds since the error last halved."""
-        self._stalls = 0
+        self.stalls = 0
         self._columns, self._tol, self._units, self._accept = columns, tol, units, accept
         self._least = self._halved = self._mark = self._error = math.inf
         # Feasibility of x and of y are separate matters, so an x and a y from different rounds can end the run.
@@ -79,6 +79,6 @@ class Ledger:
         self.idle, self._halved = (0, error) if error < self._halved / 2 else (self.idle + 1, self._halved)
         if not self.idle:
             self.kappa = max(1.0, self.kappa * RELAXATION)
-        self._stalls, self._mark = 0 if error < 0.9 * self._mark else self._stalls + 1, min(self._mark, error)
-        if self._stalls == STALLS:
-            self.kappa, self._stalls, self._mark = 2 * self.kappa, 0, error
+        self.stalls, self._mark = 0 if error < 0.9 * self._mark else self.stalls + 1, min(self._mark, error)
+        if self.stalls == STALLS:
+            self.kappa, self.stalls, self._mark = 2 * self.kappa, 0, error

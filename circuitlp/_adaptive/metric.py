@@ -20,7 +20,7 @@ if TYPE_CHECKING:
     from circuitlp._kernels import Metric as Solver
 
 # This share of each diagonal entry is added to it, so that dependent rows have a pivot.
-REGULARISATION = 1e-12
+REGULARISATION = 1e-13
 # A factor's round may cost this many plain steps from the start, or this share of all the work so far. So a dear
 # factor waits until plain steps have had their chance, and until fixing has made it smaller.
 FIRST_ALLOWANCE = 60

@@ -10,8 +10,9 @@ import numpy as np
 from circuitlp._adaptive.fixing import Fixing
 from circuitlp._adaptive.ledger import Ledger
 from circuitlp._adaptive.metric import Metric
-from circuitlp._adaptive.weights import Balance, reweigh
+from circuitlp._adaptive.weights import Balance, reweigh, weight_range
 from circuitlp._adaptive.working_set import Rows, WorkingSet
+from circuitlp._judge import Tally
 from circuitlp._monitor import Monitor
 from circuitlp._native import kernels
 from circuitlp._result import Errors
@@ -32,6 +33,8 @@ CALM = 10
 SLOWEST_PACE = 0.2
 # A round takes at most this share of the steps before it, because the first weights and balance are mere guesses.
 GROWTH = 1 / 3
+# A residual under this share of its row's terms is rounding. x cannot remove it, so it would only pile up in y.
+ROUNDING = 2e-16
 
 
 class Move(NamedTuple):
@@ -58,17 +61,18 @@ class Rounds:
         self.move = Move(np.zeros(len(work.x)), np.zeros(len(activity)), np.zeros(len(work.x)), 0.0, 0.0)
         self.fixed_share = 0.0
 
-    def run(self, activity: Vector, y: Vector, ledger: Ledger) -> Vector:
+    def run(self, tally: Tally, y: Vector, ledger: Ledger) -> Vector:
         """Move the working set's x, and return the new y."""
         work, metric, monitor, balance = self.work, self._metric, self._monitor, self._balance.value
-        face, y, reduced = self._fixing.choose(work, activity, y, ledger.kappa)
+        face, y, reduced = self._fixing.choose(work, tally.activity, y, ledger.kappa)
         self._balance.inspect(work, reduced)
         solver, lengths = metric.renew(work, face)
         if solver is None:
             return y
-        x = work.x[face.columns]
+        x, residual = work.x[face.columns], work.targets - tally.activity
+        residual *= np.abs(residual) >= ROUNDING * tally.terms
         step, pull, taken = kernels.run_round(
-            face.A, solver, (work.targets - activity)[face.rows], reduced[face.columns], face.lower, face.upper, x,
+            face.A, solver, residual[face.rows], reduced[face.columns], face.lower, face.upper, x,
             lengths, balance, STEP_LENGTH, monitor.steps_left(self._longest(ledger.idle)), CHECK_INTERVAL,
             SUFFICIENT, NECESSARY, monitor.seconds_left(),
         )  # fmt: skip
@@ -83,7 +87,7 @@ class Rounds:
         primal_length = math.sqrt(kernels.inner(step, step / lengths))
         self.move = Move(dx, dy, image, primal_length, metric.norm(pull, image[face.columns]))
         self.fixed_share = work.share_outside(face.free)
-        reweigh(work, reduced - image, image, primal_length, balance, metric.factored)
+        reweigh(work, reduced - image, image, primal_length, balance, weight_range(metric.factored, ledger.idle))
         return y + dy
 
     def rebalance(self, activity: Vector, errors: Errors, ledger: Ledger) -> None:

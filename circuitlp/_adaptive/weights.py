@@ -11,8 +11,10 @@ from circuitlp._native import kernels
 from circuitlp._result import Errors
 from circuitlp._types import Vector
 
-# Weights stay within this factor of 1. At 1e8 the factor runs out of digits; at 1e4 hard models stall.
+# Weights stay within this factor of 1. At 1e8 the factor can run out of digits; at 1e4 hard models stall.
 WEIGHT_RANGE = 1e6
+# After this many rounds without progress the range widens, up to this factor, as an optimum very far away needs.
+WIDENING_AFTER, WIDENING = 20, 30.0
 # A diagonal metric charges a row for its heaviest column, so wide weights would only slow the others.
 DIAGONAL_WEIGHT_RANGE = 10.0
 # The next round's move for one column is taken to be this share of the last round's typical one.
@@ -26,8 +28,6 @@ LARGEST_IMBALANCE = 100.0
 FINISH = 5.0
 # The gap counts as converged at this multiple of the tolerance, since what is left of it comes from the rows.
 NEARLY = 30.0
-# The rows are down to rounding at this share of the tolerance.
-SPENT = 0.01
 # y is astray when the reduced costs of the wrong sign are this many times the costs.
 ASTRAY = 100.0
 
@@ -72,8 +72,8 @@ class Balance:
             change = min(change, 1.0)
         if errors.rows > tol and errors.columns <= tol and errors.gap <= NEARLY * tol:
             change = max(change, FINISH)
-        elif change > 1 and errors.rows <= SPENT * tol and self._miss(targets, activity) <= SPENT * tol:
-            change = 1 / math.sqrt(FINISH)
+        elif errors.rows <= tol and self._miss(targets, activity) <= tol:
+            change = min(change, 1 / math.sqrt(FINISH))
         self.value = min(max(self.value * change, 1e-150), 1e150)
 
     def _miss(self, targets: Vector, activity: Vector) -> float:
@@ -81,8 +81,12 @@ class Balance:
         return kernels.largest_finite((targets - activity) / (self._unit + np.abs(targets)))
 
 
+def weight_range(factored: bool, idle: int) -> float:
+    return WEIGHT_RANGE * min(max(idle / WIDENING_AFTER, 1) ** 3, WIDENING) if factored else DIAGONAL_WEIGHT_RANGE
+
+
 def reweigh(
-    work: WorkingSet, reduced: Vector, image: Vector, primal_length: float, balance: float, factored: bool
+    work: WorkingSet, reduced: Vector, image: Vector, primal_length: float, balance: float, limit: float
 ) -> None:
     """Raise the weight of a column that is far from its bounds, and lower it where the reduced cost holds it at one.
 
@@ -90,7 +94,6 @@ def reweigh(
     """
     dual_length = math.sqrt(kernels.inner(image, image * work.steps))
     radius = RADIUS * math.sqrt(primal_length * dual_length / (max(len(work.x), 1) * balance))
-    limit = WEIGHT_RANGE if factored else DIAGONAL_WEIGHT_RANGE
     if 0 < radius < math.inf:
         kernels.reweigh(work.weights, work.base, work.x, work.lower, work.upper, reduced, radius, balance, limit)
 
