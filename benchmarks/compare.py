@@ -23,7 +23,7 @@ import applications
 import checker
 import peers
 from compare_report import Record, draw_profile, print_report
-from harness import find_models, in_own_process, proved
+from harness import find_models, in_own_process, proved, settle
 
 import circuitlp
 from circuitlp import Problem
@@ -52,6 +52,7 @@ SERIAL = ("highs_simplex", "highs_interior", "scs")
 
 
 def measure(solver: str, model: Problem, tol: float, threads: int, limit: float) -> Record:
+    settle()
     solved, seconds, x, y, steps = SOLVERS[solver](model, tol, threads, limit)
     record: Record = {"solved": bool(solved), "seconds": seconds, "steps": int(steps)}
     if (len(y), len(x)) == model.A.shape:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import multiprocessing
+import time
 import warnings
 from collections.abc import Callable, Iterable, Sequence
 from functools import partial
@@ -18,6 +19,9 @@ import circuitlp
 from circuitlp import Problem, Result
 
 T = TypeVar("T")
+
+# OpenBLAS's workers spin for about a tenth of a second after they start and after each job, and hold a core meanwhile.
+SETTLING_SECONDS = 0.25
 
 
 def read_quietly(path: Path) -> Problem:
@@ -65,6 +69,11 @@ def fault(problem: Problem, result: Result, status: str, objective: float | None
     if objective is not None and not abs(result.objective - objective) <= 1e-6 * (unit + abs(objective)):
         return "differs: objective"
     return ""
+
+
+def settle() -> None:
+    """Wait until the threads of earlier NumPy calls have left the cores to the solve that is to be timed."""
+    time.sleep(SETTLING_SECONDS)
 
 
 def _answer(pipe: Connection, function: Callable[..., object], arguments: tuple[Any, ...]) -> None:
