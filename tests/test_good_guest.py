@@ -90,14 +90,18 @@ def test_a_thousand_solves_leave_nothing_behind():
 
 def test_a_round_lets_other_threads_run():
     """The other thread ends the round, by writing NaN into its input, which it can only do if it is running."""
-    problem, _ = planted(50, 200, 0)
-    kernels, residual, ones = _native.kernels, np.ones(50), np.ones(200)
-    timer = threading.Timer(0.05, residual.fill, [np.nan])
-    timer.start()
-    arguments = view(problem.A, 1), kernels.Diagonal(np.full(50, 1e3)), residual, ones, -ones, ones, 0 * ones, ones
-    _, dy, _ = kernels.run_round(*arguments, 1.0, 1.0, 2**60, 10, 0, 0, 60)
-    timer.join()
-    assert np.isnan(dy).all()
+    A, metric = view(planted(50, 200, 0)[0].A, 1), _native.kernels.Diagonal(np.full(50, 1e3))
+    ones, interval, longest = np.ones(200), 10, 10**7
+    for _ in range(20):
+        residual = np.full(50, 1e6)  # out of the box's reach, so the round never ends by converging
+        timer = threading.Timer(0.05, residual.fill, [np.nan])
+        timer.start()
+        arguments = A, metric, residual, ones, -ones, ones, 0 * ones, ones
+        *_, steps = _native.kernels.run_round(*arguments, 1.0, 1.0, longest, interval, 0, 0, np.inf)
+        timer.join()
+        if steps > interval:  # a NaN written before the round began ends it at the first check, and shows nothing
+            break
+    assert interval < steps < longest
 
 
 def test_ordering_and_factoring_stop_when_time_is_up():
