@@ -1,0 +1,82 @@
+site_name: circuitlp
+site_description: A solver for large sparse linear programs, with answers that you can check
+site_dir: build/site
+use_directory_urls: false  # so that the built site also opens from disk
+
+theme:
+  name: readthedocs
+  highlightjs: false  # it would be fetched from another site
+  navigation_depth: 2
+
+validation:
+  omitted_files: warn
+  absolute_links: warn
+  unrecognized_links: warn
+  anchors: warn
+
+markdown_extensions:
+  - tables
+  - pymdownx.highlight:
+      noclasses: true
+  - pymdownx.superfences
+  - toc:
+      permalink: true
+
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          paths: [.]
+          options:
+            allow_inspection: false  # read the source, so that nothing has to be compiled
+            docstring_style: numpy
+            filters: ["!^_"]
+            members_order: alphabetical
+            merge_init_into_class: true
+            separate_signature: true
+            show_if_no_docstring: true
+            show_root_toc_entry: false
+            show_signature_annotations: true
+            show_source: false
+
+nav:
+  - index.md
+  - Tutorial:
+      - First steps: tutorial/first-steps.md
+  - How-to:
+      - Check an answer: how-to/verify.md
+      - End at a vertex: how-to/vertex.md
+      - Embed the solver: how-to/embed.md
+      - SciPy: how-to/linprog.md
+      - CVXPY: how-to/cvxpy.md
+      - PuLP: how-to/pulp.md
+      - Pyomo: how-to/pyomo.md
+      - networkx: how-to/networkx.md
+      - Optimal transport: how-to/transport.md
+      - Models larger than memory: how-to/large-models.md
+      - Dask clusters: how-to/cluster.md
+      - Circuit imbalances: how-to/circuits.md
+      - Build and package: how-to/build.md
+      - Run the benchmarks: how-to/benchmarks.md
+  - Reference:
+      - Options and results: reference/options.md
+      - Statuses and tolerances: reference/statuses.md
+      - Command line: reference/command-line.md
+      - Model files: reference/model-files.md
+      - Solution files: reference/solution-files.md
+      - Interfaces: reference/interfaces.md
+      - circuitlp: reference/api/circuitlp.md
+      - circuitlp.columns: reference/api/columns.md
+      - circuitlp.paper: reference/api/paper.md
+      - circuitlp.interfaces: reference/api/interfaces.md
+  - Explanation:
+      - The adaptive method: explanation/method.md
+      - Presolve: explanation/presolve.md
+      - Integer answers on networks: explanation/networks.md
+      - The rigorous bound: explanation/bound.md
+      - The paper's algorithm: explanation/paper.md
+      - Performance: explanation/performance.md
+      - How transport is solved: explanation/transport.md
+      - What blocks and clusters cost: explanation/large-models.md
+      - Architecture: architecture.md
