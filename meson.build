@@ -11,25 +11,24 @@ add_project_arguments(cc.get_supported_arguments('-ffp-contract=off', '-fno-math
 add_project_arguments(
   '-Xboundscheck=' + (get_option('boundscheck') ? 'True' : 'False'),
   '-Xwraparound=False', '-Xcdivision=True', '-Xinitializedcheck=False',
-  '-I' + meson.project_source_root() / 'src',
   language: 'cython',
 )
 
-# Each module is src/NAME.pyx. Those marked true are built a second time for AVX2, and chosen at run time.
+# Each module is src/NAME/NAME.pyx. Those marked true are built a second time for AVX2, and chosen at run time.
 modules = {
-  '_kernels': true,
-  '_ordering': false,
-  '_reductions': false,
-  '_tokens': false,
-  '_fgm': false,
-  '_proof': false,
-  '_graphs': false,
-  '_pairs': true,
+  'rounds': true,
+  'ordering': false,
+  'presolve': false,
+  'readers': false,
+  'paper': false,
+  'proof': false,
+  'graphs': false,
+  'transport': true,
 }
 has_avx2_build = get_option('avx2') and host_machine.cpu_family() == 'x86_64' and cc.has_argument('-march=x86-64-v3')
 
 foreach name, vectorised : modules
-  source = 'src' / name + '.pyx'
+  source = 'src' / name / name + '.pyx'
   builds = [[name, source, []]]
   if vectorised and has_avx2_build
     builds += [[name + '_avx2', fs.copyfile(source, name + '_avx2.pyx'), ['-march=x86-64-v3']]]
@@ -37,7 +36,8 @@ foreach name, vectorised : modules
   foreach build : builds
     py.extension_module(
       build[0], build[1], c_args: build[2], dependencies: [openmp, libm], include_directories: 'src',
-      limited_api: '3.11', subdir: 'circuitlp', install: true,
+      cython_args: '-I' + meson.project_source_root() / 'src' / name,
+      limited_api: '3.11', subdir: 'circuitlp/_native', install: true,
     )
   endforeach
 endforeach

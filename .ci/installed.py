@@ -9,23 +9,23 @@ from importlib import import_module, metadata
 from pathlib import Path
 
 import circuitlp
-from circuitlp import _kernels
+from circuitlp._native import kernels
 
 ROOT = Path(__file__).resolve().parents[1]
-sys.path.insert(0, str(ROOT / "benchmarks"))
+sys.path.append(str(ROOT))
 
 
 def check_contents(openmp: bool) -> None:
     assert Path(circuitlp.__file__).is_relative_to(sys.prefix), f"{circuitlp.__file__} is not the installed package"
-    for source in (ROOT / "src").glob("*.pyx"):
-        import_module(f"circuitlp.{source.stem}")
+    for source in (ROOT / "src").glob("*/*.pyx"):
+        import_module(f"circuitlp._native.{source.stem}")
     files = [file.name for file in metadata.files("circuitlp") or ()]
     assert {"py.typed", "LICENSE", "libgomp.txt"} <= set(files), "a marker or a licence is missing"
     assert openmp == any(name.startswith("libgomp-") for name in files), (
         "the OpenMP runtime is missing, or is not wanted"
     )
-    assert openmp or _kernels.processors() == 1, "this build was meant to have no OpenMP"
-    print(f"circuitlp {circuitlp.__version__}, with up to {_kernels.processors()} threads")
+    assert openmp or kernels.processors() == 1, "this build was meant to have no OpenMP"
+    print(f"circuitlp {circuitlp.__version__}, with up to {kernels.processors()} threads")
 
 
 def check_command_line() -> None:
@@ -38,8 +38,8 @@ def check_command_line() -> None:
 
 def check_library() -> None:
     """The model is large enough to be shared between threads."""
-    from generators import flow
-    from harness import proved
+    from benchmarks.models.generators import flow
+    from benchmarks.support.harness import proved
 
     problem = flow(20_000, "grid")
     result = circuitlp.solve(problem, threads=2)

@@ -1,6 +1,7 @@
 """A first-order solver for large sparse linear programs, with answers you can check."""
 
 import pkgutil
+import sys
 
 # Inside a checkout this folder hides the installed package; extending the path finds the compiled modules there.
 __path__ = pkgutil.extend_path(__path__, __name__)
@@ -8,9 +9,9 @@ __path__ = pkgutil.extend_path(__path__, __name__)
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from circuitlp._problem import Problem
-from circuitlp._result import Errors, Progress, Result, Status
-from circuitlp._solve import solve
+from circuitlp._model.problem import Problem
+from circuitlp._model.result import Errors, Progress, Result, Status
+from circuitlp._solver import solve
 
 if TYPE_CHECKING:
     from circuitlp._circuits import circuit_imbalance, conformal_decomposition
@@ -59,6 +60,9 @@ __all__ = [
     "write",
     "write_solution",
 ]
+
+# Pickles of the first release name these modules, whose classes are now found here.
+sys.modules["circuitlp._problem"] = sys.modules["circuitlp._result"] = sys.modules[__name__]
 
 
 def __getattr__(name: str) -> Any:

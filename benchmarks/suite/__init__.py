@@ -3,5 +3,5 @@
 import sys
 from pathlib import Path
 
-# The generators are shared with the scripts in the folder above.
-sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
+# asv imports this folder alone, but the generators are in the package `benchmarks`.
+sys.path.append(str(Path(__file__).resolve().parents[2]))

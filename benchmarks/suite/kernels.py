@@ -1,8 +1,8 @@
 """The compiled kernels on a million nonzeros."""
 
 import numpy as np
-from gradient_step import GradientStep
 
+from benchmarks.support.gradient_step import GradientStep
 from circuitlp._native import kernels
 
 

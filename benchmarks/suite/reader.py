@@ -1,8 +1,7 @@
 """Reading a model of 200,000 nonzeros."""
 
-from generators import flow
-
 import circuitlp
+from benchmarks.models.generators import flow
 
 
 class Reader:

@@ -2,9 +2,8 @@
 
 from functools import partial
 
-import generators
-
 import circuitlp
+from benchmarks.models import generators
 
 # The grid has a sparse factor and the random graph a dense one; transport and set cover lean on fixing.
 MODELS = {

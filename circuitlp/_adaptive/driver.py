@@ -1,4 +1,4 @@
-"""The adaptive method: price, judge, fix, and run a round, until the errors are small or a ray shows."""
+"""The adaptive method: price, measure, fix, and run a round, until the errors are small or a ray shows."""
 
 from __future__ import annotations
 
@@ -9,15 +9,15 @@ from typing import Any
 
 import numpy as np
 
-from circuitlp._adaptive.ledger import Ledger
+from circuitlp._adaptive.convergence import Convergence
 from circuitlp._adaptive.rays import find_ray
 from circuitlp._adaptive.rounds import Rounds
 from circuitlp._adaptive.working_set import Rows, WorkingSet, margin_for
-from circuitlp._columns import Columns
-from circuitlp._judge import assess, with_allowed_signs
-from circuitlp._monitor import Monitor
-from circuitlp._result import Outcome, Status
-from circuitlp._types import Vector
+from circuitlp._common.types import Vector
+from circuitlp._model.errors import relative_errors, with_allowed_signs
+from circuitlp._model.monitor import Monitor
+from circuitlp._model.result import Outcome, Status
+from circuitlp._sources.columns import Columns
 
 # Dropping columns while the error is not falling lets the working set cycle, and y run away. None is dropped after
 # this many rounds in which the error has not fallen by a tenth, or has not halved.
@@ -44,43 +44,44 @@ def run_rounds(columns: Columns, rows: Rows, task: Task, y: Vector | None = None
     Ctrl-C, like a limit or a long stall, gives the best point seen.
     """
     y = np.zeros(len(rows.lower)) if y is None else y
-    ledger = Ledger(columns, y, task.tol, rows.units, task.accept)
+    convergence = Convergence(columns, y, task.tol, rows.units, task.accept)
     try:
         with np.errstate(all="ignore"):
-            status, ray = _iterate(columns, rows, task, y, ledger)
+            status, ray = _iterate(columns, rows, task, y, convergence)
     except KeyboardInterrupt:
         task.monitor.interrupt()
         status, ray = Status.INTERRUPTED, None
-    return Outcome(status, *ledger.best, ray)
+    return Outcome(status, *convergence.best, ray)
 
 
-def _iterate(columns: Columns, rows: Rows, task: Task, y: Vector, ledger: Ledger) -> tuple[Status, Any]:
+def _iterate(columns: Columns, rows: Rows, task: Task, y: Vector, convergence: Convergence) -> tuple[Status, Any]:
     monitor, rounds = task.monitor, None
     while True:
+        # Price every column, and measure the point.
         duals = with_allowed_signs(y, rows.lower, rows.upper)
-        tally, loose = columns.price(duals, rows.units.cost, margin_for(columns.count, len(y), ledger.kappa))
-        errors, primal, dual = assess(tally, duals, rows.lower, rows.upper, rows.offset, rows.units)
-        optimal = ledger.enter(errors, primal, dual, duals)
+        sums, selected = columns.price(duals, rows.units.cost, margin_for(columns.count, len(y), convergence.kappa))
+        errors, primal, dual = relative_errors(sums, duals, rows.lower, rows.upper, rows.offset, rows.units)
+        optimal = convergence.record(errors, primal, dual, duals)
         if rounds is not None:
-            monitor.report(primal, errors, rounds.fixed_share, ledger.kappa, partial(_point, columns, task, duals))
-        if optimal:
-            return Status.OPTIMAL, None
-        if limit := monitor.stop():
-            return limit, None
-        if ledger.hopeless:
-            return Status.NUMERICAL_ERROR, None
+            monitor.report(primal, errors, rounds.fixed_share, convergence.kappa, partial(_point, columns, task, duals))
 
+        # Stop at an optimum, a limit, a stall or a ray.
+        if status := Status.OPTIMAL if optimal else monitor.stop():
+            return status, None
+        if convergence.stalled:
+            return Status.NUMERICAL_ERROR, None
         if rounds is None:
-            work = WorkingSet(columns, rows, tally.activity, loose)
-            rounds = Rounds(work, rows, columns.row_scale, tally.activity, task.factor_budget, monitor)
+            work = WorkingSet(columns, rows, sums.activity, selected)
+            rounds = Rounds(work, rows, columns.row_scale, sums.activity, task.factor_budget, monitor)
+        elif convergence.idle and (proof := find_ray(columns, rounds, rows, sums.activity, errors, task.tol)):
+            return proof
         else:
-            proof = ledger.idle and find_ray(columns, rounds.work, rows, rounds.move, tally.activity, errors, task.tol)
-            if proof:
-                return proof
-            rounds.rebalance(tally.activity, errors, ledger)
-            stuck = ledger.stalls >= STALLS_TO_KEEP or ledger.idle >= IDLE_TO_KEEP
-            rounds.work.exchange(loose, rounds.move.dy, keep_all=stuck)
-        y = rounds.run(tally, y, ledger)
+            rounds.update_primal_weight(sums.activity, errors, convergence)
+            stuck = convergence.stalls >= STALLS_TO_KEEP or convergence.idle >= IDLE_TO_KEEP
+            rounds.work.exchange(selected, rounds.move.dy, keep_all=stuck)
+
+        # Fix variables, take gradient steps on the face that is left, and shift the cost.
+        y = rounds.run(sums, y, convergence)
 
 
 def _point(columns: Columns, task: Task, y: Vector) -> tuple[Any, Vector]:

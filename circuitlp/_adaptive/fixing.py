@@ -1,7 +1,7 @@
 """Reversible fixing. A round leaves out the columns held at a bound, and their mirror image, the rows with room.
 
 The paper fixes a column once its reduced cost is more than κ times what the rest of the solve can change it by. Here
-that change is estimated by the recent swing, and the test is made again before every round.
+that change is estimated by the largest recent one, and the test is made again before every round.
 """
 
 from __future__ import annotations
@@ -11,13 +11,14 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from circuitlp._adaptive.working_set import Rows, WorkingSet, remember, typical
+from circuitlp._common.types import Ids, Mask, Vector
 from circuitlp._native import kernels
-from circuitlp._types import Ids, Mask, Vector
 
 if TYPE_CHECKING:
-    from circuitlp._kernels import Matrix
+    from circuitlp._native.rounds import Matrix
 
-# How many swings of safety a column or a row needs to be left out, times κ̂. At 1 the faces cycle; at 10 they
+# How many recent changes a column or a row must be from its bound to be left out, times κ̂. At 1 the faces
+# cycle; at 10 they
 # stay large for several rounds more. A row left out wrongly does more harm than a column.
 COLUMN_SAFETY = 3.5
 ROW_SAFETY = 7.0
@@ -32,8 +33,8 @@ OUTSIDE_SHARE = 0.1
 class Face:
     """The part of the working set that one round works on: the `free` columns, and the `kept` rows."""
 
-    def __init__(self, work: WorkingSet, free: Mask, kept: Mask, roomy: Mask) -> None:
-        self._source, self._roomy, self.free, self.kept = work.A, roomy, free, kept
+    def __init__(self, work: WorkingSet, free: Mask, kept: Mask, inactive: Mask) -> None:
+        self._source, self._inactive, self.free, self.kept = work.A, inactive, free, kept
         self.columns: Ids | slice = slice(None)
         self.rows: Ids | slice = slice(None)
         self.A: Matrix = work.A
@@ -47,11 +48,13 @@ class Face:
             self.A = kernels.pack(work.A, self.columns)
         self.lower, self.upper = work.lower[self.columns], work.upper[self.columns]
 
-    def covers(self, work: WorkingSet, free: Mask, kept: Mask, roomy: Mask) -> bool:
+    def covers(self, work: WorkingSet, free: Mask, kept: Mask, inactive: Mask) -> bool:
         """Whether this face has all that is needed, and not much more."""
         if self._source is not work.A or (free > self.free).any() or (kept > self.kept).any():
             return False
-        if (roomy != self._roomy)[~self.kept].any():  # a row is left out for the reason that it was, or not at all
+        if (inactive != self._inactive)[
+            ~self.kept
+        ].any():  # a row is left out for the reason that it was, or not at all
             return False
         return _count(free, kept) >= WORTH_PACKING * sum(self.A.shape)
 
@@ -71,37 +74,39 @@ class Fixing:
 
     def __init__(self, rows: Rows, activity: Vector) -> None:
         self._rows, self._activity = rows, activity
-        self._swing = np.full(len(activity), np.inf)
+        self._recent_change = np.full(len(activity), np.inf)
         self._face: Face | None = None
 
     def choose(self, work: WorkingSet, activity: Vector, y: Vector, kappa: float) -> tuple[Face, Vector, Vector]:
         """The face, y, and the reduced costs. A row with room gets a dual of 0, and its slack follows its activity."""
-        roomy = self._rows_with_room(work, activity, kappa)
-        reduced = work.c - work.A.transposed_times(y * ~roomy)
-        free = kernels.find_unsettled(work.x, work.lower, work.upper, reduced, work.swing, COLUMN_SAFETY * kappa)
-        free[work.size :] &= ~roomy[work.slacks]
+        inactive = self._inactive_rows(work, activity, kappa)
+        reduced = work.c - work.A.transposed_times(y * ~inactive)
+        free = kernels.find_unsettled(
+            work.x, work.lower, work.upper, reduced, work.recent_change, COLUMN_SAFETY * kappa
+        )
+        free[work.size :] &= ~inactive[work.slacks]
         # A row that is met and has no free column cannot change.
-        kept = ~roomy & ((work.targets != activity) | (kernels.row_squares(work.A, free.astype(np.float64)) > 0))
+        kept = ~inactive & ((work.targets != activity) | (kernels.row_squares(work.A, free.astype(np.float64)) > 0))
         if _count(free, kept) > WORTH_PACKING * (len(free) + len(kept)) or not kept.any():
             free[:] = kept[:] = True
-        if self._face is None or not self._face.covers(work, free, kept, roomy):
-            self._face = Face(work, free, kept, roomy)
+        if self._face is None or not self._face.covers(work, free, kept, inactive):
+            self._face = Face(work, free, kept, inactive)
 
-        face, dropped = self._face, roomy & ~self._face.kept
-        if not np.array_equal(dropped, roomy):
+        face, dropped = self._face, inactive & ~self._face.kept
+        if not np.array_equal(dropped, inactive):
             reduced = work.c - work.A.transposed_times(y * ~dropped)
         if dropped.any():
             np.copyto(work.targets, activity, where=dropped)
             work.x[work.size :] = work.targets[work.slacks]
         return face, y * ~dropped, reduced
 
-    def _rows_with_room(self, work: WorkingSet, activity: Vector, kappa: float) -> Mask:
+    def _inactive_rows(self, work: WorkingSet, activity: Vector, kappa: float) -> Mask:
         if self._face is None or not len(work.slacks):
             return np.zeros(len(activity), bool)
-        self._swing, self._activity = remember(self._swing, activity - self._activity), activity
+        self._recent_change, self._activity = remember(self._recent_change, activity - self._activity), activity
         below = np.minimum(activity, work.targets) - self._rows.lower
         above = self._rows.upper - np.maximum(activity, work.targets)
-        return np.minimum(below, above) > ROW_SAFETY * kappa * self._swing
+        return np.minimum(below, above) > ROW_SAFETY * kappa * self._recent_change
 
 
 def _count(free: Mask, kept: Mask) -> int:

@@ -11,25 +11,25 @@ from circuitlp._adaptive.fixing import Face
 from circuitlp._adaptive.plan import KeptOrder, Pattern
 from circuitlp._adaptive.weights import DIAGONAL_WEIGHT_RANGE
 from circuitlp._adaptive.working_set import WorkingSet
-from circuitlp._monitor import Monitor
+from circuitlp._common.types import Vector
+from circuitlp._model.monitor import Monitor
 from circuitlp._native import kernels
-from circuitlp._types import Vector
 
 if TYPE_CHECKING:
-    from circuitlp._kernels import Factor
-    from circuitlp._kernels import Metric as Solver
+    from circuitlp._native.rounds import Factor
+    from circuitlp._native.rounds import Metric as Solver
 
 # This share of each diagonal entry is added to it, so that dependent rows have a pivot.
 REGULARISATION = 1e-13
-# A factor's round may cost this many plain steps from the start, or this share of all the work so far. So a dear
+# A factor's round may cost this many plain steps from the start, or this share of all the work so far. So an expensive
 # factor waits until plain steps have had their chance, and until fixing has made it smaller.
 FIRST_ALLOWANCE = 60
 ALLOWED_SHARE = 0.5
 # Below this cost, a few milliseconds, the work between rounds outweighs the factor.
 NEGLIGIBLE = 4e6
 # A factor in use is given up only at this multiple of the allowance, since changing back and forth loses the weights.
-LOYALTY = 3
-# A factor that was too dear is planned again once the face has shrunk, or the allowance has grown, by this ratio.
+HYSTERESIS = 3
+# A factor that was too expensive is planned again once the face has shrunk, or the allowance has grown, by this ratio.
 RETRY = 0.55
 # The number of rounds that an order is expected to serve.
 ORDER_LIFE = 3
@@ -80,7 +80,7 @@ class Metric:
         m, n = face.A.shape
         self._step_cost = face.A.nnz + 4.0 * n + 3.0 * m
         earned = max(FIRST_ALLOWANCE * self._step_cost, ALLOWED_SHARE * self._spent, NEGLIGIBLE)
-        allowance = LOYALTY * max(earned, self._round_cost) if self.factored else earned
+        allowance = HYSTERESIS * max(earned, self._round_cost) if self.factored else earned
         self._face, self._factor, self._round_cost = face, None, 0.0
         if not 0 < m <= self._budget:
             return

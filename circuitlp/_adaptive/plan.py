@@ -10,13 +10,12 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from circuitlp import _ordering
 from circuitlp._adaptive.working_set import find
-from circuitlp._native import kernels
-from circuitlp._types import Ids, Indices, Vector
+from circuitlp._common.types import Ids, Indices, Vector
+from circuitlp._native import kernels, ordering
 
 if TYPE_CHECKING:
-    from circuitlp._kernels import Matrix
+    from circuitlp._native.rounds import Matrix
 
 # The costs of one operation of the factorisation, and of one entry of the factor over a round's solves.
 OPERATION = 0.04
@@ -57,11 +56,11 @@ class Pattern:
         if left <= 0:
             return None
         limits = min(most_entries, left / ENTRY_COST), left / OPERATION
-        order = _ordering.reduce_fill(self._size, *self._pattern, *limits, seconds)
+        order = ordering.reduce_fill(self._size, *self._pattern, *limits, seconds)
         return None if order is None else self.under(order)
 
     def under(self, order: Indices) -> Plan:
-        tree = _ordering.analyse(*self._pattern, order)
+        tree = ordering.analyse(*self._pattern, order)
         counts = tree[2].astype(np.float64)
         entries = float(counts.sum())
         return Plan(tree, entries, OPERATION * kernels.inner(counts, counts) + ENTRY_COST * entries + self._pairs)

@@ -6,21 +6,23 @@ from typing import Any
 
 import numpy as np
 
-from circuitlp._adaptive.rounds import Move
+from circuitlp._adaptive.rounds import Move, Rounds
 from circuitlp._adaptive.working_set import Rows, WorkingSet
-from circuitlp._columns import Columns
-from circuitlp._judge import cleanings, farkas_gain, is_farkas_ray, is_improving_ray, receding, with_allowed_signs
+from circuitlp._common.types import Vector
+from circuitlp._model.errors import with_allowed_signs
+from circuitlp._model.rays import cleanings, farkas_gain, is_farkas_ray, is_improving_ray, receding
+from circuitlp._model.result import Errors, Status
 from circuitlp._native import kernels
-from circuitlp._result import Errors, Status
-from circuitlp._types import Vector
+from circuitlp._sources.columns import Columns
 
 # A move is looked at closely only if its flaws are less than this share of its gain.
 PROMISING = 1e-3
 
 
 def find_ray(
-    columns: Columns, work: WorkingSet, rows: Rows, move: Move, activity: Vector, errors: Errors, tol: float
+    columns: Columns, rounds: Rounds, rows: Rows, activity: Vector, errors: Errors, tol: float
 ) -> tuple[Status, Any] | None:
+    work, move = rounds.work, rounds.move
     if errors.rows > tol and (ray := _farkas_ray(columns, work, rows, move, activity)) is not None:
         return Status.INFEASIBLE, ray
     if errors.columns > tol and (ray := _improving_ray(columns, work, rows, move.dx)) is not None:
@@ -36,16 +38,16 @@ def _farkas_ray(columns: Columns, work: WorkingSet, rows: Rows, move: Move, acti
     if not kernels.largest_finite(move.image * ~closed) < PROMISING * gain:
         return None  # the working set refutes it, which saves a pass over all columns
     for ray in cleanings(with_allowed_signs(move.dy, rows.lower, rows.upper)):
-        tally = columns.price_ray(ray)
-        if is_farkas_ray(tally, ray, rows.lower, rows.upper):
+        sums = columns.price_ray(ray)
+        if is_farkas_ray(sums, ray, rows.lower, rows.upper):
             return ray
-        if not tally.leak < PROMISING * farkas_gain(tally, ray, rows.lower, rows.upper):
+        if not sums.violation < PROMISING * farkas_gain(sums, ray, rows.lower, rows.upper):
             break
     return None
 
 
 def _improving_ray(columns: Columns, work: WorkingSet, rows: Rows, dx: Vector) -> Any:
-    """On an unbounded model x runs away. The other columns stay put, so the working set can judge alone."""
+    """On an unbounded model x runs away. The other columns stay put, so the working set can decide alone."""
     direction, c = receding(dx, work.lower, work.upper)[: work.size], work.c[: work.size]
     gain = -kernels.inner(c, direction)
     if not gain > 0:

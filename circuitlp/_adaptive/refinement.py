@@ -12,11 +12,11 @@ from collections.abc import Callable
 import numpy as np
 import scipy.sparse as sp
 
-from circuitlp._judge import units_of, view
+from circuitlp._common.types import Vector
+from circuitlp._model.errors import units_of, view
+from circuitlp._model.problem import Problem
+from circuitlp._model.result import Outcome, Status
 from circuitlp._native import kernels
-from circuitlp._problem import Problem
-from circuitlp._result import Outcome, Status
-from circuitlp._types import Vector
 
 # A reduced cost settles its column once it is this many times the largest one that is still wrong, times κ̂.
 SETTLED = 1e3
@@ -34,9 +34,9 @@ def refine(
     x, duals = np.concatenate([x, slack]), np.array([y])
     near = tol * units_of(model).bound
     cost = kernels.shift_cost(A, form.c, duals)
-    doubt, kappa = _doubt(form, x, cost, near + tol * np.abs(x)), 1.0
-    while doubt > resolution and len(duals) < MOST_LEVELS and kappa < SETTLED:
-        scale = SETTLED * kappa * doubt
+    residual, kappa = _dual_residual(form, x, cost, near + tol * np.abs(x)), 1.0
+    while residual > resolution and len(duals) < MOST_LEVELS and kappa < SETTLED:
+        scale = SETTLED * kappa * residual
         settled = np.abs(cost) > scale
         at = np.where(cost > 0, form.lower, form.upper)
         lower, upper = np.where(settled, at, form.lower), np.where(settled, at, form.upper)
@@ -45,10 +45,10 @@ def refine(
             break
         new_duals = np.vstack([duals, scale * level.y])
         new_cost = kernels.shift_cost(A, form.c, new_duals)
-        new_doubt = _doubt(form, level.x, new_cost, near + tol * np.abs(level.x))
-        if level.status == Status.OPTIMAL and new_doubt < doubt / 2:
-            x, duals, cost, doubt = level.x, new_duals, new_cost, new_doubt
-        else:  # something was fixed wrongly; κ̂ doubles three times, since a level is dear
+        new_residual = _dual_residual(form, level.x, new_cost, near + tol * np.abs(level.x))
+        if level.status == Status.OPTIMAL and new_residual < residual / 2:
+            x, duals, cost, residual = level.x, new_duals, new_cost, new_residual
+        else:  # something was fixed wrongly; κ̂ doubles three times, since a level is expensive
             kappa *= 8
     return x[:n], y if len(duals) == 1 else np.array([math.fsum(column) for column in duals.T])
 
@@ -61,7 +61,7 @@ def _with_slacks(model: Problem) -> Problem:
     return Problem(np.concatenate([model.c, np.zeros(m)]), A, 0, 0, lower, upper)
 
 
-def _doubt(form: Problem, x: Vector, cost: Vector, near: Vector) -> float:
+def _dual_residual(form: Problem, x: Vector, cost: Vector, near: Vector) -> float:
     """The largest reduced cost whose column is not at the bound that it points to."""
     room = np.where(cost > 0, x - form.lower, form.upper - x)
     return float(np.abs(cost[room > near]).max(initial=0))

@@ -1,4 +1,4 @@
-"""The norms in which steps are taken: a weight for each column, and the balance between primal and dual moves."""
+"""The norms in which steps are taken: a weight for each column, and the primal weight between primal and dual moves."""
 
 from __future__ import annotations
 
@@ -7,9 +7,9 @@ import math
 import numpy as np
 
 from circuitlp._adaptive.working_set import Rows, WorkingSet, typical
+from circuitlp._common.types import Vector
+from circuitlp._model.result import Errors
 from circuitlp._native import kernels
-from circuitlp._result import Errors
-from circuitlp._types import Vector
 
 # Weights stay within this factor of 1. At 1e8 the factor can run out of digits; at 1e4 hard models stall.
 WEIGHT_RANGE = 1e6
@@ -19,24 +19,25 @@ WIDENING_AFTER, WIDENING = 20, 30.0
 DIAGONAL_WEIGHT_RANGE = 10.0
 # The next round's move for one column is taken to be this share of the last round's typical one.
 RADIUS = 0.75
-# In the first balance, no cost or idle bound counts for more than this many times the small ones.
+# In the first primal weight, no cost or idle bound counts for more than this many times the small ones.
 OUTLIER = 1e4
-# One round's moves are trusted to show that the balance is off by this factor at most.
+# One round's moves are trusted to show that the primal weight is off by this factor at most.
 LARGEST_IMBALANCE = 100.0
-# When one side has converged and the other has not, the balance moves by this factor to help it. At 30 it overshoots,
+# When one side has converged and the other has not, the primal weight moves by this factor to help it. At 30
+# it overshoots,
 # and the rounding in the residual then spoils the duals.
 FINISH = 5.0
 # The gap counts as converged at this multiple of the tolerance, since what is left of it comes from the rows.
 NEARLY = 30.0
-# y is astray when the reduced costs of the wrong sign are this many times the costs.
-ASTRAY = 100.0
+# y is diverging when the reduced costs of the wrong sign are this many times the costs.
+DIVERGING = 100.0
 
 
-class Balance:
+class PrimalWeight:
     """The penalty for each step of a round, which should be about the size of y's moves over that of x's."""
 
     def __init__(self, work: WorkingSet, rows: Rows, row_scale: Vector, activity: Vector) -> None:
-        """Start at the size of the costs over that of the right sides.
+        """Start at the size of the costs over that of the right-hand sides.
 
         A guess that is too low is soon put right. One that is far too high leaves huge, cancelling duals for good.
         """
@@ -45,11 +46,11 @@ class Balance:
         side = max(_tamed_norm(sides), _norm((work.targets - activity) * row_scale))
         self._side = side or _tamed_norm(np.concatenate([work.lower, work.upper])) or rows.units.bound
         self._cost = _tamed_norm(work.c * np.sqrt(work.base)) or rows.units.cost
-        self.value, self._astray = self._cost / self._side, False
+        self.value, self._duals_diverging = self._cost / self._side, False
 
     def inspect(self, work: WorkingSet, reduced: Vector) -> None:
-        """Note whether a round starts with y astray. It then moves far only because columns were missing."""
-        self._astray = work.ids is not None and ASTRAY * self._cost < _norm(
+        """Note whether a round starts with y diverging. It then moves far only because columns were missing."""
+        self._duals_diverging = work.ids is not None and DIVERGING * self._cost < _norm(
             np.maximum(reduced * (work.x > work.lower), -reduced * (work.x < work.upper)) * np.sqrt(work.base)
         )
 
@@ -65,10 +66,10 @@ class Balance:
             change = min(max(dual / primal / self.value, 1 / LARGEST_IMBALANCE), LARGEST_IMBALANCE) ** (pace / 2)
         else:
             change = FINISH if dual > 0 else 1 / FINISH if primal > 0 else 1.0
-        # Once x misses the rows by more than their own size, its moves are long only because the balance is low.
+        # Once x misses the rows by more than their own size, its moves are long only because the primal weight is low.
         if change < 1 and _norm((targets - activity) * self._row_scale) > self._side:
             change = 1.0
-        if self._astray:
+        if self._duals_diverging:
             change = min(change, 1.0)
         if errors.rows > tol and errors.columns <= tol and errors.gap <= NEARLY * tol:
             change = max(change, FINISH)
@@ -86,16 +87,16 @@ def weight_range(factored: bool, idle: int) -> float:
 
 
 def reweigh(
-    work: WorkingSet, reduced: Vector, image: Vector, primal_length: float, balance: float, limit: float
+    work: WorkingSet, reduced: Vector, image: Vector, primal_length: float, primal_weight: float, limit: float
 ) -> None:
     """Raise the weight of a column that is far from its bounds, and lower it where the reduced cost holds it at one.
 
-    Far and firm are measured against the last round's moves; `image` is that of the reduced costs.
+    Distances and reduced costs are measured against the last round's moves; `image` is that of the reduced costs.
     """
     dual_length = math.sqrt(kernels.inner(image, image * work.steps))
-    radius = RADIUS * math.sqrt(primal_length * dual_length / (max(len(work.x), 1) * balance))
+    radius = RADIUS * math.sqrt(primal_length * dual_length / (max(len(work.x), 1) * primal_weight))
     if 0 < radius < math.inf:
-        kernels.reweigh(work.weights, work.base, work.x, work.lower, work.upper, reduced, radius, balance, limit)
+        kernels.reweigh(work.weights, work.base, work.x, work.lower, work.upper, reduced, radius, primal_weight, limit)
 
 
 def _norm(vector: Vector) -> float:

@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from circuitlp._columns import Columns
-from circuitlp._judge import Units
+from circuitlp._common.types import Ids, Mask, Vector
+from circuitlp._model.errors import Units
 from circuitlp._native import kernels
-from circuitlp._types import Ids, Mask, Vector
+from circuitlp._sources.columns import Columns
 
 # Beside the columns inside their box, this many for each row are kept, times κ̂. With 3, solves take a few rounds
 # less, but more time.
@@ -21,7 +21,7 @@ WIDEST_MARGIN = 0.35
 # A column that enters gets this quantile of the weights of those that rest at a bound. The weight of a column
 # inside its box would be far too large.
 ENTRY = 0.7
-# A swing is the largest change in a recent round, discounted by this much for each round since.
+# The recent change is the largest of the last rounds', discounted by this much for each round since.
 MEMORY = 0.5
 
 
@@ -41,7 +41,7 @@ def margin_for(columns: int, rows: int, kappa: float) -> int | None:
 
 
 class WorkingSet:
-    """A model in standard form: A @ x is to equal the right sides, with x in a box.
+    """A model in standard form: A @ x is to equal the right-hand sides, with x in a box.
 
     Its first `size` columns are those of `ids`, and the others are the slacks of the rows `slacks`. A column's step
     is `weights` times `base`, which is what equilibration alone would give it.
@@ -54,7 +54,7 @@ class WorkingSet:
         """What each row's activity should be: its right side, or the value of its slack."""
         self._pack(ids)
         self.weights = np.ones(len(self.x))
-        self.swing = np.full(len(self.x), np.inf)
+        self.recent_change = np.full(len(self.x), np.inf)
         """How much each reduced cost has been changing."""
 
     @property
@@ -83,19 +83,19 @@ class WorkingSet:
             return
         place = np.concatenate([find(old, new), np.arange(len(old), len(self.x))])
         kept = place >= 0
-        weights, swing = np.ones(len(place)), np.zeros(len(place))
+        weights, recent_change = np.ones(len(place)), np.zeros(len(place))
         if kept.any():
-            weights[kept], swing[kept] = self.weights[place[kept]], self.swing[place[kept]]
+            weights[kept], recent_change[kept] = self.weights[place[kept]], self.recent_change[place[kept]]
         self._pack(ids)
         if len(resting := weights[kept & ((self.x <= self.lower) | (self.x >= self.upper))]):
             weights[~kept] = typical(resting, ENTRY)
-        self.weights, self.swing = weights, np.maximum(swing, np.abs(self.A.transposed_times(dy)))
+        self.weights, self.recent_change = weights, np.maximum(recent_change, np.abs(self.A.transposed_times(dy)))
 
     def record(self, image: Vector) -> None:
         """Take in a round that has changed `x`, and has lowered the reduced costs by `image`."""
         self._columns.record(self.ids, self.x[: self.size])
         self.targets[self.slacks] = self.x[self.size :]
-        self.swing = remember(self.swing, image)
+        self.recent_change = remember(self.recent_change, image)
 
     def _pack(self, ids: Ids | None) -> None:
         self.ids = ids
@@ -111,10 +111,14 @@ class WorkingSet:
         self.base = kernels.column_scales(self.A, self._columns.row_scale) ** 2
 
 
-def remember(swing: Vector, change: Vector) -> Vector:
-    """The swing after one more change. It is infinite until the first."""
+def remember(recent_change: Vector, change: Vector) -> Vector:
+    """The recent change after one more round. It is infinite until the first."""
     change = np.abs(change)
-    return np.maximum(change, MEMORY * swing, out=change) if len(swing) and swing[-1] < np.inf else change
+    return (
+        np.maximum(change, MEMORY * recent_change, out=change)
+        if len(recent_change) and recent_change[-1] < np.inf
+        else change
+    )
 
 
 def find(among: Ids, wanted: Ids) -> Ids:

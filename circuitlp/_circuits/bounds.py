@@ -13,7 +13,7 @@ from scipy.sparse.csgraph import breadth_first_order, connected_components
 from circuitlp._circuits.effort import Budget
 from circuitlp._circuits.entries import Circuit, Entries
 from circuitlp._circuits.tableau import Tableau
-from circuitlp._types import Ids, Sparse, Vector
+from circuitlp._common.types import Ids, Sparse, Vector
 
 # Few columns allow many pivots, and many columns hold more circuits, so the search takes growing windows of them.
 FIRST_WINDOW, WINDOW_GROWTH = 16, 3

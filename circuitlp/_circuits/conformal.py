@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from circuitlp._circuits.effort import Budget, Exhausted, checked_effort
 from circuitlp._circuits.entries import Circuit, rational, read_matrix
 from circuitlp._circuits.tableau import Tableau
-from circuitlp._problem import real_array
+from circuitlp._model.problem import real_array
 
 # The work at effort 1, which also keeps the dense answer below 1 GB.
 WORK = 1e8

@@ -13,8 +13,8 @@ import numpy as np
 import scipy.sparse as sp
 from numpy.typing import NDArray
 
-from circuitlp._problem import Problem, real_array
-from circuitlp._types import Sparse
+from circuitlp._common.types import Sparse
+from circuitlp._model.problem import Problem, real_array
 
 # The nonzeros of a kernel vector, as coprime integers. Column j is element j, and the slack of row i is element n + i.
 Circuit: TypeAlias = dict[int, int]

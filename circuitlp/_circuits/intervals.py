@@ -13,7 +13,7 @@ from itertools import chain
 
 import numpy as np
 
-from circuitlp._types import Sparse
+from circuitlp._common.types import Sparse
 
 
 @dataclass(eq=False)

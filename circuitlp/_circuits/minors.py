@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 
 from circuitlp._circuits.effort import Budget, product_cost
 from circuitlp._circuits.entries import Circuit, primitive
-from circuitlp._types import Ids
+from circuitlp._common.types import Ids
 
 # int64 while the numbers fit, and Python integers after that.
 Integers: TypeAlias = NDArray[Any]

@@ -9,7 +9,7 @@ import scipy.sparse as sp
 from scipy.sparse.csgraph import connected_components
 
 from circuitlp._circuits.intervals import has_consecutive_ones
-from circuitlp._types import Sparse, Vector
+from circuitlp._common.types import Sparse, Vector
 
 # Unit rows and columns are stripped this many times. Models add one or two layers of them: slacks and bounds.
 LAYERS = 4

@@ -14,7 +14,7 @@ from typing import Any, TextIO
 
 from circuitlp._formats.reading import FORMATS, read
 from circuitlp._formats.source import Limits, source_name
-from circuitlp._problem import Problem
+from circuitlp._model.problem import Problem
 from circuitlp.columns import BlockProblem
 
 

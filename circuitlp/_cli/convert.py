@@ -5,12 +5,12 @@ from __future__ import annotations
 import argparse
 from pathlib import Path
 
-from circuitlp._atomic import check_writable
 from circuitlp._cli.common import Exit, add_model_arguments, printable, read_model, say, say_json
+from circuitlp._common.atomic import check_writable
 from circuitlp._formats import write
+from circuitlp._formats.block_folder import check_replaceable
+from circuitlp._model.blocks import BLOCK_SIZE
 from circuitlp.columns import BlockProblem, write_blocks
-from circuitlp.columns._blocks import BLOCK_SIZE
-from circuitlp.columns._disk import check_replaceable
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

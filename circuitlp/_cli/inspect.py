@@ -11,7 +11,7 @@ from fractions import Fraction
 import numpy as np
 
 from circuitlp._cli.common import Exit, add_model_arguments, model_title, read_model, say_json, say_table
-from circuitlp._types import Vector
+from circuitlp._common.types import Vector
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -7,8 +7,8 @@ import os
 from typing import TextIO
 
 from circuitlp._cli.common import say
-from circuitlp._monitor import HEADER, log_line
-from circuitlp._result import Progress
+from circuitlp._model.monitor import HEADER, log_line
+from circuitlp._model.result import Progress
 
 # Faster than the eye follows, and cheap over a slow connection.
 _REDRAW_SECONDS = 0.1

@@ -14,18 +14,17 @@ from dataclasses import asdict, fields
 from pathlib import Path
 from typing import Any, TextIO
 
-from circuitlp._atomic import atomic_write, check_writable
 from circuitlp._cli.common import Exit, add_model_arguments, model_title, read_model, say, say_json
 from circuitlp._cli.progress import Log, Panel, can_redraw
-from circuitlp._extras import require
+from circuitlp._common.atomic import atomic_write, check_writable
+from circuitlp._common.extras import require
+from circuitlp._formats.block_folder import is_block_folder, stored_nonzeros
 from circuitlp._formats.solutions import read_start, write_solution
-from circuitlp._options import METHODS, Options
-from circuitlp._plot import plot_history
-from circuitlp._problem import Problem
-from circuitlp._result import Result, Status
-from circuitlp._solve import solve
+from circuitlp._model.options import METHODS, Options
+from circuitlp._model.problem import Problem
+from circuitlp._model.result import Result, Status, plot_result
+from circuitlp._solver import solve
 from circuitlp.columns import BlockProblem, open_blocks
-from circuitlp.columns._disk import is_block_folder, stored_nonzeros
 
 _EXITS = {
     Status.OPTIMAL: Exit.OK,
@@ -88,7 +87,7 @@ def run(arguments: argparse.Namespace) -> Exit:
     if arguments.output is not None:
         write_solution(problem, result, arguments.output)
     if arguments.plot is not None:
-        figure = plot_history(result.history, result.tol, f"{title}: {result.status}")
+        figure = plot_result(result, f"{title}: {result.status}")
         with atomic_write(arguments.plot) as file:
             figure.savefig(file, format=Path(arguments.plot).suffix[1:].lower())
     return _EXITS[result.status]

@@ -9,12 +9,12 @@ import numpy as np
 import scipy.sparse as sp
 from numpy.typing import NDArray
 
+from circuitlp._common.types import Indices, Mask, Vector
 from circuitlp._formats.source import Notes
-from circuitlp._problem import Problem
-from circuitlp._tokens import Malformed, ModelScanner
-from circuitlp._types import Indices, Mask, Vector
+from circuitlp._model.problem import Problem
+from circuitlp._native.readers import Malformed, ModelScanner
 
-# Files write an open side as a huge number. HiGHS and CPLEX both draw the line here.
+# Files write an infinite bound as a huge number. HiGHS and CPLEX both draw the line here.
 INFINITE_BOUND = 1e20
 
 

@@ -9,11 +9,11 @@ from typing import overload
 import numpy as np
 import scipy.sparse as sp
 
+from circuitlp._common.types import Indices, Vector
 from circuitlp._formats.assembly import opened
 from circuitlp._formats.source import Limits, Notes
-from circuitlp._problem import Problem
-from circuitlp._tokens import DimacsScanner, Malformed
-from circuitlp._types import Indices, Vector
+from circuitlp._model.problem import Problem
+from circuitlp._native.readers import DimacsScanner, Malformed
 
 # How many numbers follow the letter of a node line and of an arc line.
 _WIDTHS = {"min": (2, 5), "asn": (1, 3)}

@@ -21,7 +21,7 @@ from typing import TypeAlias
 
 import numpy as np
 
-from circuitlp._problem import Problem
+from circuitlp._model.problem import Problem
 
 Hint: TypeAlias = tuple[str, str, str]
 

@@ -9,8 +9,8 @@ import numpy as np
 
 from circuitlp._formats.assembly import assemble, distinct
 from circuitlp._formats.source import Notes
-from circuitlp._problem import Problem
-from circuitlp._tokens import LpScanner, Malformed
+from circuitlp._model.problem import Problem
+from circuitlp._native.readers import LpScanner, Malformed
 
 _TITLE = re.compile(rb"^[ \t]*\\[ \t]*Problem[ \t]name[ \t]*:(.*)", re.IGNORECASE | re.MULTILINE)
 

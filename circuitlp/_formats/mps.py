@@ -8,11 +8,11 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from circuitlp._common.types import Vector
 from circuitlp._formats.assembly import assemble, opened
 from circuitlp._formats.source import Notes
-from circuitlp._problem import Problem
-from circuitlp._tokens import Malformed, MpsScanner
-from circuitlp._types import Vector
+from circuitlp._model.problem import Problem
+from circuitlp._native.readers import Malformed, MpsScanner
 
 _SENSES = dict.fromkeys(("MIN", "MINIMIZE", "MINIMISE"), False) | dict.fromkeys(("MAX", "MAXIMIZE", "MAXIMISE"), True)
 

@@ -6,14 +6,14 @@ import os
 import re
 import warnings
 
+from circuitlp._formats.block_folder import is_block_folder, open_blocks
 from circuitlp._formats.dimacs import read_dimacs
 from circuitlp._formats.hints import apply_hints
 from circuitlp._formats.lp import read_lp
 from circuitlp._formats.mps import read_mps
 from circuitlp._formats.source import Limits, Notes, Source, clean_text, load, located
-from circuitlp._problem import Problem
-from circuitlp._tokens import Malformed
-from circuitlp.columns._disk import is_block_folder, open_blocks
+from circuitlp._model.problem import Problem
+from circuitlp._native.readers import Malformed
 
 FORMATS = ("mps", "lp", "dimacs")
 

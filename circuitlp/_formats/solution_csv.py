@@ -8,10 +8,10 @@ import re
 from collections.abc import Iterator, Sequence
 from typing import Any
 
+from circuitlp._common.types import Vector
 from circuitlp._formats.solution_json import FORMAT, VERSION, Saved, from_document
-from circuitlp._result import Errors, Status
-from circuitlp._tokens import Malformed
-from circuitlp._types import Vector
+from circuitlp._model.result import Errors, Status
+from circuitlp._native.readers import Malformed
 
 _HEADER = ("kind", "name", "value", "dual", "ray", "text")
 

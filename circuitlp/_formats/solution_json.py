@@ -10,9 +10,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from circuitlp._result import Errors, Progress, Result, Status
-from circuitlp._tokens import Malformed
-from circuitlp._types import Vector
+from circuitlp._common.types import Vector
+from circuitlp._model.certificate import Certificate, Level
+from circuitlp._model.result import Errors, Progress, Result, Status
+from circuitlp._native.readers import Malformed
 
 FORMAT = "circuitlp-solution"
 VERSION = 1
@@ -121,18 +122,12 @@ def _typed(annotation: str, value: Any) -> Any:
 
 
 def _certificate(values: dict[str, Any]) -> Any:
-    from circuitlp.paper import Certificate
-
     certificate = _record(Certificate, values)
     # JSON cannot keep the width of an empty table.
     return replace(certificate, implied=certificate.implied.reshape(-1, 3))
 
 
 def _trace(levels: list[dict[str, Any]]) -> tuple[Any, ...]:
-    if not levels:
-        return ()
-    from circuitlp.paper import Level
-
     return tuple(_record(Level, level) for level in levels)
 
 

@@ -9,15 +9,15 @@ from dataclasses import replace
 
 import numpy as np
 
+from circuitlp._common.types import Ids, Vector
 from circuitlp._formats.solution_csv import csv_text, parse_csv
 from circuitlp._formats.solution_json import Saved, json_text, parse_json
 from circuitlp._formats.source import Limits, Notes, Source, composed, decode, load, located
 from circuitlp._formats.target import chosen_format, save
-from circuitlp._problem import Problem
-from circuitlp._result import Result, Status
-from circuitlp._tokens import Malformed
-from circuitlp._types import Ids, Vector
-from circuitlp.columns import BlockProblem
+from circuitlp._model.blocks import BlockProblem
+from circuitlp._model.problem import Problem
+from circuitlp._model.result import Result, Status
+from circuitlp._native.readers import Malformed
 
 Model = Problem | BlockProblem
 

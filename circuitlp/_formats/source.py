@@ -18,7 +18,7 @@ from dataclasses import dataclass, fields
 from numbers import Real
 from typing import IO, Any, TypeAlias
 
-from circuitlp._tokens import Malformed
+from circuitlp._native.readers import Malformed
 
 Source: TypeAlias = str | os.PathLike[str] | IO[bytes] | IO[str]
 

@@ -13,7 +13,7 @@ from itertools import islice
 from pathlib import Path
 from typing import Any
 
-from circuitlp._atomic import atomic_write
+from circuitlp._common.atomic import atomic_write
 from circuitlp._formats.source import Source
 
 _COMPRESSORS: dict[str, Callable[[Any], Any]] = {

@@ -15,7 +15,7 @@ from circuitlp._formats.assembly import INFINITE_BOUND, distinct
 from circuitlp._formats.hints import Hint, hint_line
 from circuitlp._formats.source import Source
 from circuitlp._formats.target import chosen_format, save
-from circuitlp._problem import Problem, label, minimising
+from circuitlp._model.problem import Problem, label, minimising
 
 # Letters and digits of any script are kept. Of the other characters, those that the format gives no meaning.
 _MPS_MISFITS = re.compile(r"[^\w!-~]|^[$*'\"]")

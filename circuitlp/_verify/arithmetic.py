@@ -10,8 +10,8 @@ import numpy as np
 import scipy.sparse as sp
 from numpy.typing import NDArray
 
-from circuitlp._problem import Problem, label
-from circuitlp._types import Mask, Vector
+from circuitlp._common.types import Mask, Vector
+from circuitlp._model.problem import Problem, label
 
 Numbers: TypeAlias = NDArray[Any]
 

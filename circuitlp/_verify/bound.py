@@ -11,9 +11,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from circuitlp._problem import Problem
-from circuitlp._proof import close_bounds, dual_value, nudge
-from circuitlp._types import Vector
+from circuitlp._common.types import Vector
+from circuitlp._model.problem import Problem
+from circuitlp._native.proof import close_bounds, dual_value, nudge
 
 # Rounds of implied bounds, each of three passes over A.
 ROUNDS = 4
@@ -33,10 +33,10 @@ def rigorous_bound(model: Problem, y: Vector) -> float | None:
         return None
     y = usable_multipliers(model, y)
     lower, upper = model.lower, model.upper
-    estimate, stray, shrink = dual_value(model, y, lower, upper)
+    estimate, unbounded, shrink = dual_value(model, y, lower, upper)
     if not math.isfinite(estimate):
         return None
-    if not stray:
+    if not unbounded:
         return estimate
     best = -math.inf
     for value in _remedies(model, y, estimate, shrink):
@@ -47,7 +47,7 @@ def rigorous_bound(model: Problem, y: Vector) -> float | None:
 
 
 def _remedies(model: Problem, y: Vector, estimate: float, shrink: float) -> Iterator[float]:
-    """Valid bounds, or −inf, the cheapest first. `estimate` is the dual value without the stray columns."""
+    """Valid bounds, or −inf, the cheapest first. `estimate` is the dual value without the unbounded columns."""
     yield _shrunk_value(model, y, model.lower, model.upper, shrink)
 
     # Points that cost more than the cutoff need no bound, so the objective may serve as one more row.
@@ -56,8 +56,8 @@ def _remedies(model: Problem, y: Vector, estimate: float, shrink: float) -> Iter
     for _ in range(ROUNDS):
         if not close_bounds(model, lower, upper, cutoff):
             break
-        value, stray, shrink = dual_value(model, y, lower, upper)
-        if not stray:
+        value, unbounded, shrink = dual_value(model, y, lower, upper)
+        if not unbounded:
             yield min(value, cutoff) if math.isfinite(value) else -math.inf
             break
     yield min(_shrunk_value(model, y, lower, upper, shrink), cutoff)
@@ -84,8 +84,8 @@ def implied_box(model: Problem) -> tuple[Vector, Vector]:
 
 
 def _value(model: Problem, y: Vector, lower: Vector, upper: Vector) -> float:
-    value, stray, _ = dual_value(model, y, lower, upper)
-    return value if not stray and math.isfinite(value) else -math.inf
+    value, unbounded, _ = dual_value(model, y, lower, upper)
+    return value if not unbounded and math.isfinite(value) else -math.inf
 
 
 def _shrunk_value(model: Problem, y: Vector, lower: Vector, upper: Vector, shrink: float) -> float:

@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from circuitlp._problem import Problem, minimising, real_array
-from circuitlp._result import Errors, Result, Status
-from circuitlp._types import Vector
+from circuitlp._common.types import Vector
+from circuitlp._model.problem import Problem, minimising, real_array
+from circuitlp._model.result import Errors, Result, Status
 from circuitlp._verify.arithmetic import Floats, Fractions, to_float
 from circuitlp._verify.bound import rigorous_bound
 from circuitlp._verify.point import Pair, Primal

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from circuitlp._result import Errors
-from circuitlp._types import Vector
+from circuitlp._common.types import Vector
+from circuitlp._model.result import Errors
 from circuitlp._verify.arithmetic import Floats, pointed_at, to_float
 from circuitlp._verify.bound import implied_box
 from circuitlp._verify.verdict import Check
@@ -53,16 +53,16 @@ class Pair:
         self._sides, open_rows = pointed_at(y, model.row_lower, model.row_upper)
         bounds, open_columns = pointed_at(z, model.lower, model.upper)
 
-        stray = np.where(open_columns | ~np.isfinite(z), np.abs(z), 0.0)
-        errors, noise = _relative(stray, self.column_terms, data.cost_unit + np.abs(model.c))
-        self._stray = np.concatenate([stray, np.abs(y) * open_rows])
-        self._stray_errors = np.concatenate([errors, np.abs(y) * open_rows / data.cost_unit])
+        wrong_sign = np.where(open_columns | ~np.isfinite(z), np.abs(z), 0.0)
+        errors, noise = _relative(wrong_sign, self.column_terms, data.cost_unit + np.abs(model.c))
+        self._wrong_sign = np.concatenate([wrong_sign, np.abs(y) * open_rows])
+        self._sign_errors = np.concatenate([errors, np.abs(y) * open_rows / data.cost_unit])
 
         self.dual = data.dot(data.numbers(y), self._sides, model.offset) + data.dot(self._z, bounds)
         self._gap = to_float(primal.objective - self.dual)
         scale = data.bound_unit * data.cost_unit + abs(to_float(primal.objective)) + abs(to_float(self.dual))
         gap = abs(self._gap) / scale if self._gap else 0.0
-        self.errors = Errors(float(primal.errors.max(initial=0)), float(self._stray_errors.max(initial=0)), gap)
+        self.errors = Errors(float(primal.errors.max(initial=0)), float(self._sign_errors.max(initial=0)), gap)
 
         # A reduced cost that is lost in rounding may point at either bound.
         column_sizes = np.abs(model.c) + self.column_terms
@@ -74,16 +74,16 @@ class Pair:
 
     @property
     def dual_feasible(self) -> bool:
-        return not self._stray.any()
+        return not self._wrong_sign.any()
 
     def check_optimal(self, tol: float) -> list[Check]:
         """The default method's promise."""
         if self.dual_feasible:
             columns = Check("columns", True, "no multiplier points at an infinite bound", True)
         else:
-            k, n = np.argmax(self._stray_errors if self.errors.columns else self._stray), len(self.primal.x)
+            k, n = np.argmax(self._sign_errors if self.errors.columns else self._wrong_sign), len(self.primal.x)
             owner = f"reduced cost of {self.data.column(k)}" if k < n else f"multiplier of {self.data.row(k - n)}"
-            finding = f"the {owner} points at an infinite bound by {self._stray[k]:.2e}"
+            finding = f"the {owner} points at an infinite bound by {self._wrong_sign[k]:.2e}"
             columns = Check(
                 "columns", self.errors.columns <= tol, f"{finding}; {_against(self.errors.columns, tol)}", False
             )
@@ -102,7 +102,7 @@ class Pair:
         feasible = Check("delta-feasible", bool(missed <= allowed), finding, not missed)
 
         bounds, open_columns = pointed_at(self.reduced_costs, *implied_box(model))
-        open_rows = self._stray[len(primal.x) :] > 0
+        open_rows = self._wrong_sign[len(primal.x) :] > 0
         if open_columns.any() or open_rows.any():
             owner = data.row(np.argmax(open_rows)) if open_rows.any() else data.column(np.argmax(open_columns))
             return [feasible, Check("delta-optimal", False, f"y gives no bound, since {owner} is open")]

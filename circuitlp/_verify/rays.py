@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from circuitlp._types import Mask, Vector
+from circuitlp._common.types import Mask, Vector
 from circuitlp._verify.arithmetic import Floats, pointed_at, to_float
 from circuitlp._verify.verdict import Check
 
@@ -60,9 +60,9 @@ def check_unbounded(data: Floats, ray: Vector) -> list[Check]:
 
 
 def _check_drift(
-    name: str, drift: Vector, stray: Mask, limit: Vector, gain: float, owner: Callable[[Any], str]
+    name: str, drift: Vector, wrong_sign: Mask, limit: Vector, gain: float, owner: Callable[[Any], str]
 ) -> Check:
-    drift = np.where(stray | ~np.isfinite(drift), np.abs(drift), 0.0)
+    drift = np.where(wrong_sign | ~np.isfinite(drift), np.abs(drift), 0.0)
     if not drift.any():
         return Check(name, True, "the ray leaves no residual there", True)
     allowed = np.minimum(OF_COEFFICIENTS * limit, OF_GAIN * max(gain, 0.0))

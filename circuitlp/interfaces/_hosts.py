@@ -9,7 +9,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from circuitlp import Problem, Progress, Result, Status, solve
-from circuitlp._types import Sparse
+from circuitlp._common.types import Sparse
 
 PROOFS = (Status.INFEASIBLE, Status.UNBOUNDED)
 

@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 from scipy.optimize import OptimizeWarning
 
 from circuitlp import Problem, Progress, Result, Status
-from circuitlp._types import Sparse, Vector
+from circuitlp._common.types import Sparse, Vector
 from circuitlp.interfaces._hosts import PROOFS, solve_for_host
 
 # SciPy's stubs leave out that it is built like a dict, and has any attribute.
@@ -145,7 +145,7 @@ def _rows(kind: str, A: Any, b: ArrayLike | None, n: int) -> tuple[Sparse, Vecto
 
 
 def _box(bounds: Any, n: int) -> tuple[Vector, Vector]:
-    """None becomes NaN on the way, and SciPy takes both for an open side."""
+    """None becomes NaN on the way, and SciPy takes both for an infinite bound."""
     try:
         pairs = np.array([] if bounds is None else bounds, dtype=np.float64)
     except ValueError as error:

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from circuitlp import Problem, Status
-from circuitlp._extras import require
-from circuitlp._types import Vector
+from circuitlp._common.extras import require
+from circuitlp._common.types import Vector
 from circuitlp.interfaces._hosts import from_terms, solve_for_host
 
 # Up to here float64 holds every integer.

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from circuitlp import Problem, Result, Status, __version__
-from circuitlp._extras import require
+from circuitlp._common.extras import require
 from circuitlp.interfaces._hosts import solve_for_host
 
 require("cvxpy", "cvxpy")

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from circuitlp import Problem, Result, Status
-from circuitlp._extras import require
+from circuitlp._common.extras import require
 from circuitlp.interfaces._hosts import PROOFS, from_terms, is_feasible, solve_for_host
 
 require("pulp", "pulp")

@@ -10,7 +10,7 @@ from datetime import UTC, datetime
 from typing import Any
 
 from circuitlp import Problem, Result, Status, __version__
-from circuitlp._extras import require
+from circuitlp._common.extras import require
 from circuitlp.interfaces._hosts import PROOFS, from_terms, is_feasible, solve_for_host
 
 require("pyomo", "pyomo")

@@ -5,7 +5,10 @@ They work on LP(A, b, c, u): minimise ``c @ x`` with ``A @ x == b`` and ``0 <= x
 with bounded columns, under limits on time and steps.
 """
 
-from circuitlp.paper._api import (
+import sys
+
+from circuitlp._model.certificate import Certificate, Level
+from circuitlp._paper.api import (
     check_result,
     dual_certificate,
     feasible,
@@ -20,12 +23,11 @@ from circuitlp.paper._api import (
     solve_lp,
     theta,
 )
-from circuitlp.paper._check import Certificate
-from circuitlp.paper._descent import Minimiser
-from circuitlp.paper._driver import Solution
-from circuitlp.paper._pair import Pair
-from circuitlp.paper._recursion import Fixing
-from circuitlp.paper._work import Level, OutOfReach, WrongGuess
+from circuitlp._paper.descent import Minimiser
+from circuitlp._paper.driver import Solution
+from circuitlp._paper.pair import Pair
+from circuitlp._paper.recursion import Fixing
+from circuitlp._paper.work import OutOfReach, WrongGuess
 
 __all__ = [
     "Certificate",
@@ -50,3 +52,7 @@ __all__ = [
     "solve_lp",
     "theta",
 ]
+
+# Pickles of the first release name these modules, whose classes are now found here.
+for _name in ("_check", "_descent", "_driver", "_pair", "_recursion", "_work"):
+    sys.modules[f"{__name__}.{_name}"] = sys.modules[__name__]

@@ -1,4 +1,5 @@
 # The rules that look at one column: fixed, free to move one way, singleton, and substituted by an equation.
+# Needs steps.pxi.
 
 cdef enum:
     # Fill is counted exactly only where it would be at most this if no entries met.
@@ -43,13 +44,13 @@ cdef bint can_pivot(Model* model, int j, int place, int most_fill) noexcept nogi
     cdef Line* row
     cdef double a = column.entries[place].value, factor, term, total
     cdef long long fill = 1 - <long long> equation.size - column.size
-    if swamps_costs(model, i, column.cost / a):
+    if inflates_costs(model, i, column.cost / a):
         return False
     for r in range(column.size):
         if r == place:
             continue
         row, factor = &model.lines[column.entries[r].index], -column.entries[r].value / a
-        if fabs(factor * equation.lower) > SWAMP * (model.bound_unit + min(fabs(row.lower), fabs(row.upper))):
+        if fabs(factor * equation.lower) > MOST_GROWTH * (model.bound_unit + min(fabs(row.lower), fabs(row.upper))):
             return False
         for k in range(equation.size):
             if equation.entries[k].index == j:
@@ -64,7 +65,7 @@ cdef bint can_pivot(Model* model, int j, int place, int most_fill) noexcept nogi
             total = fabs(row.entries[found].value + term)
             if total <= CANCELLED * fabs(term):
                 fill -= 1
-            elif total < DOUBTFUL * fabs(term):
+            elif total < CANCELLATION * fabs(term):
                 return False
     return fill <= most_fill
 
@@ -124,7 +125,7 @@ cdef int remove_singleton(Model* model, int j) except -1 nogil:
         if place == NOT_IMPLIED or isinf(side):
             return 0
     row.saved = model.epoch
-    if swamps_costs(model, i, y):
+    if inflates_costs(model, i, y):
         return 0
     if tightens:
         free_bound(model, j, column.cost > 0, place)
@@ -139,7 +140,7 @@ cdef int follow(Model* model, int j, double direction) except -1 nogil:
     cdef int i
     cdef double bound = column.upper if direction > 0 else column.lower
     if not isinf(bound):
-        if column.cost == 0 and fabs(bound) > SWAMP * model.bound_unit:
+        if column.cost == 0 and fabs(bound) > MOST_GROWTH * model.bound_unit:
             return False  # nothing asks for a value that would drown its rows
         fix_column(model, j, bound)
         return True

@@ -2,6 +2,7 @@
 #
 # A column with no upper bound asks for a_j'y <= c_j, and one with no lower bound for the reverse. With the signs that
 # the rows allow, these give a box around y. The columns that shaped the box stay, so that it binds the reduced model.
+# Needs steps.pxi.
 
 
 cdef inline Activity price_range(Model* model, const Line* column, const Box* boxes) noexcept nogil:

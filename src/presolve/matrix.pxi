@@ -1,4 +1,5 @@
 # The working model: a matrix stored by rows and by columns, in which an entry comes or goes in constant time.
+# Needs tape.pxi and common/deadline.pxi.
 
 cdef enum:
     # A line up to this long is examined again at once when it changes; longer ones wait, to be taken in batches.
@@ -53,7 +54,7 @@ ctypedef struct Model:
     int most_fill
     unsigned char epoch
     long long work, work_limit, next_look
-    Watch watch
+    Deadline deadline
 
 
 cdef inline int peek(const Queue* queue, size_t ahead) noexcept nogil:
@@ -98,7 +99,7 @@ cdef void touch_crossing(Model* model, int line) noexcept nogil:
 cdef inline int halted(Model* model) except -1 nogil:
     if model.work >= model.next_look:
         model.next_look = model.work + WORK_BETWEEN_LOOKS
-        model.out_of_time = expired(&model.watch)
+        model.out_of_time = expired(&model.deadline)
     return model.infeasible or model.out_of_time or model.work > model.work_limit
 
 

@@ -15,7 +15,7 @@ cdef double CLEAR = 1e-9
 # A pivot is at least this share of the largest entry in its row or in its column, as in threshold LU.
 cdef double PIVOT = 0.01
 # A cost or bound may take on a term this many times its size: rounding then stays 100 times below the default `tol`.
-cdef double SWAMP = 1e6
+cdef double MOST_GROWTH = 1e6
 
 # The smallest and largest size among some numbers, leaving out zeros and infinities.
 ctypedef struct Spread:

@@ -1,4 +1,5 @@
 # Rows that are multiples of one another, and columns that are.
+# Needs steps.pxi.
 
 
 cdef double ratio_of(const Line* line, const Line* base, double* scratch) noexcept nogil:

@@ -1,4 +1,5 @@
 # The rules that look at one row: empty, singleton, forcing, redundant, and equations of two columns.
+# Needs steps.pxi.
 
 
 cdef Activity* measure(Model* model, int i) noexcept nogil:

@@ -1,8 +1,9 @@
 # The few changes that all rules are made of. Each leaves an equivalent model, and notes on the tape how to get back.
+# Needs matrix.pxi.
 
 # A sum of two entries is zero below the first share of its terms. Up to the second it has too few true digits to use.
 cdef double CANCELLED = 1e-12
-cdef double DOUBTFUL = 1e-6
+cdef double CANCELLATION = 1e-6
 
 
 cdef inline void shift_bounds(Line* line, double below, double above, double scale) noexcept nogil:
@@ -34,7 +35,7 @@ cdef int fix_column(Model* model, int j, double value) except -1 nogil:
     return 0
 
 
-cdef bint swamps_costs(Model* model, int i, double multiple) noexcept nogil:
+cdef bint inflates_costs(Model* model, int i, double multiple) noexcept nogil:
     """Whether taking a multiple of row i from the costs would drown one of them."""
     cdef Line* row = &model.lines[i]
     cdef int k
@@ -42,7 +43,7 @@ cdef bint swamps_costs(Model* model, int i, double multiple) noexcept nogil:
         return False
     model.work += row.size
     for k in range(row.size):
-        if fabs(multiple * row.entries[k].value) > SWAMP * (
+        if fabs(multiple * row.entries[k].value) > MOST_GROWTH * (
             model.cost_unit + fabs(model.lines[row.entries[k].index].cost)
         ):
             return True
@@ -66,7 +67,7 @@ cdef int absorb(Model* model, int j, int place) except -1 nogil:
             other, term = &model.lines[row.entries[k].index], multiple * row.entries[k].value
             other.cost -= term
             other.cost_scale = max(other.cost_scale, fabs(row.entries[k].value / a) * column.cost_scale)
-            if fabs(other.cost) <= ROUNDING * min(other.cost_scale, SWAMP * fabs(term)):
+            if fabs(other.cost) <= ROUNDING * min(other.cost_scale, MOST_GROWTH * fabs(term)):
                 other.cost = 0.0
         column.cost = 0.0
     widen(row, -a, column)

@@ -1,4 +1,5 @@
 # A look at the model where it lies, to tell whether presolve would earn its copy of the matrix.
+# Needs numbers.pxi.
 
 # Presolve runs if this share of the rows looks removable, for they set the factor's size...
 cdef double WORTHWHILE_ROWS = 0.04
@@ -17,14 +18,14 @@ ctypedef struct RowSurvey:
     int size
 
 
-cdef int survey_rows(Source source, RowSurvey* rows, Watch* watch) except -1 nogil:
+cdef int survey_rows(Source source, RowSurvey* rows, Deadline* deadline) except -1 nogil:
     """Returns whether there was time."""
     cdef int j, k, next_look = 0, nonzeros = source.starts[source.n]
     cdef RowSurvey* row
     for j in range(source.n):
         if source.starts[j] - next_look >= 0:
             next_look = <int> min(<long long> source.starts[j] + WORK_BETWEEN_LOOKS, 2147483647)
-            if expired(watch):
+            if expired(deadline):
                 return False
         for k in range(source.starts[j], source.starts[j + 1]):
             if k < nonzeros - AHEAD:
@@ -77,7 +78,7 @@ cdef inline uint64_t sample_key(Source source, int j) noexcept nogil:
 
 
 cdef bint is_promising(Source source, const RowSurvey* rows, double removable) except -1 nogil:
-    """Add what the columns offer to the count of `removable` rows, and judge."""
+    """Add what the columns give to the count of `removable` rows, and decide."""
     cdef uint64_t stride = table_size(source.starts[source.n] // SAMPLE) // 4
     cdef int j, k, i, sampled = 0, columns = 0
     cdef double a, lower, upper, row_lower, row_upper
@@ -119,7 +120,7 @@ cdef bint is_promising(Source source, const RowSurvey* rows, double removable) e
 
 def is_worthwhile(Source source, double seconds):
     """Whether enough looks removable. It takes one pass over the matrix, and memory for the rows alone."""
-    cdef Watch watch = start_watch(seconds)
+    cdef Deadline deadline = start_deadline(seconds)
     cdef size_t size = table_size(source.m)
     cdef RowSurvey* rows = NULL
     cdef Slot* table = NULL
@@ -129,7 +130,7 @@ def is_worthwhile(Source source, double seconds):
         with nogil:
             rows = <RowSurvey*> zeros(source.m, sizeof(RowSurvey))
             table = <Slot*> zeros(size, sizeof(Slot))
-            if survey_rows(source, rows, &watch):
+            if survey_rows(source, rows, &deadline):
                 removable = removable_rows(source, rows, table, size)
                 verdict = are_many(source, removable) or is_promising(source, rows, removable)
     finally:

@@ -1,5 +1,6 @@
 # The record of what presolve did, and the three ways of playing it: primal and dual backwards, and both forwards.
 # No step asks whether x is at a bound, so each keeps the gap and the residuals of a point that is only near optimal.
+# Needs numbers.pxi.
 
 ctypedef struct Entry:
     int index  # the line that crosses here

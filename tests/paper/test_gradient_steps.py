@@ -3,9 +3,10 @@
 import numpy as np
 import pytest
 import scipy.sparse as sp
-from paper_models import flow
 
-from circuitlp import _fgm, paper
+from benchmarks.models.paper_models import flow
+from circuitlp import paper
+from circuitlp._native import paper as fgm
 
 
 @pytest.mark.parametrize("threads", [1, 3])
@@ -26,8 +27,8 @@ def test_steps_and_restarts_match_numpy(threads, cost_size):
             previous, theta = theta, (1 + np.sqrt(1 + 4 * theta**2)) / 2
             ahead, x = new + (previous - 1) / theta * (new - x), new
 
-    matrix = _fgm.Matrix(m, A.indptr, A.indices, A.data, threads)
-    descent = _fgm.Descent(matrix, b, np.zeros(n), u, start, cost, tau, weight, smoothness)
+    matrix = fgm.Matrix(m, A.indptr, A.indices, A.data, threads)
+    descent = fgm.Descent(matrix, b, np.zeros(n), u, start, cost, tau, weight, smoothness)
     rules = dict(accuracy=0, below=0, above=np.inf, noise=0, period=20, restart_uphill=False, patience=99, seconds=60)
     assert (descent.run(steps=47, **rules), descent.steps) == ("limit", 47)
     np.testing.assert_allclose(descent.point(), x, rtol=0, atol=1e-14)

@@ -6,14 +6,14 @@ import signal
 import threading
 from dataclasses import replace
 
-import checker
 import numpy as np
 import pytest
-from paper_models import assignment, flow, infeasible_flow, matching
 from scipy.optimize import Bounds, LinearConstraint, milp
 
+from benchmarks.models.paper_models import assignment, flow, infeasible_flow, matching
+from benchmarks.support import checker
 from circuitlp import Problem, paper, solve, verify
-from circuitlp.paper import _descent
+from circuitlp._paper import _descent
 
 inf = np.inf
 

@@ -1,0 +1,1 @@
+"""Benchmarks. Run `python -m benchmarks` from the repository's root for the list."""

@@ -1,0 +1,27 @@
+"""The paper's algorithm at δ = 1e-4 on models of 500 columns, against HiGHS. Takes about 10 s."""
+
+from __future__ import annotations
+
+import circuitlp
+from benchmarks.models.paper_models import assignment, flow, infeasible_flow, matching
+from benchmarks.peers.solvers import highs_simplex
+
+DELTA = 1e-4
+
+
+def main() -> None:
+    models = {
+        "min-cost flow": flow(100, 500),
+        "assignment": assignment(20, 25),
+        "fractional matching": matching(100, 500),
+        "infeasible flow": infeasible_flow(100, 500),
+    }
+    print("| model | status | verified | levels | κ̂ | steps | seconds | times HiGHS simplex |\n" + "|---" * 8 + "|")
+    for name, model in models.items():
+        result = circuitlp.solve(model, method="paper", tol=DELTA, time_limit=60)
+        verified, peer = bool(circuitlp.verify(model, result)), highs_simplex(model, DELTA, 1, 60)
+        print(
+            f"| {name} | {result.status} | {'yes' if verified else 'NO'} | {len(result.trace)}"
+            f" | {result.trace[-1].kappa:g} | {result.steps:,} | {result.seconds:.2f}"
+            f" | {result.seconds / peer.seconds:,.0f} |"
+        )

@@ -1,0 +1,1 @@
+"""The independent checker, and what the benchmarks share."""

@@ -1,0 +1,84 @@
+"""The best points of a run, how long it has been since one improved, and the guess κ̂ that doubles on a stall."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+from circuitlp._common.types import Vector
+from circuitlp._model.errors import Units, relative_gap
+from circuitlp._model.result import Errors
+from circuitlp._sources.columns import Columns
+
+# κ̂ doubles after this many rounds in which the error has not fallen by a tenth.
+STALLS = 8
+# It falls back by this factor whenever the error halves, since a stall early on says little about later rounds.
+RELAXATION = 0.7
+# A run gives up after this many rounds in which the error has not halved. Far from the end, x may be on a long and
+# nearly level edge (greenbea spends 200 rounds so); near it, the likely cause is rounding, which does not pass.
+PATIENCE, PATIENCE_NEAR_END = 600, 60
+NEAR_END = 1e-6
+
+
+class Convergence:
+    """`accept` has the last word on a point whose errors are within `tol`."""
+
+    def __init__(
+        self, columns: Columns, y: Vector, tol: float, units: Units, accept: Callable[[Any, Vector], bool]
+    ) -> None:
+        self.best = columns.values(), y
+        self.kappa = 1.0
+        self.target = tol
+        """The tolerance, or less once a point within it has been turned down."""
+        self.idle = 0
+        """Rounds since the error last halved."""
+        self.stalls = 0
+        self._columns, self._tol, self._units, self._accept = columns, tol, units, accept
+        self._least = self._halved = self._mark = self._error = math.inf
+        # Feasibility of x and of y are separate matters, so an x and a y from different rounds can end the run.
+        self._primal, self._x = math.inf, self.best[0]
+        self._dual, self._y = -math.inf, y
+
+    @property
+    def stalled(self) -> bool:
+        patience = PATIENCE_NEAR_END if self._least < NEAR_END else PATIENCE
+        return self.idle > patience or not math.isfinite(self._error)
+
+    def record(self, errors: Errors, primal: float, dual: float, y: Vector) -> bool:
+        """Note the columns' recorded values and y, and say whether `best` is now optimal."""
+        self._count(max(errors))
+        has_x, has_y = errors.rows <= self.target, errors.columns <= self.target
+        needed = self._error < self._least or has_x or self._error <= self._tol
+        x = self._columns.values() if needed else None
+        if self._error < self._least:
+            self._least, self.best = self._error, (x, y)
+
+        if self._error <= self._tol:
+            pair = x, y
+        elif has_x and relative_gap(primal, self._dual, self._units) <= self.target:
+            pair = x, self._y
+        elif has_y and relative_gap(self._primal, dual, self._units) <= self.target:
+            pair = self._x, y
+        else:
+            if has_x and primal < self._primal:
+                self._primal, self._x = primal, x
+            if has_y and dual > self._dual:
+                self._dual, self._y = dual, y
+            return False
+        if self._accept(*pair):
+            self.best = pair
+            return True
+        # Undoing presolve has enlarged the errors. Aim lower, but stay clear of rounding.
+        self.target = max(min(self.target, self._error) / 10, self._tol / 1e4)
+        self._primal, self._dual = math.inf, -math.inf
+        return False
+
+    def _count(self, error: float) -> None:
+        self._error = error
+        self.idle, self._halved = (0, error) if error < self._halved / 2 else (self.idle + 1, self._halved)
+        if not self.idle:
+            self.kappa = max(1.0, self.kappa * RELAXATION)
+        self.stalls, self._mark = 0 if error < 0.9 * self._mark else self.stalls + 1, min(self._mark, error)
+        if self.stalls == STALLS:
+            self.kappa, self.stalls, self._mark = 2 * self.kappa, 0, error

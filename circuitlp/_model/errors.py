@@ -1,0 +1,88 @@
+"""The three relative errors of a point of a minimising model. docs/reference/statuses.md defines them."""
+
+from __future__ import annotations
+
+import math
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from circuitlp._common.types import Sparse, Vector
+from circuitlp._model.problem import Problem
+from circuitlp._model.result import Errors
+from circuitlp._native import kernels
+
+if TYPE_CHECKING:
+    from circuitlp._native.rounds import Matrix
+
+
+class Units(NamedTuple):
+    """What counts as 1 for costs and for bounds, so that tiny data is not taken for zero."""
+
+    cost: float
+    bound: float
+
+
+class PricingSums(NamedTuple):
+    """What a set of columns adds to the errors at a point (x, y)."""
+
+    activity: Vector
+    """A @ x"""
+    terms: Vector
+    """abs(A) @ abs(x)"""
+    primal: float
+    """c @ x"""
+    dual: float
+    """The least (c - A.T @ y) @ x over the box, leaving out the infinite bounds."""
+    column_error: float
+
+
+def view(A: Sparse, threads: int) -> Matrix:
+    return kernels.Matrix(A.shape[0], A.indptr, A.indices, A.data, threads)
+
+
+def largest_finite(*vectors: Vector) -> float:
+    return max(kernels.largest_finite(vector) for vector in vectors)
+
+
+def unit(largest: float) -> float:
+    return largest if 0 < largest < 1 else 1.0
+
+
+def units_of(model: Problem) -> Units:
+    bounds = largest_finite(model.row_lower, model.row_upper, model.lower, model.upper)
+    return Units(unit(largest_finite(model.c)), unit(bounds))
+
+
+def relative_gap(primal: float, dual: float, units: Units) -> float:
+    if not (math.isfinite(primal) and math.isfinite(dual)):
+        return math.inf
+    return abs(primal - dual) / (units.bound * units.cost + abs(primal) + abs(dual)) if primal != dual else 0.0
+
+
+def relative_errors(
+    sums: PricingSums, y: Vector, row_lower: Vector, row_upper: Vector, offset: float, units: Units
+) -> tuple[Errors, float, float]:
+    """The errors of a point, given the sums over all columns, and its primal and dual objectives."""
+    rows, row_dual, wrong_sign = kernels.price_rows(sums.activity, sums.terms, row_lower, row_upper, y, units.bound)
+    primal, dual = sums.primal + offset, sums.dual + row_dual + offset
+    columns = max(sums.column_error, wrong_sign / units.cost)
+    return Errors(rows, columns, relative_gap(primal, dual, units)), primal, dual
+
+
+def errors_of(
+    sums: PricingSums, y: Vector, row_lower: Vector, row_upper: Vector, offset: float, units: Units
+) -> Errors:
+    return relative_errors(sums, y, row_lower, row_upper, offset, units)[0]
+
+
+def measure(model: Problem, x: Vector, y: Vector, threads: int, units: Units | None = None) -> Errors:
+    """The errors of (x, y), where x is inside its bounds."""
+    units = units or units_of(model)
+    sums = PricingSums(*kernels.price(view(model.A, threads), model.c, model.lower, model.upper, x, y, units.cost))
+    return errors_of(sums, y, model.row_lower, model.row_upper, model.offset, units)
+
+
+def with_allowed_signs(y: Vector, row_lower: Vector, row_upper: Vector) -> Vector:
+    """y, less the entries that point at an infinite bound of their row."""
+    return np.where(np.isinf(np.where(y > 0, row_lower, row_upper)), 0.0, y)

@@ -1,0 +1,221 @@
+"""The model that users hand in, and the checks that it has to pass."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+from numpy.typing import ArrayLike
+
+from circuitlp._common.public import public
+from circuitlp._common.types import Sparse, Vector
+
+# The kernels index with 32 bits, and add a slack column for each inequality.
+LARGEST_INDEX = 2**31 - 1
+
+
+@public("circuitlp")
+class Problem:
+    """Minimise (or maximise) ``c @ x + offset`` with ``row_lower <= A @ x <= row_upper`` and ``lower <= x <= upper``.
+
+    Parameters
+    ----------
+    c : array_like
+        One finite cost for each column.
+    A : sparse matrix, array_like or None
+        Any SciPy sparse format, a dense array or nested lists. Repeated entries are summed.
+    row_lower, row_upper, lower, upper : array_like, float or None
+        A scalar stands for all rows or columns. An infinity or ``None`` means no bound.
+    offset : float
+        A constant added to the objective.
+    maximize : bool
+        Whether to maximise.
+    name, row_names, column_names : optional
+        Used in messages and files.
+
+    The vectors are copied. `A` becomes a ``csc_array``, which shares memory with the input if that is one already.
+    Nothing in the package writes to it.
+
+    Raises
+    ------
+    ValueError
+        For NaN, an infinite cost or coefficient, or shapes that do not match. The message names the entry.
+    """
+
+    def __init__(
+        self,
+        c: ArrayLike,
+        A: Any,
+        row_lower: Any,
+        row_upper: Any,
+        lower: Any = 0.0,
+        upper: Any = np.inf,
+        *,
+        offset: float = 0.0,
+        maximize: bool = False,
+        name: str = "",
+        row_names: Sequence[str] | None = None,
+        column_names: Sequence[str] | None = None,
+    ) -> None:
+        self.c: Vector = _costs(c)
+        self.A: Sparse = _matrix(A, len(self.c))
+        m, n = self.A.shape
+        self.row_lower: Vector = _bounds("row_lower", row_lower, m, "row", -np.inf)
+        self.row_upper: Vector = _bounds("row_upper", row_upper, m, "row", np.inf)
+        self.lower: Vector = _bounds("lower", lower, n, "column", -np.inf)
+        self.upper: Vector = _bounds("upper", upper, n, "column", np.inf)
+        self.offset: float = _offset(offset)
+        if not isinstance(maximize, bool | np.bool_):
+            raise ValueError(f"maximize must be True or False, not {maximize!r}")
+        self.maximize: bool = bool(maximize)
+        self.name: str = name
+        self.row_names: Sequence[str] | None = _names("row_names", row_names, m)
+        self.column_names: Sequence[str] | None = _names("column_names", column_names, n)
+
+    def __repr__(self) -> str:
+        m, n = self.A.shape
+        title = f" {self.name!r}" if self.name else ""
+        sense = "maximise" if self.maximize else "minimise"
+        return f"<Problem{title}: {sense}, {m:,} rows, {n:,} columns, {self.A.nnz:,} nonzeros>"
+
+
+def minimising(problem: Problem) -> Problem:
+    """The same model as a minimisation, checked afresh, since its attributes may have changed."""
+    model = Problem(
+        problem.c,
+        problem.A,
+        problem.row_lower,
+        problem.row_upper,
+        problem.lower,
+        problem.upper,
+        offset=problem.offset,
+        name=problem.name,
+        row_names=problem.row_names,
+        column_names=problem.column_names,
+    )
+    if problem.maximize:
+        model.c, model.offset = -model.c, -model.offset
+    return model
+
+
+def label(kind: str, index: int, names: Sequence[str] | None) -> str:
+    """How messages refer to a row or column: ``row 'demand'``, or ``row 3`` where there are no names."""
+    return f"{kind} {index}" if names is None else f"{kind} {names[index]!r}"
+
+
+def crossed_bounds(kind: str, lower: Vector, upper: Vector, names: Sequence[str] | None) -> str:
+    """A message that names the first row or column whose bounds leave no value, or "" if there is none."""
+    empty = (lower > upper) | (lower == np.inf) | (upper == -np.inf)
+    if not empty.any():
+        return ""
+    k = int(np.argmax(empty))
+    return f"{label(kind, k, names)} has no value between its lower bound {lower[k]:g} and its upper bound {upper[k]:g}"
+
+
+def real_array(name: str, values: Any) -> Vector:
+    """A float64 copy of `values`, or a ValueError that names the argument."""
+    try:
+        if np.iscomplexobj(values):
+            raise ValueError("it is complex")
+        if np.ma.is_masked(values):
+            raise ValueError("it has masked entries")
+        return np.array(values, dtype=np.float64, order="C")
+    except (TypeError, ValueError, OverflowError) as error:
+        raise ValueError(f"{name} must be an array of real numbers: {error}") from None
+
+
+def _flat(name: str, values: Vector) -> Vector:
+    if sum(size != 1 for size in values.shape) > 1:
+        raise ValueError(f"{name} must be one-dimensional, but has shape {values.shape}")
+    return values.reshape(-1)
+
+
+def _costs(c: ArrayLike) -> Vector:
+    costs = _flat("c", real_array("c", c))
+    if not np.isfinite(costs).all():
+        j = np.argmin(np.isfinite(costs))
+        raise ValueError(f"c[{j}] is {costs[j]}; costs must be finite")
+    return costs
+
+
+def _offset(offset: float) -> float:
+    value = real_array("offset", offset)
+    if value.ndim or not np.isfinite(value):
+        raise ValueError(f"offset must be a finite number, not {offset!r}")
+    return float(value)
+
+
+def _bounds(name: str, values: Any, size: int, kind: str, infinity: float) -> Vector:
+    if values is None:
+        values = infinity
+    elif isinstance(values, list | tuple) or getattr(values, "dtype", None) == np.dtype(object):
+        values = [infinity if value is None else value for value in values]
+    bounds = real_array(name, values)
+    bounds = _flat(name, bounds) if bounds.ndim else np.full(size, bounds)
+    if len(bounds) != size:
+        raise ValueError(f"{name} has {len(bounds)} entries, but the model has {size} {kind}s")
+    if np.isnan(bounds).any():
+        raise ValueError(f"{name}[{np.argmax(np.isnan(bounds))}] is nan; use {infinity} for an infinite bound")
+    return bounds
+
+
+def _names(name: str, names: Sequence[str] | None, size: int) -> Sequence[str] | None:
+    if names is not None and len(names) != size:
+        raise ValueError(f"{name} has {len(names)} entries, but {size} are needed")
+    return names
+
+
+def _matrix(A: Any, n: int) -> Sparse:
+    """A canonical CSC array with 32-bit indices and no stored zeros."""
+    sparse = bool(sp.issparse(A))
+    if not sparse:
+        A = real_array("A", [] if A is None else A)
+        if A.shape == (0,):
+            A = A.reshape(0, n)
+    if A.ndim != 2:
+        raise ValueError(f"A must be two-dimensional, but has shape {A.shape}")
+    if A.shape[1] != n:
+        raise ValueError(f"A has {A.shape[1]} columns, but c has {n} entries")
+    if sparse:
+        _check_size(A.shape, A.nnz)
+        _check_structure(A)
+        if A.format == "coo":  # repeated entries would be summed in a narrow type
+            A = sp.coo_array((A.data.astype(np.float64), (A.row, A.col)), shape=A.shape)
+    matrix = sp.csc_array(A, dtype=np.float64)
+    _check_size(matrix.shape, matrix.nnz)
+    if not matrix.has_canonical_format or not matrix.data.all():
+        matrix = matrix.copy()
+        matrix.sum_duplicates()
+        matrix.eliminate_zeros()
+    matrix.data = np.ascontiguousarray(matrix.data)
+    matrix.indices = np.ascontiguousarray(matrix.indices, np.int32)
+    matrix.indptr = np.ascontiguousarray(matrix.indptr, np.int32)
+    if not np.isfinite(matrix.data).all():
+        k = np.argmin(np.isfinite(matrix.data))
+        j = np.searchsorted(matrix.indptr, k, side="right") - 1
+        raise ValueError(f"A[{matrix.indices[k]}, {j}] is {matrix.data[k]}; coefficients must be finite")
+    return matrix
+
+
+def _check_size(shape: tuple[int, ...], nonzeros: int) -> None:
+    if max(nonzeros, shape[1]) + shape[0] > LARGEST_INDEX:
+        raise ValueError(
+            f"A has {shape[0]:,} rows, {shape[1]:,} columns and {nonzeros:,} nonzeros, but a model in memory is limited"
+            f" to {LARGEST_INDEX:,} rows plus nonzeros or columns; supply it in blocks through circuitlp.columns"
+        )
+
+
+def _check_structure(A: Any) -> None:
+    """SciPy trusts the index arrays that it is given, and the kernels would too."""
+    if A.dtype.kind not in "biuf":
+        raise ValueError(f"A must hold real numbers, not {A.dtype}")
+    if A.format in ("csc", "csr") and A.nnz:
+        limit = A.shape[0] if A.format == "csc" else A.shape[1]
+        if (np.diff(A.indptr) < 0).any() or A.indptr[-1] > min(len(A.indices), len(A.data)):
+            raise ValueError("A is damaged: its indptr must rise from 0 to the number of entries")
+        indices = A.indices[: A.nnz]
+        if indices.min() < 0 or indices.max() >= limit:
+            k = np.argmax((indices < 0) | (indices >= limit))
+            raise ValueError(f"A is damaged: indices[{k}] is {indices[k]}, outside 0 to {limit - 1}")

@@ -1,0 +1,121 @@
+"""What a solve gives back, while it runs and when it ends."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from enum import StrEnum
+from typing import Any, NamedTuple
+
+from circuitlp._common.public import public
+from circuitlp._common.types import Vector
+from circuitlp._report.plot import plot_history
+
+
+@public("circuitlp")
+class Status(StrEnum):
+    """How a solve ended. The first three are checked on the model as it was given."""
+
+    OPTIMAL = "optimal"
+    INFEASIBLE = "infeasible"
+    UNBOUNDED = "unbounded"
+    TIME_LIMIT = "time_limit"
+    STEP_LIMIT = "step_limit"
+    INTERRUPTED = "interrupted"
+    NUMERICAL_ERROR = "numerical_error"
+
+
+@public("circuitlp")
+class Errors(NamedTuple):
+    """The worst row against its own bound, the worst column against its own cost, and the relative duality gap."""
+
+    rows: float
+    columns: float
+    gap: float
+
+
+@public("circuitlp")
+@dataclass(frozen=True)
+class Progress:
+    """The state after one round, as a callback and `Result.history` see it."""
+
+    round: int
+    steps: int
+    seconds: float
+    objective: float
+    errors: Errors
+    fixed: float
+    """The share of the columns that are fixed, from 0 to 1."""
+    kappa: float
+    """The current guess κ̂."""
+    point: Callable[[], tuple[Vector, Vector]] | None = field(default=None, repr=False, compare=False)
+    """Call it inside a callback for the current x and y. It is None in the history."""
+
+
+@public("circuitlp")
+@dataclass(frozen=True, eq=False, repr=False)
+class Result:
+    """The outcome of `solve`, in the rows, columns and sense of the model as it was given."""
+
+    status: Status
+    x: Vector
+    y: Vector
+    """The objective's derivative by each row's bound."""
+    reduced_costs: Vector
+    """``c - A.T @ y``."""
+    objective: float
+    """``c @ x + offset``, whatever the status."""
+    errors: Errors
+    steps: int = 0
+    seconds: float = 0.0
+    ray: Vector | None = None
+    """The proof of `infeasible` (an entry for each row) or of `unbounded` (an entry for each column)."""
+    bound: float | None = None
+    """A bound on the optimum that holds in spite of rounding: from below when minimising, else from above."""
+    message: str = ""
+    method: str = "adaptive"
+    tol: float = 1e-8
+    history: tuple[Progress, ...] = ()
+    certificate: Any = None
+    """The paper's δ-certificate, with ``method="paper"``."""
+    trace: Sequence[Any] = ()
+    """The levels of the paper's recursion, with ``method="paper"``."""
+
+    def __str__(self) -> str:
+        lines = [("status", str(self.status))]
+        if self.status not in (Status.INFEASIBLE, Status.UNBOUNDED):
+            lines.append(("objective", f"{self.objective:.12g}"))
+            if self.bound is not None:
+                lines.append(("bound", f"{self.bound:.12g}"))
+            lines.append(("errors", ", ".join(f"{name} {size:.1e}" for name, size in self.errors._asdict().items())))
+        lines.append(("work", f"{self.steps:,} steps in {len(self.history):,} rounds, {self.seconds:.3g} s"))
+        if self.message:
+            lines.append(("note", self.message))
+        return "\n".join(f"{name:<10} {text}" for name, text in lines)
+
+    def __repr__(self) -> str:
+        return f"<Result {self.status}: objective {self.objective:.12g}, {self.steps:,} steps, {self.seconds:.3g} s>"
+
+    def plot(self) -> Any:
+        """A matplotlib figure of the errors and of the share of columns fixed. Needs the 'plot' extra."""
+        return plot_result(self, str(self.status))
+
+
+def plot_result(result: Result, title: str) -> Any:
+    history = result.history
+    errors = {name: [progress.errors[k] for progress in history] for k, name in enumerate(Errors._fields)}
+    steps, fixed = [progress.steps for progress in history], [progress.fixed for progress in history]
+    return plot_history(steps, errors, fixed, result.tol, title)
+
+
+@dataclass
+class Outcome:
+    """What a method hands back to the pipeline, for the minimising model that it was given."""
+
+    status: Status
+    x: Vector
+    y: Vector
+    ray: Vector | None = None
+    message: str = ""
+    certificate: Any = None
+    trace: Sequence[Any] = ()

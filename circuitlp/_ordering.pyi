@@ -1,6 +1,0 @@
-from circuitlp._types import Indices
-
-def reduce_fill(
-    m: int, indptr: Indices, indices: Indices, most_entries: float, most_operations: float, seconds: float
-) -> Indices | None: ...
-def analyse(indptr: Indices, indices: Indices, order: Indices) -> tuple[Indices, Indices, Indices]: ...

@@ -1,0 +1,1 @@
+"""The published algorithm. `circuitlp.paper` is its public face."""

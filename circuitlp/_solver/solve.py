@@ -1,0 +1,99 @@
+"""From a `Problem` to a checked `Result`."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+from numpy.typing import ArrayLike
+
+from circuitlp._model.monitor import Callback, Monitor
+from circuitlp._model.options import DEFAULT_FACTOR_BUDGET, Options
+from circuitlp._model.problem import Problem
+from circuitlp._model.result import Result
+from circuitlp._native import thread_count
+from circuitlp._solver.memory import IN_MEMORY
+from circuitlp._solver.results import build_result
+from circuitlp._solver.run import Run, Source
+
+if TYPE_CHECKING:
+    from circuitlp._model.blocks import BlockProblem
+    from circuitlp._model.pairs import PairProblem
+
+
+def solve(
+    problem: Problem | BlockProblem | PairProblem,
+    *,
+    method: str = "adaptive",
+    tol: float = 1e-8,
+    time_limit: float | None = None,
+    max_steps: int | None = None,
+    threads: int | None = None,
+    presolve: bool = True,
+    factor_budget: float = DEFAULT_FACTOR_BUDGET,
+    start: Result | tuple[ArrayLike | None, ArrayLike | None] | None = None,
+    vertex: bool = False,
+    callback: Callback | None = None,
+    verbose: bool = False,
+    client: Any = None,
+) -> Result:
+    """Solve a linear program.
+
+    Parameters
+    ----------
+    problem : Problem, or a model from `circuitlp.columns`
+        It is never modified.
+    method : {"adaptive", "paper"}
+        The fast default, or the published algorithm with its guarantee.
+    tol : float
+        The most that each of the three relative errors may be; for the paper's method, its δ.
+    time_limit, max_steps : optional
+        Seconds and gradient steps. At a limit the result holds the best point seen.
+    threads : int, optional
+        By default OpenMP's current limit. The same input and thread count give the same bits.
+    presolve : bool
+        Whether to simplify the model first. The answer is checked on the original either way.
+    factor_budget : float
+        The most entries that the metric's factor may have. With 0 the method is matrix-free.
+    start : Result or (x, y), optional
+        A point to start from. Either of x and y may be None.
+    vertex : bool
+        Whether to finish at a vertex: in integers on a network model, otherwise by HiGHS's crossover.
+    callback : callable, optional
+        Called with a `Progress` after each round. If it returns true, the solve ends as `interrupted`.
+    verbose : bool
+        Whether to print a line for each round. The same lines go to the logger "circuitlp" at level INFO.
+    client : dask.distributed.Client, optional
+        A cluster whose workers hold and price the columns.
+
+    Returns
+    -------
+    Result
+        Ctrl-C also gives one, with the status `interrupted`.
+    """
+    options = Options(method, tol, time_limit, max_steps, threads, presolve, factor_budget, vertex, verbose)
+    if not hasattr(problem, "row_lower"):
+        raise TypeError(f"problem must be a Problem, not {type(problem).__name__}; circuitlp.read opens files")
+    if callback is not None and not callable(callback):
+        raise ValueError(f"callback must be callable, not {callback!r}")
+    sense = -1.0 if problem.maximize else 1.0
+    source = _source_for(problem, client)
+    if setting := source.lacks(options):
+        raise ValueError(f"{setting} needs all columns in this process: it takes a Problem, and no client")
+    run = Run(options, thread_count(threads), Monitor(options, callback, sense), start, client)
+    return build_result(source.solve(problem, run), run, sense)
+
+
+def _source_for(problem: Any, client: Any) -> Source:
+    """The sources other than memory are imported on first use, to keep `import circuitlp` short."""
+    if isinstance(problem, Problem) and client is None:
+        return IN_MEMORY
+    from circuitlp._model.blocks import BlockProblem
+    from circuitlp._model.pairs import PairProblem
+    from circuitlp._solver.blocks import IN_BLOCKS
+    from circuitlp._solver.pairs import OF_PAIRS
+
+    if isinstance(problem, PairProblem):
+        return OF_PAIRS
+    if isinstance(problem, Problem | BlockProblem):
+        return IN_BLOCKS
+    raise TypeError(f"problem must be a Problem, a BlockProblem or a PairProblem, not {type(problem).__name__}")

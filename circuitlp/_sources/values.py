@@ -1,0 +1,115 @@
+"""What the solving process keeps about columns: their nonzero values, and the limit on how many it can hold."""
+
+from __future__ import annotations
+
+import math
+import os
+import sys
+from typing import NamedTuple
+
+import numpy as np
+
+from circuitlp._common.types import Ids, Mask, Vector
+from circuitlp._model.problem import LARGEST_INDEX
+
+# What a round keeps for a column and for a nonzero of the working set, its factor aside. Both are on the low side, so
+# that nothing is refused which could have run.
+COLUMN_BYTES, NONZERO_BYTES = 120, 24
+
+
+class Values(NamedTuple):
+    """The nonzero entries of a vector over all columns, by rising id. The arrays are never written to."""
+
+    ids: Ids
+    entries: Vector
+
+    @classmethod
+    def of(cls, ids: Ids | None, entries: Vector) -> Values:
+        """The vector with these entries at these rising ids, or at all."""
+        places = np.flatnonzero(entries)
+        return cls(places if ids is None else ids[places], entries[places])
+
+    def at(self, ids: Ids) -> Vector:
+        places, found = locate(self.ids, ids)
+        entries = np.zeros(len(ids))
+        entries[found] = self.entries[places[found]]
+        return entries
+
+    def within(self, begin: int, end: int) -> Values:
+        part = slice(*np.searchsorted(self.ids, [begin, end]))
+        return Values(self.ids[part], self.entries[part])
+
+    def updated(self, ids: Ids | None, entries: Vector) -> Values:
+        new = Values.of(ids, entries)
+        if ids is None or (replaced := locate(ids, self.ids)[1]).all():
+            return new
+        merged = np.concatenate([new.ids, self.ids[~replaced]])
+        order = np.argsort(merged, kind="stable")
+        return Values(merged[order], np.concatenate([new.entries, self.entries[~replaced]])[order])
+
+
+class Recorded:
+    """The part of `Columns` that keeps values. A column with no entry is at the point of its box nearest 0."""
+
+    def __init__(self) -> None:
+        self._values = no_values()
+
+    def reset(self, values: Values) -> None:
+        self._values = values
+
+    def record(self, ids: Ids | None, x: Vector) -> None:
+        self._values = self._values.updated(ids, x)
+
+    def values(self) -> Values:
+        return self._values
+
+    def spread(self, ids: Ids | None, entries: Vector) -> Values:
+        return Values.of(ids, entries)
+
+
+def no_values() -> Values:
+    return Values.of(None, np.empty(0))
+
+
+def locate(rising: Ids, wanted: Ids) -> tuple[Ids, Mask]:
+    """The place of each wanted id, and whether it is there at all."""
+    if not len(rising):
+        return np.zeros(len(wanted), np.int64), np.zeros(len(wanted), bool)
+    places = np.minimum(np.searchsorted(rising, wanted), len(rising) - 1)
+    return places, rising[places] == wanted
+
+
+def distinct(*ids: Ids) -> Ids:
+    """The sorted union. NumPy's own hashes first, which takes several times as long."""
+    merged = np.sort(np.concatenate(ids))
+    return merged[np.flatnonzero(np.diff(merged, prepend=-1))]
+
+
+class WorkingSetTooLarge(MemoryError):
+    """The columns that have to be free at once do not fit on the machine that called `solve`."""
+
+    def __str__(self) -> str:
+        return (
+            f"the working set outgrows this machine: {self.args[0]}. Only pricing is spread over blocks and workers;"
+            " the rows, the columns that are free to move and their factor must fit in the process that calls solve"
+        )
+
+
+def check_room(columns: int, nonzeros: float) -> None:
+    """Refuse a working set that cannot fit, before it is fetched."""
+    size = f"its {columns:,} columns with about {nonzeros:,.0f} nonzeros"
+    needed, memory = COLUMN_BYTES * columns + NONZERO_BYTES * nonzeros, memory_limit()
+    if needed > memory:
+        raise WorkingSetTooLarge(f"{size} need over {needed / 2**20:,.0f} MiB, and there are {memory / 2**20:,.0f}")
+    if max(columns, nonzeros) > LARGEST_INDEX:
+        raise WorkingSetTooLarge(f"{size} are more than 32-bit indices can hold")
+
+
+def memory_limit() -> float:
+    """The machine's memory or this process's limit, in bytes, where the system tells."""
+    if sys.platform == "win32":
+        return math.inf
+    import resource
+
+    limits = [resource.getrlimit(kind)[0] for kind in (resource.RLIMIT_AS, resource.RLIMIT_DATA)]
+    return min(size for size in [*limits, os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")] if size > 0)

@@ -1,0 +1,199 @@
+"""Presolve's rules, and the tape that maps points through them. docs/presolve.md has the mathematics.
+
+Rows and columns are both *lines*, numbered with the m rows first. A vector over the lines holds x in its last n places
+if it is primal, and y followed by the reduced costs if it is dual.
+"""
+
+cimport cython
+from libc.math cimport INFINITY, fabs, isinf
+from libc.stdint cimport uint32_t, uint64_t
+from libc.stdlib cimport calloc, free, realloc
+from libc.string cimport memcpy, memset
+
+import numpy as np
+
+include "../common/deadline.pxi"
+include "numbers.pxi"
+include "tape.pxi"
+include "matrix.pxi"
+include "steps.pxi"
+include "rows.pxi"
+include "columns.pxi"
+include "parallel.pxi"
+include "dominated.pxi"
+include "survey.pxi"
+
+cdef enum:
+    # A backstop: on the public models, lack of progress ends the rounds first.
+    MOST_ROUNDS = 12
+    # How often in a round the long lines are looked at again.
+    LONG_PASSES = 3
+    # The nonzeros that one substitution may add, from the second round on; the first takes those that add none.
+    MOST_FILL = 10
+
+# A round costs a few passes over the matrix, so it must remove this share of the rows or nonzeros to earn another.
+cdef double PROGRESS = 0.01
+
+
+cdef int examine(Model* model, int line) except -1 nogil:
+    model.lines[line].waiting = False
+    if not model.lines[line].alive:
+        return 0
+    model.work += 1 + model.lines[line].size
+    return examine_row(model, line) if line < model.m else examine_column(model, line)
+
+
+cdef int drain(Model* model) except -1 nogil:
+    cdef Line* coming
+    cdef int k
+    while model.short_lines.size and not halted(model):
+        if model.short_lines.size > 8:  # fetch in three stages: a line, its entries, the lines that cross it
+            clp_prefetch(&model.lines[peek(&model.short_lines, 8)])
+            clp_prefetch(model.lines[peek(&model.short_lines, 5)].entries)
+            coming = &model.lines[peek(&model.short_lines, 2)]
+            for k in range(min(coming.size, SHORT)):
+                clp_prefetch(&model.lines[coming.entries[k].index])
+                if model.substituting and coming.entries[k].index < model.m:
+                    clp_prefetch(&model.activities[coming.entries[k].index])
+        examine(model, pop(&model.short_lines))
+    return 0
+
+
+cdef int settle(Model* model) except -1 nogil:
+    """Apply the rules that look at one line, wherever something has changed."""
+    cdef int _pass, _line
+    drain(model)
+    for _pass in range(LONG_PASSES):
+        model.epoch += 1
+        for _line in range(model.long_lines.size):
+            if halted(model):
+                return 0
+            examine(model, pop(&model.long_lines))
+        drain(model)
+    return 0
+
+
+cdef int sweep(Model* model, int turn) except -1 nogil:
+    """Try for substitution the columns whose rows have changed, or that a wider limit on fill may let through."""
+    cdef int line, k
+    cdef Line* this
+    model.substituting, model.most_fill = True, MOST_FILL if turn else 0
+    for line in range(model.m):
+        if turn and model.marks[line] & UNSWEPT:
+            this = &model.lines[line]
+            model.work += this.size
+            for k in range(this.size):
+                model.marks[this.entries[k].index] |= UNSWEPT
+        model.marks[line] &= ~UNSWEPT
+    for line in range(model.m, model.count):
+        if model.marks[line] & UNSWEPT or (turn == 1 and model.lines[line].too_full):
+            model.marks[line] &= ~UNSWEPT
+            wake(model, line)
+    return settle(model)
+
+
+cdef int simplify(Model* model) except -1 nogil:
+    cdef int turn, line, rows
+    cdef Py_ssize_t nonzeros, before
+    cdef bint dominance_pays = True
+    for line in range(model.count):
+        touch(model, line)
+    settle(model)
+    for turn in range(MOST_ROUNDS):
+        rows, nonzeros = model.rows_left, model.nonzeros
+        merge_parallel(model, 0, model.m)
+        merge_parallel(model, model.m, model.count)
+        settle(model)
+        if dominance_pays:
+            before = model.nonzeros
+            fix_dominated(model)
+            dominance_pays = model.nonzeros < (1 - PROGRESS) * before
+        sweep(model, turn)
+        if halted(model) or model.nonzeros == 0:
+            break
+        if turn and model.rows_left >= (1 - PROGRESS) * rows and model.nonzeros >= (1 - PROGRESS) * nonzeros:
+            break
+    return 0
+
+
+@cython.final
+cdef class Source:
+    """A minimising model's arrays, held while the rules read them."""
+
+    cdef const int[::1] starts, indices
+    cdef const double[::1] values, c, row_lower, row_upper, lower, upper
+    cdef int m, n
+
+    def __init__(self, problem):
+        self.m, self.n = problem.A.shape
+        self.starts, self.indices, self.values = problem.A.indptr, problem.A.indices, problem.A.data
+        self.c, self.lower, self.upper = problem.c, problem.lower, problem.upper
+        self.row_lower, self.row_upper = problem.row_lower, problem.row_upper
+
+
+@cython.final
+cdef class Reducer:
+    """A working copy of a model. `run` reduces it, and `export` hands over what is left."""
+
+    cdef Model model
+    cdef readonly Tape tape
+    cdef readonly object ray
+
+    def __dealloc__(self):
+        release(&self.model)
+
+    def run(self, Source source, double seconds):
+        """Whether there is anything to use: a proof of infeasibility, or a smaller model made in time."""
+        self.tape, self.ray = Tape(), np.zeros(source.m + source.n + 1)
+        cdef double[::1] ray = self.ray
+        self.model.tape, self.model.ray = &self.tape.record, &ray[0]
+        with nogil:
+            self.model.deadline = start_deadline(seconds)
+            if load(&self.model, source):
+                simplify(&self.model)
+        return self.model.infeasible or (self.model.changed and not self.model.out_of_time)
+
+    @property
+    def infeasible(self):
+        """Whether `ray` holds a Farkas ray."""
+        return self.model.infeasible
+
+    @property
+    def improving(self):
+        """Whether `ray` holds an improving direction."""
+        return self.model.improving and not self.model.infeasible
+
+    def export(self):
+        """The lines kept, their costs and bounds, the matrix as CSC arrays, and the objective's new constant."""
+        cdef Model* model = &self.model
+        cdef int line, k, place, kept_count = 0, rows = model.rows_left
+        cdef Line* this
+        release_workspace(model)
+        with nogil:
+            for line in range(model.count):
+                kept_count += model.lines[line].alive
+        arrays = (
+            np.empty(kept_count, np.int32), np.empty(kept_count), np.empty(kept_count), np.empty(kept_count),
+            np.empty(model.nonzeros), np.empty(model.nonzeros, np.int32), np.zeros(kept_count - rows + 1, np.int32),
+        )
+        cdef int[::1] kept = arrays[0], indices = arrays[5], starts = arrays[6]
+        cdef double[::1] cost = arrays[1], lower = arrays[2], upper = arrays[3], values = arrays[4]
+        cdef int[::1] cursor = np.empty(model.count, np.int32)
+        with nogil:
+            place = 0
+            for line in range(model.count):
+                this = &model.lines[line]
+                if not this.alive:
+                    continue
+                kept[place], cost[place], lower[place], upper[place] = line, this.cost, this.lower, this.upper
+                if place >= rows:
+                    cursor[line] = starts[place - rows]
+                    starts[place - rows + 1] = cursor[line] + this.size
+                place += 1
+            for line in range(rows):
+                this = &model.lines[kept[line]]
+                for k in range(this.size):
+                    place = cursor[this.entries[k].index]
+                    cursor[this.entries[k].index] += 1
+                    indices[place], values[place] = line, this.entries[k].value
+        return (*arrays, model.offset)

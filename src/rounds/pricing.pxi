@@ -1,0 +1,175 @@
+# One pass over columns at a point (x, y): what they add to the errors, and how strongly each is held at its bound.
+# Needs common/sparse.pxi.
+
+# A sum is forgiven this share of its terms' sizes as rounding, but never more than MOST_FORGIVEN of its scale.
+cdef double ROUNDING = 1e-13
+cdef double MOST_FORGIVEN = 1e-6
+
+ctypedef struct Pricing:
+    const double* c
+    const double* lower
+    const double* upper
+    const double* x
+    const double* y
+    const double* scale
+    double cost_unit
+    double* scores
+    double* terms   # like Csc.sums, for abs(A) @ abs(x)
+    double* totals  # for each thread: c @ x, the box's part of the dual objective, and the worst column
+
+
+cdef inline double excess(double violation, double terms, double scale) noexcept nogil:
+    return violation / scale - smaller(ROUNDING * terms / scale, MOST_FORGIVEN)
+
+
+cdef inline double column_terms(const Csc* A, Py_ssize_t j, const double* y) noexcept nogil:
+    """abs(A[:, j]) @ abs(y)"""
+    cdef double total = 0
+    cdef Py_ssize_t k
+    for k in range(A.start[j], A.start[j + 1]):
+        total += fabs(A.value[k] * y[A.row[k]])
+    return total
+
+
+cdef void price_part(const Csc* matrix, int part, void* arguments) noexcept nogil:
+    cdef Csc A = matrix[0]
+    cdef Pricing P = (<Pricing*>arguments)[0]
+    cdef double* activity = fresh_sums(&A, part)
+    cdef double* terms = P.terms + part * A.stride
+    cdef double reduced, bound, x, term, primal = 0, dual = 0, worst = 0
+    cdef Py_ssize_t j, k
+    for j in range(A.split[part], A.split[part + 1]):
+        reduced, x = P.c[j] - column_dot(&A, j, P.y), P.x[j]
+        bound = P.lower[j] if reduced > 0 else P.upper[j]
+        if fabs(bound) < INFINITY:
+            dual += reduced * bound
+        elif fabs(reduced) > worst * (P.cost_unit + fabs(P.c[j])):
+            worst = larger(excess(fabs(reduced), column_terms(&A, j, P.y), P.cost_unit + fabs(P.c[j])), worst)
+        if x != 0:
+            primal += P.c[j] * x
+            for k in range(A.start[j], A.start[j + 1]):
+                term = A.value[k] * x
+                activity[A.row[k]] += term
+                terms[A.row[k]] += fabs(term)
+        if P.scores != NULL:
+            reduced *= P.scale[j]
+            P.scores[j] = smaller(reduced if x < P.upper[j] else INFINITY, -reduced if x > P.lower[j] else INFINITY)
+    P.totals[3 * part], P.totals[3 * part + 1], P.totals[3 * part + 2] = primal, dual, worst
+
+
+def price(Matrix A, const double[::1] c, const double[::1] lower, const double[::1] upper, const double[::1] x,
+          const double[::1] y, double cost_unit, const double[::1] scale=None, double[::1] scores=None):
+    """Return A @ x, abs(A) @ abs(x), c @ x, the box's part of the dual objective, and the worst column's error.
+
+    `scores`, if given, receives `scale` times the least rise in cost that a move inside the box brings.
+    """
+    for size in (c.shape[0], lower.shape[0], upper.shape[0], x.shape[0]):
+        expect_length("a column vector", size, A.csc.n)
+    expect_length("y", y.shape[0], A.csc.m)
+    activity, terms, totals = np.empty(A.csc.m), np.zeros((A.csc.parts, A.csc.stride)), np.empty((A.csc.parts, 3))
+    cdef Pricing P = Pricing(values_of(c), values_of(lower), values_of(upper), values_of(x), values_of(y), NULL,
+                             cost_unit, NULL, output_of(terms.ravel()), output_of(totals.ravel()))
+    if scores is not None:
+        expect_length("scale", scale.shape[0], A.csc.n)
+        expect_length("scores", scores.shape[0], A.csc.n)
+        P.scale, P.scores = values_of(scale), output_of(scores)
+    cdef double* out = output_of(activity)
+    cdef Py_ssize_t part, i
+    with nogil:
+        run_parts(&A.csc, price_part, &P)
+        add_up_sums(&A.csc, out)
+        for part in range(1, A.csc.parts):
+            for i in range(A.csc.m):
+                P.terms[i] += P.terms[part * A.csc.stride + i]
+            P.totals[0] += P.totals[3 * part]
+            P.totals[1] += P.totals[3 * part + 1]
+            P.totals[2] = larger(P.totals[2], P.totals[3 * part + 2])
+    return activity, terms[0, :A.csc.m], P.totals[0], P.totals[1], P.totals[2]
+
+
+def price_rows(const double[::1] activity, const double[::1] terms, const double[::1] lower, const double[::1] upper,
+               const double[::1] y, double bound_unit):
+    """Return the worst row's error, the rows' part of the dual objective, and the largest dual of the wrong sign."""
+    for size in (terms.shape[0], lower.shape[0], upper.shape[0], y.shape[0]):
+        expect_length("a row vector", size, activity.shape[0])
+    cdef double nearest, side, worst = 0, dual = 0, wrong = 0
+    cdef Py_ssize_t i
+    with nogil:
+        for i in range(activity.shape[0]):
+            nearest = clip(activity[i], lower[i], upper[i])
+            if not fabs(activity[i]) < INFINITY or not fabs(y[i]) < INFINITY:
+                worst = INFINITY
+            elif fabs(activity[i] - nearest) > worst * (bound_unit + fabs(nearest)):
+                worst = larger(excess(fabs(activity[i] - nearest), terms[i], bound_unit + fabs(nearest)), worst)
+            side = lower[i] if y[i] > 0 else upper[i]
+            if fabs(side) < INFINITY:
+                dual += y[i] * side
+            else:
+                wrong = larger(wrong, fabs(y[i]))
+    return worst, dual, wrong
+
+
+def price_ray(Matrix A, const double[::1] lower, const double[::1] upper, const double[::1] ray):
+    """Return the greatest (A.T @ ray) @ x over the box's closed sides, and the largest entry that points at an open
+    one: plain, divided by its column's 1-norm, and divided by the sum of its terms' sizes."""
+    for size in (lower.shape[0], upper.shape[0]):
+        expect_length("a column vector", size, A.csc.n)
+    expect_length("ray", ray.shape[0], A.csc.m)
+    cdef double entry, bound, norm, greatest = 0, violation = 0, by_norm = 0, by_terms = 0
+    cdef Py_ssize_t j, k
+    with nogil:
+        for j in range(A.csc.n):
+            entry = column_dot(&A.csc, j, values_of(ray))
+            bound = upper[j] if entry > 0 else lower[j]
+            if fabs(bound) < INFINITY or entry != entry:
+                greatest += entry * bound
+            elif entry != 0:
+                norm = 0
+                for k in range(A.csc.start[j], A.csc.start[j + 1]):
+                    norm += fabs(A.csc.value[k])
+                violation, by_norm = larger(violation, fabs(entry)), larger(by_norm, fabs(entry) / norm)
+                by_terms = larger(by_terms, fabs(entry) / column_terms(&A.csc, j, values_of(ray)))
+    return greatest, violation, by_norm, by_terms
+
+
+cdef inline const uint8_t* flags_of(const uint8_t[::1] vector) noexcept nogil:
+    return &vector[0] if vector.shape[0] else NULL
+
+
+ctypedef struct RowSearch:
+    const double* scores
+    const uint8_t* excluded
+    int32_t* winners  # like Csc.sums
+
+
+cdef void best_in_rows_part(const Csc* A, int part, void* arguments) noexcept nogil:
+    cdef RowSearch* search = <RowSearch*>arguments
+    cdef double* least = A.sums + part * A.stride
+    cdef int32_t* winners = search.winners + part * A.stride
+    cdef double scores
+    cdef Py_ssize_t j, k
+    for k in range(A.m):
+        least[k], winners[k] = INFINITY, NONE
+    for j in range(A.split[part], A.split[part + 1]):
+        scores = INFINITY if search.excluded[j] else search.scores[j]
+        for k in range(A.start[j], A.start[j + 1]):
+            if scores < least[A.row[k]]:
+                least[A.row[k]], winners[A.row[k]] = scores, j
+
+
+def best_in_rows(Matrix A, const double[::1] scores, const uint8_t[::1] excluded):
+    """For each row, its column of lowest score among those not excluded, or -1."""
+    expect_length("scores", scores.shape[0], A.csc.n)
+    expect_length("excluded", excluded.shape[0], A.csc.n)
+    result = np.empty(A.csc.parts * A.csc.stride, np.int32)
+    cdef int32_t[::1] winners = result
+    cdef RowSearch search = RowSearch(values_of(scores), flags_of(excluded), &winners[0])
+    cdef Py_ssize_t part, i, k
+    with nogil:
+        run_parts(&A.csc, best_in_rows_part, &search)
+        for part in range(1, A.csc.parts):
+            for i in range(A.csc.m):
+                k = part * A.csc.stride + i
+                if A.csc.sums[k] < A.csc.sums[i]:
+                    A.csc.sums[i], winners[i] = A.csc.sums[k], winners[k]
+    return result[:A.csc.m]
