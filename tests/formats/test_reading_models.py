@@ -5,7 +5,7 @@ import re
 
 import numpy as np
 import pytest
-from fuzz.readers import exercise, mutate, seeds
+from fuzz_readers import exercise, mutate, seeds
 from sample_files import ASSIGNMENT, FLOW, LP, MPS, assert_same, bakery, parse, parse_quietly
 
 pytestmark = pytest.mark.filterwarnings("error")

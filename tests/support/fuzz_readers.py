@@ -1,4 +1,4 @@
-"""Fuzz the readers with atheris: ``PYTHONPATH=tests python tests/fuzz/readers.py -max_total_time=60``.
+"""Fuzz the readers with atheris: ``PYTHONPATH=tests python tests/support/fuzz_readers.py -max_total_time=60``.
 
 Any input must give a ValueError or a model, and a model must survive being written and read again.
 Arguments go to libFuzzer. Coverage guides it through the Python layer, and `mutate` through the compiled scanners.
