@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import circuitlp
 from benchmarks.models.paper_models import assignment, flow, infeasible_flow, matching
-from benchmarks.peers.solvers import highs_simplex
+from benchmarks.peers.solvers import highs
+from benchmarks.support.worker import Stopwatch
 
 DELTA = 1e-4
 
@@ -19,7 +20,8 @@ def main() -> None:
     print("| model | status | verified | levels | κ̂ | steps | seconds | times HiGHS simplex |\n" + "|---" * 8 + "|")
     for name, model in models.items():
         result = circuitlp.solve(model, method="paper", tol=DELTA, time_limit=60)
-        verified, peer = bool(circuitlp.verify(model, result)), highs_simplex(model, DELTA, 1, 60)
+        verified, peer = bool(circuitlp.verify(model, result)), Stopwatch()
+        highs(peer, model, DELTA, 1, method="simplex")
         print(
             f"| {name} | {result.status} | {'yes' if verified else 'NO'} | {len(result.trace)}"
             f" | {result.trace[-1].kappa:g} | {result.steps:,} | {result.seconds:.2f}"

@@ -1,27 +1,32 @@
 """Other solvers behind one signature. Only the solve is timed, not the handing over of the model.
 
-Each imports its package when called, since the comparison gives every solve a process of its own.
+None is given a time limit, since not all have one: the comparison stops their processes.
 """
 
 from __future__ import annotations
 
-from time import perf_counter
 from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
 
 from benchmarks.support.checker import Vector
+from benchmarks.support.worker import Stopwatch
 
 
 class Answer(NamedTuple):
     """What a solver claims. `y` follows circuitlp's sign convention."""
 
     solved: bool
-    seconds: float
     x: Vector
     y: Vector
     steps: int
+    pivots: int | None = None
+    finish_seconds: float | None = None
+
+
+class Refused(Exception):
+    """A peer did not take an option, and would have run another method than the one that it is listed as."""
 
 
 def _load_highs(model: Any, **settings: object) -> Any:
@@ -36,7 +41,9 @@ def _load_highs(model: Any, **settings: object) -> Any:
     lp.sense_ = highspy.ObjSense.kMaximize if model.maximize else highspy.ObjSense.kMinimize
     solver = highspy.Highs()
     for name, value in {"output_flag": False, **settings}.items():
-        solver.setOptionValue(name, value)
+        if solver.setOptionValue(name, value) != highspy.HighsStatus.kOk:
+            hint = ": HiPO needs highspy[extras], with both packages at one version" if value == "hipo" else ""
+            raise Refused(f"HiGHS {solver.version()} refused {name}={value!r}{hint}")
     solver.passModel(lp)
     return solver
 
@@ -54,29 +61,39 @@ def highs_verdict(model: Any) -> tuple[str, float | None]:
     return {"kOptimal": "unbounded", "kInfeasible": "infeasible"}[solver.getModelStatus().name], None
 
 
-def _highs(model: Any, limit: float, **settings: object) -> Answer:
-    solver = _load_highs(model, time_limit=float(limit), **settings)
-    began = perf_counter()
-    solver.run()
-    seconds = perf_counter() - began
-    # Without crossover, an interior optimum can come back from postsolve as "unknown"; HiGHS gets the credit.
-    solved = solver.getModelStatus().name in ("kOptimal", "kUnknown")
-    point, info = solver.getSolution(), solver.getInfo()
-    steps = max(info.simplex_iteration_count, info.ipm_iteration_count)
-    return Answer(solved, seconds, np.array(point.col_value), np.array(point.row_dual), steps)
+def highs(watch: Stopwatch, model: Any, tol: float, threads: int, *, method: str, crossover: bool = False) -> Answer:
+    """HiGHS's `simplex` at its default tolerances, or one of its interior point methods, `hipo` and `ipx`."""
+    interior = {"run_crossover": "on" if crossover else "off", "ipm_optimality_tolerance": tol}
+    solver = _load_highs(model, solver=method, threads=threads, **({} if method == "simplex" else interior))
+    with watch:
+        solver.run()
+    status, point, info = solver.getModelStatus().name, solver.getSolution(), solver.getInfo()
+    # Without crossover, an interior optimum can come back from postsolve as "unknown". The check of the point decides.
+    solved = status == "kOptimal" or (status == "kUnknown" and method != "simplex" and not crossover)
+    pivots = max(info.simplex_iteration_count, 0) + max(info.crossover_iteration_count, 0)
+    return Answer(solved, np.array(point.col_value), np.array(point.row_dual), info.ipm_iteration_count, pivots)
 
 
-def highs_simplex(model: Any, tol: float, threads: int, limit: float) -> Answer:
-    """HiGHS's simplex method, at its default tolerances."""
-    return _highs(model, limit, solver="simplex", threads=threads)
+def piqp(watch: Stopwatch, model: Any, tol: float, threads: int) -> Answer:
+    """PIQP's sparse solver with no quadratic term. Its set-up scales and orders, so it counts as solving."""
+    import piqp as engine
+
+    sense, (m, n) = -1.0 if model.maximize else 1.0, model.A.shape
+    rows, low, high = sp.csr_array(model.A), model.row_lower, model.row_upper
+    equal, other = np.flatnonzero(low == high), np.flatnonzero((low != high) & (np.isfinite(low) | np.isfinite(high)))
+    constraints = sp.csc_matrix(rows[equal]), high[equal], sp.csc_matrix(rows[other]), low[other], high[other]
+    solver = engine.SparseSolver()
+    solver.settings.eps_abs = solver.settings.eps_rel = tol
+    solver.settings.eps_duality_gap_abs = solver.settings.eps_duality_gap_rel = tol
+    with watch:
+        solver.setup(sp.csc_matrix((n, n)), sense * model.c, *constraints, model.lower, model.upper)
+        status = solver.solve()
+    result, y = solver.result, np.zeros(m)
+    y[equal], y[other] = -result.y, result.z_l - result.z_u
+    return Answer(status == engine.PIQP_SOLVED, np.array(result.x), sense * y, result.info.iter)
 
 
-def highs_interior(model: Any, tol: float, threads: int, limit: float) -> Answer:
-    """HiGHS's interior point method, without crossover."""
-    return _highs(model, limit, solver="ipm", run_crossover="off", ipm_optimality_tolerance=tol, threads=threads)
-
-
-def pdlp(model: Any, tol: float, threads: int, limit: float) -> Answer:
+def pdlp(watch: Stopwatch, model: Any, tol: float, threads: int) -> Answer:
     """OR-Tools PDLP."""
     from ortools.pdlp import solve_log_pb2, solvers_pb2
     from ortools.pdlp.python import pdlp as engine
@@ -88,18 +105,16 @@ def pdlp(model: Any, tol: float, threads: int, limit: float) -> Answer:
     lp.constraint_lower_bounds, lp.constraint_upper_bounds = model.row_lower, model.row_upper
     lp.variable_lower_bounds, lp.variable_upper_bounds = model.lower, model.upper
     settings = solvers_pb2.PrimalDualHybridGradientParams(num_threads=threads)
-    settings.termination_criteria.time_sec_limit = limit
     settings.termination_criteria.simple_optimality_criteria.eps_optimal_relative = tol
     settings.termination_criteria.simple_optimality_criteria.eps_optimal_absolute = tol
-    began = perf_counter()
-    answer = engine.primal_dual_hybrid_gradient(lp, settings)
-    seconds = perf_counter() - began
+    with watch:
+        answer = engine.primal_dual_hybrid_gradient(lp, settings)
     solved = answer.solve_log.termination_reason == solve_log_pb2.TERMINATION_REASON_OPTIMAL
     x, y = np.array(answer.primal_solution), sense * np.array(answer.dual_solution)
-    return Answer(solved, seconds, x, y, answer.solve_log.iteration_count)
+    return Answer(solved, x, y, answer.solve_log.iteration_count)
 
 
-def scs(model: Any, tol: float, threads: int, limit: float) -> Answer:
+def scs(watch: Stopwatch, model: Any, tol: float, threads: int) -> Answer:
     """SCS, whose cone form takes column bounds as rows. Its factorisation counts as solving."""
     import scs as engine
 
@@ -115,9 +130,8 @@ def scs(model: Any, tol: float, threads: int, limit: float) -> Answer:
         "c": sense * model.c,
     }
     cone = {"z": len(equal), "l": len(above) + len(below)}
-    began = perf_counter()
-    answer = engine.solve(data, cone, eps_abs=tol, eps_rel=tol, time_limit_secs=limit, max_iters=10**9, verbose=False)
-    seconds = perf_counter() - began
+    with watch:
+        answer = engine.solve(data, cone, eps_abs=tol, eps_rel=tol, max_iters=10**9, verbose=False)
     signs = np.r_[-np.ones(len(equal) + len(below)), np.ones(len(above))]
     y = np.bincount(np.r_[equal, below, above], signs * answer["y"], m + n)[:m]
-    return Answer(answer["info"]["status"] == "solved", seconds, answer["x"], sense * y, answer["info"]["iter"])
+    return Answer(answer["info"]["status"] == "solved", answer["x"], sense * y, answer["info"]["iter"])

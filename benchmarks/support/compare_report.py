@@ -1,9 +1,12 @@
-"""The tables and the performance profile of compare.py, from its records."""
+"""The verdicts, the tables and the performance profile of the comparison, from its records.
+
+A record's `ending` is optimal, failed, crashed, or stopped. A stopped solve's time is a lower bound.
+"""
 
 from __future__ import annotations
 
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -11,111 +14,152 @@ from benchmarks.support.harness import geometric_mean, print_header, print_row
 
 Record = dict[str, Any]
 
-TITLES = {
+OURS = {
     "circuitlp": "circuitlp",
+    "circuitlp_vertex": "circuitlp to a vertex",
+    "circuitlp_no_vertex": "circuitlp, no finish",
     "matrix_free": "circuitlp, matrix-free",
-    "highs_simplex": "HiGHS simplex",
-    "highs_interior": "HiGHS interior",
-    "better_highs": "better HiGHS",
+}
+BEST = "best peer"
+TITLES = OURS | {
+    "hipo": "HiPO",
+    "hipo_crossover": "HiPO and crossover",
+    "ipx": "IPX",
+    "ipx_crossover": "IPX and crossover",
+    "simplex": "HiGHS simplex",
+    "piqp": "PIQP",
     "pdlp": "PDLP",
     "scs": "SCS",
+    BEST: BEST,
 }
 # Means are shifted by this many seconds, so that models which take no time do not decide them.
 SHIFT = 1.0
 # A model is wide from this many columns a row.
 WIDE = 10
+# Peers stop by measures of their own. So their rows and objective may be off by this many times the tolerance.
+LEEWAY = 1e4
+
+
+def solved(record: Record) -> bool:
+    return bool(record["ending"] == "optimal")
+
+
+def with_verdicts(records: list[Record]) -> list[Record]:
+    """One model's records, in which an answer is `wrong` if it misses the rows or an optimum that has been proved."""
+    optimum = next((r["objective"] for r in records if r["solver"] in OURS and solved(r)), None)
+
+    def is_right(record: Record) -> bool:
+        miss = 0 if optimum is None else abs(record["objective"] - optimum) / (1 + abs(optimum))
+        return all(error <= LEEWAY * record["tol"] for error in (miss, record["errors"][0]))
+
+    return [r | {"ending": "wrong"} if solved(r) and not is_right(r) else r for r in records]
+
+
+class Time(NamedTuple):
+    """What a solve counts as. A failure counts as the limit."""
+
+    seconds: float
+    is_bound: bool
+    """Whether it was stopped early, and would have taken longer."""
+    record: Record
 
 
 class Standings:
-    """At one tolerance, each solver's best run on each model. A failure counts as the limit."""
+    """Each solver's best time on each model, and the best of the peers'."""
 
-    def __init__(self, records: list[Record], tol: float, limit: float) -> None:
+    def __init__(self, records: list[Record], limit: float) -> None:
         self.limit = limit
-        self.records = [record for record in records if record["tol"] == tol]
-        self.models = sorted({record["model"] for record in self.records})
-        self.wide = {r["model"] for r in records if "shape" in r and r["shape"][1] >= WIDE * r["shape"][0]}
-        best: dict[str, dict[str, Record]] = {solver: {} for solver in TITLES}
-        for record in sorted(self.records, key=self.seconds, reverse=True):
-            best[record["solver"]][record["model"]] = record
-        simplex, interior = best["highs_simplex"], best["highs_interior"]
-        for model in simplex.keys() & interior.keys():
-            best["better_highs"][model] = min(simplex[model], interior[model], key=self.seconds)
-        self.best = {solver: runs for solver, runs in best.items() if runs}
+        self.models = list(dict.fromkeys(record["model"] for record in records))
+        self.wide = {r["model"] for r in records if r["shape"][1] >= WIDE * r["shape"][0]}
+        times: dict[str, dict[str, Time]] = {solver: {} for solver in TITLES}
+        for time in sorted(map(self._time, records), key=lambda time: time[:2], reverse=True):
+            solver, model = time.record["solver"], time.record["model"]
+            times[solver][model] = time
+            if solver not in OURS:
+                times[BEST][model] = time
+        self.times = {solver: runs for solver, runs in times.items() if runs}
 
-    def solved(self, record: Record) -> bool:
-        return bool(record["solved"] and record["seconds"] < self.limit)
+    def _time(self, record: Record) -> Time:
+        if record["ending"] in ("optimal", "stopped") and record["seconds"] < self.limit:
+            return Time(record["seconds"], not solved(record), record)
+        return Time(self.limit, False, record)
 
-    def seconds(self, record: Record) -> float:
-        return float(record["seconds"]) if self.solved(record) else self.limit
+    def has_solved(self, time: Time) -> bool:
+        return not time.is_bound and time.seconds < self.limit
+
+    def cell(self, time: Time | None) -> str:
+        if time is None:
+            return ""
+        if time.record["ending"] in ("optimal", "stopped"):
+            return f"{'' if self.has_solved(time) else '> '}{time.seconds:.3g}"
+        return str(time.record["ending"])
 
     def mean(self, solver: str, models: set[str]) -> float:
-        return geometric_mean((self.seconds(self.best[solver][model]) for model in models), SHIFT)
+        return geometric_mean((self.times[solver][model].seconds for model in models), SHIFT)
 
-    def cell(self, record: Record | None) -> str:
-        if record is None:
+    def ratio(self, peer: str, ours: str, models: set[str]) -> str:
+        """How many times faster we are, in the shifted mean."""
+        if not models:
             return ""
-        time = f"{record['seconds']:.3g}" if self.solved(record) else "failed"
-        return f"{time} ({max(record['errors']):.0e})" if record["errors"] else time
+        bound = any(self.times[peer][model].is_bound for model in models)
+        return f"{'≥ ' * bound}{self.mean(peer, models) / self.mean(ours, models):.2f}"
+
+
+def _finish_cells(record: Record) -> tuple[object, str]:
+    pivots, seconds = record.get("pivots"), record.get("finish_seconds")
+    return "" if pivots is None else pivots, "" if seconds is None else f"{seconds / record['seconds']:.0%}"
 
 
 def _print_models(standings: Standings) -> None:
-    solvers = [solver for solver in standings.best if solver != "better_highs"]
-    print_header("seconds (largest error)", *(TITLES[solver] for solver in solvers))
+    solvers = [solver for solver in standings.times if solver != BEST]
+    first, best = solvers[0], standings.times.get(BEST, {})
+    print_header("seconds", *(TITLES[solver] for solver in solvers), "times faster", "steps", "pivots", "finish")
     for model in standings.models:
-        print_row(model, *(standings.cell(standings.best[solver].get(model)) for solver in solvers))
+        cells: list[object] = [standings.cell(standings.times[solver].get(model)) for solver in solvers]
+        if first in OURS and (time := standings.times[first].get(model)):
+            ratio = standings.ratio(BEST, first, {model} & best.keys())
+            cells += [ratio, time.record.get("steps", ""), *_finish_cells(time.record)]
+        print_row(model, *cells)
 
 
-def _print_solvers(standings: Standings, tol: float) -> None:
-    print_header("solver", "solved", "with errors within tolerance", "median error", "largest error", "shifted mean, s")
-    for solver, runs in standings.best.items():
-        errors = [max(run["errors"] or [np.inf]) for run in runs.values() if standings.solved(run)]
-        spread = (f"{np.median(errors):.0e}", f"{max(errors):.0e}") if errors else ("", "")
-        counts = f"{len(errors)} of {len(runs)}", sum(error <= tol for error in errors)
-        print_row(TITLES[solver], *counts, *spread, f"{standings.mean(solver, set(runs)):.3g}")
+def _print_solvers(standings: Standings) -> None:
+    print_header("solver", "solved", "errors within tolerance", "stopped early", "shifted mean, s")
+    for solver, runs in standings.times.items():
+        answers = [time.record for time in runs.values() if standings.has_solved(time)]
+        accurate = sum(max(record["errors"]) <= record["tol"] for record in answers)
+        early = sum(time.is_bound for time in runs.values())
+        mean = f"{'≥ ' * bool(early)}{standings.mean(solver, set(runs)):.3g}"
+        print_row(TITLES[solver], f"{len(answers)} of {len(runs)}", accurate, early, mean)
 
 
 def _print_ratios(standings: Standings, ours: str) -> None:
-    """Ratios of shifted means over the models that both ran; plain totals over those that both solved."""
-    print_header(
-        f"{TITLES[ours]} against", "times faster", "on wide models", "wins", "both solved", "their total / ours"
-    )
-    for peer, runs in standings.best.items():
-        common = runs.keys() & standings.best[ours].keys()
-        if peer in ("circuitlp", "matrix_free") or not common:
+    """Against the best peer, and against each peer that was never stopped early."""
+    print_header(f"{TITLES[ours]} against", "times faster", "on wide models", "median", "faster on", "least")
+    mine = standings.times[ours]
+    for peer, runs in standings.times.items():
+        common = runs.keys() & mine.keys()
+        if peer in OURS or not common or (peer != BEST and any(time.is_bound for time in runs.values())):
             continue
-        ratios = (
-            f"{standings.mean(peer, models) / standings.mean(ours, models):.2f} ({len(models)})" if models else ""
-            for models in (common, common & standings.wide)
+        gains = {model: runs[model].seconds / mine[model].seconds for model in common}
+        worst = min(sorted(gains), key=gains.__getitem__)
+        print_row(
+            TITLES[peer],
+            standings.ratio(peer, ours, common),
+            standings.ratio(peer, ours, common & standings.wide),
+            f"{np.median(list(gains.values())):.2f}",
+            f"{sum(gain > 1 for gain in gains.values())} of {len(common)}",
+            f"{gains[worst]:.2f} ({worst})",
         )
-        times = np.array([[standings.seconds(standings.best[s][model]) for s in (peer, ours)] for model in common])
-        both = times[(times < standings.limit).all(axis=1)]
-        theirs, mine = both.sum(axis=0)
-        totals = f"{theirs:.3g} s / {mine:.3g} s = {theirs / mine:.2f}" if len(both) else ""
-        print_row(TITLES[peer], *ratios, (times[:, 1] < times[:, 0]).sum(), len(both), totals)
-
-
-def _print_threads(standings: Standings) -> None:
-    times = {(r["model"], r["threads"]): standings.seconds(r) for r in standings.records if r["solver"] == "circuitlp"}
-    for count in sorted({threads for _, threads in times} - {1}):
-        gains = {m: times[m, 1] / times[m, count] for m in standings.models if {(m, 1), (m, count)} <= times.keys()}
-        if gains:
-            worst = min(gains, key=gains.__getitem__)
-            print(
-                f"\nOn {count} threads circuitlp is {geometric_mean(gains.values()):.2f} times as fast as on one"
-                f" (geometric mean), and at least {gains[worst]:.2f} times ({worst})."
-            )
 
 
 def print_report(records: list[Record], limit: float) -> None:
-    for tol in sorted({record["tol"] for record in records}):
-        standings = Standings(records, tol, limit)
-        print(f"\n### Tolerance {tol:g}, limit {limit:g} s")
-        _print_models(standings)
-        _print_solvers(standings, tol)
-        for ours in ("circuitlp", "matrix_free"):
-            if ours in standings.best:
-                _print_ratios(standings, ours)
-        _print_threads(standings)
+    """The tables for one set of models at one tolerance."""
+    standings = Standings(records, limit)
+    _print_models(standings)
+    _print_solvers(standings)
+    for ours in OURS:
+        if ours in standings.times and BEST in standings.times:
+            _print_ratios(standings, ours)
 
 
 def draw_profile(records: list[Record], limit: float, path: Path) -> None:
@@ -125,17 +169,21 @@ def draw_profile(records: list[Record], limit: float, path: Path) -> None:
     tolerances = sorted({record["tol"] for record in records})
     figure = Figure(figsize=(7 * len(tolerances), 4.2), layout="constrained")
     for axes, tol in zip(figure.subplots(1, len(tolerances), squeeze=False)[0], tolerances, strict=True):
-        standings = Standings(records, tol, limit)
+        standings = Standings([record for record in records if record["tol"] == tol], limit)
         models = standings.models
-        # A solver that was not run on all the models has no comparable curve.
-        solvers = [s for s, runs in standings.best.items() if s != "better_highs" and len(runs) == len(models)]
-        times = np.array([[standings.seconds(standings.best[s][model]) for model in models] for s in solvers])
+        # A solver that was left out or stopped early has no curve. The best peer's bounds count in its favour.
+        solvers = [
+            solver
+            for solver, runs in standings.times.items()
+            if len(runs) == len(models) and (solver == BEST or not any(time.is_bound for time in runs.values()))
+        ]
+        times = np.array([[standings.times[s][model].seconds for model in models] for s in solvers])
         factors = times / times.min(axis=0, initial=limit)
         end = 2 * factors[times < limit].max(initial=5.0)
-        for solver, row, solved in zip(solvers, factors, times < limit, strict=True):
-            shares = np.r_[np.arange(solved.sum() + 1), solved.sum()] / len(models)
-            style = {"color": f"C{list(TITLES).index(solver)}", "linewidth": 2.6 if solver == "circuitlp" else 1.4}
-            axes.step(np.r_[1, np.sort(row[solved]), end], shares, where="post", label=TITLES[solver], **style)
+        for solver, row, done in zip(solvers, factors, times < limit, strict=True):
+            shares = np.r_[np.arange(done.sum() + 1), done.sum()] / len(models)
+            width = 2.6 if solver in OURS else 1.4
+            axes.step(np.r_[1, np.sort(row[done]), end], shares, where="post", label=TITLES[solver], linewidth=width)
         axes.set(xscale="log", xlim=(1, end), ylim=(0, 1.02), xlabel="time, as a multiple of the fastest solver's")
         axes.set(
             ylabel="share of the models solved", title=f"{len(models)} models, tolerance {tol:g}, limit {limit:g} s"
