@@ -22,6 +22,7 @@ modules = {
   'readers': false,
   'paper': false,
   'proof': false,
+  'lifting': false,
   'graphs': false,
   'transport': true,
 }

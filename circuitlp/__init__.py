@@ -9,6 +9,7 @@ __path__ = pkgutil.extend_path(__path__, __name__)
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from circuitlp._model.exact import Exact
 from circuitlp._model.problem import Problem
 from circuitlp._model.result import Errors, Progress, Result, Status
 from circuitlp._solver import solve
@@ -42,6 +43,7 @@ _LAZY = {
 
 __all__ = [
     "Errors",
+    "Exact",
     "Problem",
     "Progress",
     "Result",

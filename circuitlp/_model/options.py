@@ -27,6 +27,7 @@ class Options:
     factor_budget: float = DEFAULT_FACTOR_BUDGET
     vertex: bool = False
     verbose: bool = False
+    exact: bool = False
 
     def __post_init__(self) -> None:
         self._expect("method", self.method in METHODS, " or ".join(map(repr, METHODS)))
@@ -40,7 +41,7 @@ class Options:
             self._expect("threads", _is_whole(self.threads) and self.threads >= 1, "a whole number, 1 or more")
         if self.method == "paper":
             self._expect("vertex", not self.vertex, "False with method='paper', whose certificate is for its own x")
-        for name in ("presolve", "vertex", "verbose"):
+        for name in ("presolve", "vertex", "verbose", "exact"):
             self._expect(name, isinstance(getattr(self, name), bool | np.bool_), "True or False")
 
     def _expect(self, name: str, holds: bool, wanted: str) -> None:

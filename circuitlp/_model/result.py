@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 
 from circuitlp._common.public import public
 from circuitlp._common.types import Vector
+from circuitlp._model.exact import Exact
 from circuitlp._report.plot import plot_history
 
 
@@ -80,9 +81,11 @@ class Result:
     """The paper's δ-certificate, with ``method="paper"``."""
     trace: Sequence[Any] = ()
     """The levels of the paper's recursion, with ``method="paper"``."""
+    exact: Exact | None = None
+    """The answer in rational arithmetic, with ``exact=True``. The floats are then its roundings."""
 
     def __str__(self) -> str:
-        lines = [("status", str(self.status))]
+        lines = [("status", f"{self.status}{'' if self.exact is None else ', in rational arithmetic'}")]
         if self.status not in (Status.INFEASIBLE, Status.UNBOUNDED):
             lines.append(("objective", f"{self.objective:.12g}"))
             if self.bound is not None:
@@ -119,3 +122,4 @@ class Outcome:
     message: str = ""
     certificate: Any = None
     trace: Sequence[Any] = ()
+    exact: Exact | None = None

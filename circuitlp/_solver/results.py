@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from circuitlp._model.exact import in_sense
 from circuitlp._model.problem import label
 from circuitlp._model.result import Result, Status
 from circuitlp._solver.run import Answer, Run
@@ -41,6 +42,7 @@ def build_result(answer: Answer, run: Run, sense: float) -> Result:
         history=tuple(monitor.history),
         certificate=outcome.certificate,
         trace=outcome.trace,
+        exact=in_sense(outcome.exact, sense),
     )
 
 

@@ -32,6 +32,7 @@ def solve(
     factor_budget: float = DEFAULT_FACTOR_BUDGET,
     start: Result | tuple[ArrayLike | None, ArrayLike | None] | None = None,
     vertex: bool = False,
+    exact: bool = False,
     callback: Callback | None = None,
     verbose: bool = False,
     client: Any = None,
@@ -58,6 +59,8 @@ def solve(
         A point to start from. Either of x and y may be None.
     vertex : bool
         Whether to finish at a vertex: in integers on a network model, otherwise by HiGHS's crossover.
+    exact : bool
+        Whether to go on from a vertex to the answer in rational arithmetic, `Result.exact`. Needs the 'exact' extra.
     callback : callable, optional
         Called with a `Progress` after each round. If it returns true, the solve ends as `interrupted`.
     verbose : bool
@@ -70,14 +73,14 @@ def solve(
     Result
         Ctrl-C also gives one, with the status `interrupted`.
     """
-    options = Options(method, tol, time_limit, max_steps, threads, presolve, factor_budget, vertex, verbose)
+    options = Options(method, tol, time_limit, max_steps, threads, presolve, factor_budget, vertex, verbose, exact)
     if not hasattr(problem, "row_lower"):
         raise TypeError(f"problem must be a Problem, not {type(problem).__name__}; circuitlp.read opens files")
     if callback is not None and not callable(callback):
         raise ValueError(f"callback must be callable, not {callback!r}")
     sense = -1.0 if problem.maximize else 1.0
     source = _source_for(problem, client)
-    if setting := source.lacks(options):
+    if setting := "exact=True" if exact and source is not IN_MEMORY else source.lacks(options):
         raise ValueError(f"{setting} needs all columns in this process: it takes a Problem, and no client")
     run = Run(options, thread_count(threads), Monitor(options, callback, sense), start, client)
     return build_result(source.solve(problem, run), run, sense)

@@ -15,16 +15,12 @@ from circuitlp._verify.arithmetic import Floats, Fractions, to_float
 from circuitlp._verify.bound import rigorous_bound
 from circuitlp._verify.point import Pair, Primal
 from circuitlp._verify.rays import check_infeasible, check_unbounded, crossed_bounds
-from circuitlp._verify.verdict import Check, Verdict
+from circuitlp._verify.verdict import Check, Malformed, Verdict
 
 # A reported sum may differ from ours by this share of its terms: another order of adding, or 15 digits in a file.
 AGREEMENT = 1e-12
 # A reported error need only be right to this share of itself.
 ERROR_AGREEMENT = 0.01
-
-
-class _Malformed(Exception):
-    """A part of the result cannot be used. The arguments are its name and the reason."""
 
 
 def verify(problem: Problem, result: Result, *, exact: bool = False, tol: float | None = None) -> Verdict:
@@ -36,6 +32,7 @@ def verify(problem: Problem, result: Result, *, exact: bool = False, tol: float 
     result : Result
     exact : bool
         Whether to work in rational arithmetic, and tell what is proved outright from what holds up to a residual.
+        A result that has fractions in `result.exact` is always checked by those.
     tol : float, optional
         The tolerance to hold the result to, by default its own.
 
@@ -50,31 +47,40 @@ def verify(problem: Problem, result: Result, *, exact: bool = False, tol: float 
         raise TypeError(f"result must be a Result, not {type(result).__name__}")
     if tol is not None and not _is_tolerance(tol):
         raise ValueError(f"tol must be a number from 0 to below 1, not {tol!r}")
-    data = (Fractions if exact else Floats)(minimising(problem))
+    in_fractions = _reports(result, "exact")
+    data = (Fractions if exact and not in_fractions else Floats)(minimising(problem))
     checks = []
     with np.errstate(all="ignore"):  # what overflows fails its check
         try:
             for check in _checks(data, result, -1.0 if problem.maximize else 1.0, tol):
                 checks.append(check)
-        except _Malformed as fault:
+        except Malformed as fault:
             checks.append(Check(fault.args[0], False, fault.args[1]))
-    return Verdict(str(result.status), tuple(checks), bool(exact))
+    return Verdict(str(result.status), tuple(checks), bool(exact) or in_fractions)
 
 
 def _checks(data: Floats, result: Result, sense: float, tol: float | None) -> Iterator[Check]:
     m, n = data.model.A.shape
     status = str(result.status)
     if status not in list(Status):
-        raise _Malformed("status", f"{status!r} is not a status")
+        raise Malformed("status", f"{status!r} is not a status")
     if crossed := crossed_bounds(data):
         yield Check("crossed bounds", status == Status.INFEASIBLE, crossed, True)
+        return
+    if _reports(result, "exact"):
+        from circuitlp._verify.exact import check_exact
+
+        yield from check_exact(data.model, result, sense)
+        if status == Status.OPTIMAL:
+            pair = Pair(Primal(data, _vector(result, "x", n)), sense * _vector(result, "y", m))
+            yield from _reported_numbers(pair, result, sense)
         return
     if status == Status.INFEASIBLE:
         yield from check_infeasible(data, _vector(result, "ray", m))
         return
     tol = getattr(result, "tol", Result.tol) if tol is None else tol
     if not _is_tolerance(tol):
-        raise _Malformed("tol", f"{tol!r} is not a tolerance")
+        raise Malformed("tol", f"{tol!r} is not a tolerance")
 
     primal = Primal(data, _vector(result, "x", n))
     bounds = primal.check_bounds()
@@ -86,12 +92,15 @@ def _checks(data: Floats, result: Result, sense: float, tol: float | None) -> It
     if status == Status.OPTIMAL:
         by_paper = getattr(result, "method", None) == "paper"
         yield from pair.check_delta_optimal(tol) if by_paper else pair.check_optimal(tol)
+    yield from _reported_numbers(pair, result, sense)
 
+
+def _reported_numbers(pair: Pair, result: Result, sense: float) -> Iterator[Check]:
     if _reports(result, "objective"):
-        yield _check_objective(primal, _number(result, "objective"), sense)
+        yield _check_objective(pair.primal, _number(result, "objective"), sense)
     if _reports(result, "reduced_costs"):
-        yield _check_reduced_costs(pair, _vector(result, "reduced_costs", n), sense)
-    if _reports(result, "errors") and status != Status.UNBOUNDED:
+        yield _check_reduced_costs(pair, _vector(result, "reduced_costs", len(pair.primal.x)), sense)
+    if _reports(result, "errors") and result.status != Status.UNBOUNDED:
         yield _check_errors(pair, _array(result, "errors", (3,)))
     if _reports(result, "bound"):
         yield _check_bound(pair, _number(result, "bound"), sense)
@@ -141,13 +150,13 @@ def _reports(result: Result, name: str) -> bool:
 
 def _array(result: Any, name: str, shape: tuple[int, ...]) -> Vector:
     if not _reports(result, name):
-        raise _Malformed(name, "it is missing")
+        raise Malformed(name, "it is missing")
     try:
         values = real_array(name, getattr(result, name))
     except ValueError as error:
-        raise _Malformed(name, str(error)) from None
+        raise Malformed(name, str(error)) from None
     if values.shape != shape:
-        raise _Malformed(name, f"it has shape {values.shape}, but {shape} is needed")
+        raise Malformed(name, f"it has shape {values.shape}, but {shape} is needed")
     return values
 
 
@@ -159,5 +168,5 @@ def _vector(result: Result, name: str, size: int) -> Vector:
     values = _array(result, name, (size,))
     if not np.isfinite(values).all():
         k = np.argmin(np.isfinite(values))
-        raise _Malformed(name, f"{name}[{k}] is {values[k]}")
+        raise Malformed(name, f"{name}[{k}] is {values[k]}")
     return values

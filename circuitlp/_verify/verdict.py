@@ -6,6 +6,10 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 
+class Malformed(Exception):
+    """A part of the result cannot be used. The arguments are its name and the reason."""
+
+
 class Check(NamedTuple):
     """One claim, and what was found."""
 
