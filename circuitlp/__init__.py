@@ -1,5 +1,11 @@
 """A first-order solver for large sparse linear programs, with answers you can check."""
 
+# ruff: noqa: E402
+
+from circuitlp._common import startup as _startup
+
+_startup.begin()
+
 import pkgutil
 import sys
 

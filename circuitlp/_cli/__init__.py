@@ -3,14 +3,16 @@
 from __future__ import annotations
 
 import argparse
+import difflib
 import sys
 import warnings
 from collections.abc import Sequence
-from typing import NoReturn
+from typing import Any, NoReturn
 
 import circuitlp
 from circuitlp._cli import convert, inspect, solve, verify
 from circuitlp._cli.common import Exit, complain
+from circuitlp._common import startup
 
 COMMANDS = {"solve": solve, "verify": verify, "inspect": inspect, "convert": convert}
 
@@ -21,10 +23,23 @@ class _Parser(argparse.ArgumentParser):
         sys.exit(Exit.BAD_INPUT)
 
 
+class _CommandParser(_Parser):
+    """It refuses unknown flags itself, where argparse would leave them to the parser above, whose help lacks them."""
+
+    def parse_known_args(self, args: Any = None, namespace: Any = None) -> tuple[Any, list[str]]:
+        arguments, unknown = super().parse_known_args(args, namespace)
+        if unknown:
+            word = next((word for word in unknown if word.startswith("-")), unknown[0])
+            flags = [flag for action in self._actions for flag in action.option_strings]
+            close = difflib.get_close_matches(word.partition("=")[0], flags, 1, 0.75)
+            self.error(f"unrecognized argument {word}" + "".join(f"; did you mean {flag}?" for flag in close))
+        return arguments, unknown
+
+
 def _parser() -> argparse.ArgumentParser:
     parser = _Parser(prog="circuitlp", description=circuitlp.__doc__)
     parser.add_argument("--version", action="version", version=f"circuitlp {circuitlp.__version__}")
-    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND", parser_class=_CommandParser)
     for name, module in COMMANDS.items():
         module.add_arguments(commands.add_parser(name, help=module.__doc__, description=module.__doc__))
     return parser
@@ -32,15 +47,20 @@ def _parser() -> argparse.ArgumentParser:
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run a command, and return its exit code."""
-    arguments = _parser().parse_args(argv)
+    try:
+        startup.end()
+        return _run(_parser().parse_args(argv))
+    except KeyboardInterrupt:
+        complain("error", "interrupted")
+        return Exit.INTERRUPTED
+
+
+def _run(arguments: argparse.Namespace) -> int:
     with warnings.catch_warnings():
         warnings.simplefilter("default", UserWarning)
         warnings.showwarning = lambda message, *_, **__: complain("warning", str(message))
         try:
             return int(COMMANDS[arguments.command].run(arguments))
-        except KeyboardInterrupt:
-            complain("error", "interrupted")
-            return Exit.INTERRUPTED
         except (ImportError, MemoryError, OSError, ValueError) as error:
             complain("error", _explain(error))
             return Exit.BAD_INPUT

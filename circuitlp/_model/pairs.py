@@ -22,6 +22,9 @@ HOPS = 2
 class PairProblem:
     """Send the masses `a` to the masses `b` at least cost. There is a column for each pair of a source and a target.
 
+    The rows are the sources followed by the targets. In the result of `circuitlp.solve`, `x` is the plan as a
+    ``csr_array``, `y` holds the potentials, and `reduced_costs` is None.
+
     Parameters
     ----------
     a, b : array_like or None
@@ -29,9 +32,6 @@ class PairProblem:
         five digits, and `b` is then scaled to the total of `a`.
     costs : array_like of shape (len(a), len(b))
         `inf` forbids a pair. A C-contiguous float64 array is not copied.
-
-    The rows are the sources followed by the targets. In the result of `circuitlp.solve`, `x` is the plan as a
-    ``csr_array``, `y` holds the potentials, and `reduced_costs` is None.
     """
 
     maximize = False

@@ -20,6 +20,9 @@ LARGEST_INDEX = 2**31 - 1
 class Problem:
     """Minimise (or maximise) ``c @ x + offset`` with ``row_lower <= A @ x <= row_upper`` and ``lower <= x <= upper``.
 
+    The vectors are copied. `A` becomes a ``csc_array``, which shares memory with the input if that is one already.
+    Nothing in the package writes to it.
+
     Parameters
     ----------
     c : array_like
@@ -34,9 +37,6 @@ class Problem:
         Whether to maximise.
     name, row_names, column_names : optional
         Used in messages and files.
-
-    The vectors are copied. `A` becomes a ``csc_array``, which shares memory with the input if that is one already.
-    Nothing in the package writes to it.
 
     Raises
     ------

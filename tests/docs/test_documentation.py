@@ -1,20 +1,62 @@
+"""The manual's examples run, its links lead somewhere, and its index and API pages leave nothing out."""
+
+import os
 import re
+import shutil
 from pathlib import Path
 
 import pytest
 
+import circuitlp
+
 ROOT = Path(__file__).parents[2]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+DOCS = ROOT / "docs"
+PAGES = [ROOT / "README.md", *sorted(DOCS.rglob("*.md"))]
 
 
-@pytest.mark.parametrize("page", ["README.md", "docs/guide.md"])
-def test_the_code_on_the_first_pages_runs(page, monkeypatch, capsys):
-    monkeypatch.chdir(ROOT)
-    exec("\n".join(re.findall(r"```python\n(.*?)```", (ROOT / page).read_text(encoding="utf-8"), re.S)), {})
-    assert "optimal" in capsys.readouterr().out
+def name(page):
+    return page.relative_to(ROOT).as_posix()
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def examples(page):
+    return re.findall(r"^```python\n(.*?)^```", page.read_text(encoding="utf-8"), re.S | re.M)
+
+
+def links(page):
+    targets = re.findall(r"\]\((?!https?:)([^)#\s]+)[^)]*\)", page.read_text(encoding="utf-8"))
+    return [Path(os.path.normpath(page.parent / target)) for target in targets]
+
+
+@pytest.mark.parametrize("page", [page for page in PAGES if examples(page)], ids=name)
+def test_the_examples_run(page, tmp_path, monkeypatch):
+    code = "\n".join(examples(page))
+    for package in set(re.findall(r"^(?:import|from) (\w+)", code, re.M)) - {"circuitlp"}:
+        pytest.importorskip(package)
+    shutil.copytree(ROOT / "examples", tmp_path / "examples")
+    monkeypatch.chdir(tmp_path)
+    exec(compile(code, name(page), "exec"), {"__name__": "example"})
+
+
+@pytest.mark.parametrize("page", PAGES, ids=name)
 def test_links_lead_somewhere(page):
-    targets = re.findall(r"\]\((?!https?:)([^)#]+)[^)]*\)", page.read_text(encoding="utf-8"))
-    assert [target for target in targets if not (page.parent / target).exists()] == []
+    assert [target for target in links(page) if not target.exists()] == []
+
+
+def test_the_index_lists_every_page():
+    assert set(DOCS.rglob("*.md")) - set(links(DOCS / "index.md")) == {DOCS / "index.md"}
+
+
+def test_every_public_module_has_its_api_page():
+    pages = "".join(page.read_text(encoding="utf-8") for page in (DOCS / "reference" / "api").glob("*.md"))
+    adapters = {f"circuitlp.interfaces.{path.stem}" for path in (ROOT / "circuitlp" / "interfaces").glob("[a-z]*")}
+    assert set(re.findall(r"^::: (\S+)", pages, re.M)) >= {
+        "circuitlp",
+        "circuitlp.columns",
+        "circuitlp.paper",
+        *adapters,
+    }
+
+
+@pytest.mark.parametrize("module", [circuitlp, circuitlp.columns, circuitlp.paper], ids=lambda module: module.__name__)
+def test_every_public_name_has_a_docstring(module):
+    assert [public for public in module.__all__ if not getattr(module, public).__doc__] == []
