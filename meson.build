@@ -25,6 +25,7 @@ modules = {
   'lifting': false,
   'graphs': false,
   'transport': true,
+  'simplex': false,
 }
 has_avx2_build = get_option('avx2') and host_machine.cpu_family() == 'x86_64' and cc.has_argument('-march=x86-64-v3')
 

@@ -1,0 +1,102 @@
+"""Crossover and the bounded simplex method, on one basis that is kept between calls.
+
+The model is: minimise c @ x subject to row_lower <= A @ x <= row_upper and lower <= x <= upper.
+Its variables are the columns 0 .. n-1 and then the rows n .. n+m-1; a row's variable is its activity.
+So the columns of the basis matrix B are columns of [A, -I]. Reduced costs are c - A.T @ y, and a
+row's is its y, which is at least 0 at its lower bound. Everything that goes in or out is unscaled.
+"""
+
+from typing import Final, Literal
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+LOWER: Final = 0
+BASIC: Final = 1
+UPPER: Final = 2
+FREE: Final = 3  # not basic, and at zero
+
+class Simplex:
+    """A copy of a model with A in CSC form, its basis and the basis's LU. For one thread at a time.
+
+    The limits `seconds`, `pivots` and `work` count from the start of the call that is given them.
+    """
+
+    def __init__(
+        self,
+        m: int,
+        indptr: ArrayLike,
+        indices: ArrayLike,
+        data: ArrayLike,
+        c: ArrayLike,
+        lower: ArrayLike,
+        upper: ArrayLike,
+        row_lower: ArrayLike,
+        row_upper: ArrayLike,
+    ) -> None: ...
+    @property
+    def pivots(self) -> int:
+        """Changes of basis so far, in all calls."""
+
+    @property
+    def work(self) -> float:
+        """A deterministic count of the operations so far, in units of about a nanosecond."""
+
+    def set_basis(self, status: ArrayLike) -> None:
+        """Take n + m statuses as the basis, mending a wrong count, a singular matrix or a missing bound."""
+
+    def cross_over(
+        self, x: ArrayLike, y: ArrayLike, *, seconds: float = ..., pivots: float = ..., work: float = ...
+    ) -> Literal["pushed", "limit"]:
+        """Move from a nearly optimal point to a nearly optimal basis, which `solve` then finishes.
+
+        After "limit", a call with the same x and y goes on where this one stopped.
+        """
+
+    def solve(
+        self, *, seconds: float = ..., pivots: float = ..., work: float = ..., tolerance: float = 1e-9
+    ) -> Literal["optimal", "infeasible", "unbounded", "limit", "stalled"]:
+        """Pivot from the present basis. After "limit", another call goes on from there.
+
+        "optimal": no violation of a bound, less the rounding of its terms, exceeds
+        tolerance * (1 + min(|bound|, 100)), and likewise for reduced costs and their costs.
+        "unbounded": `point` is feasible in that sense, too. "stalled": rounding prevents an answer.
+        """
+
+    def point(self) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+        """The basic solution x (n entries) and y (m entries), refined."""
+
+    def basis(self) -> NDArray[np.int8]:
+        """The n + m statuses. A fixed variable is at LOWER if its reduced cost is at least 0."""
+
+    def basic(self) -> NDArray[np.int32]:
+        """The m basic variables, in the order of B's columns. Any pivot or edit may reorder them."""
+
+    def ray(self) -> NDArray[np.float64]:
+        """After "infeasible", a direction y that improves the dual; after "unbounded", a direction x."""
+
+    def set_costs(self, indices: ArrayLike, values: ArrayLike) -> None:
+        """Change the costs of columns. The LU and the pricing weights are kept."""
+
+    def set_bounds(self, indices: ArrayLike, lower: ArrayLike, upper: ArrayLike) -> None:
+        """Change the bounds of variables, rows among them. The LU and the pricing weights are kept."""
+
+    def add_columns(
+        self, indptr: ArrayLike, indices: ArrayLike, data: ArrayLike, c: ArrayLike, lower: ArrayLike, upper: ArrayLike
+    ) -> None:
+        """Append columns, not basic. The rows' variables move up by their number; the LU is kept."""
+
+    def solve_basis(self, b: ArrayLike) -> NDArray[np.float64]:
+        """z with B @ z = b. Entry k belongs to the variable basic()[k]."""
+
+    def solve_basis_transposed(self, b: ArrayLike) -> NDArray[np.float64]:
+        """y with B.T @ y = b. Entry k of b belongs to the variable basic()[k]."""
+
+    def cost_ranges(self, variables: ArrayLike) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+        """How far each variable's cost may fall, and rise, with the basis still optimal (both >= 0)."""
+
+    def bound_ranges(self, variables: ArrayLike) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+        """How far each nonbasic variable may fall, and rise, before a basic one meets a bound (both >= 0).
+
+        Its own bounds are ignored. For a basic variable, the distances to its own bounds.
+        """

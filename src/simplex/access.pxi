@@ -1,0 +1,110 @@
+# Edits and questions between solves, in the model's own units. Needs confirm.pxi.
+
+ctypedef Outcome (*Task)(State* s) except ERROR nogil
+
+
+cdef void choose_first_bounds(State* s, int first) noexcept nogil:
+    """Put the columns from `first` on at the bound that is nearer to zero."""
+    cdef int j
+    for j in range(first, s.model.n):
+        s.variables[j].x = 0
+        rest(s, j, BETWEEN)
+
+
+cdef Outcome factorise_now(State* s) except ERROR nogil:
+    set_limits(s, INFINITY, INFINITY, INFINITY)
+    if s.stage == CRASH:
+        crash(s)
+        s.stage = DUAL_PUSHES
+        return GO_ON
+    refactorise(s, BARELY_INDEPENDENT if s.stage == CONFIRM else DEPENDENT)
+    s.lu.overhead = INFINITY if s.stage == DUAL_PHASE_ONE or s.stage == DUAL or s.stage == PRIMAL else 0
+    return GO_ON
+
+
+cdef Outcome refine_now(State* s) except ERROR nogil:
+    """The basic solution for the model's own costs and bounds. A run that a limit has stopped is not disturbed."""
+    if s.stage != CONFIRM:
+        clear_offsets(s)
+    refine_primal(s)
+    refine_dual(s, s.model.cost)
+    return GO_ON
+
+
+cdef Outcome adopt_guess(State* s) except ERROR nogil:
+    """Make a basis from the statuses in s.kept_status."""
+    cdef int j, count = 0
+    start_afresh(s)
+    set_limits(s, INFINITY, INFINITY, INFINITY)
+    for j in range(s.model.size):
+        if s.kept_status[j] == IN_BASIS:
+            s.chosen[count] = j
+            count += 1
+    cdef double before = total_work(s)
+    cdef bint square = count == s.model.m
+    choose_basis(s, count, BARELY_INDEPENDENT * 100 if square else CRASH_PIVOT, 0 if square else CRASH_PIVOT)
+    s.refresh_work = total_work(s) - before + 2 * s.model.columns.used + 10 * s.model.size
+    for j in range(s.model.size):
+        s.variables[j].x = 0
+        if s.status[j] != IN_BASIS:
+            s.status[j] = BETWEEN if s.kept_status[j] == IN_BASIS else s.kept_status[j]
+    restore_bounds(s)
+    s.cold = False
+    return GO_ON
+
+
+cdef void change_bounds(State* s, int j, double lower, double upper) noexcept nogil:
+    if s.verdict == OPTIMAL and s.status[j] != IN_BASIS and s.model.lower[j] == s.model.upper[j]:
+        s.status[j] = reported_status(s, j)  # the side on which it stays dual feasible
+    s.model.lower[j], s.model.upper[j] = lower / s.model.scale[j], upper / s.model.scale[j]
+
+
+cdef int add_columns(State* s, const NewColumns* new) except -1 nogil:
+    cdef int k, first = s.model.n
+    start_afresh(s)
+    extend_model(&s.pool, &s.model, new)
+    size_for_variables(s)
+    memmove(s.status + s.model.n, s.status + first, s.model.m)
+    memset(s.status + first, AT_LOWER, new.count)
+    for k in range(s.model.m):
+        if s.basic[k] >= first:
+            s.basic[k] += new.count
+    restore_bounds(s)
+    choose_first_bounds(s, first)
+    s.work += 5 * s.model.columns.used + 20 * s.model.size
+    return 0
+
+
+cdef inline double reported_value(const State* s, int j) noexcept nogil:
+    cdef double x = s.primal.value[j]
+    if s.verdict == OPTIMAL or s.verdict == UNBOUNDED:
+        x = min(max(x, s.model.lower[j]), s.model.upper[j])
+    return x * s.model.scale[j] + 0.0
+
+
+cdef inline double reported_multiplier(const State* s, int j) noexcept nogil:
+    if s.verdict == OPTIMAL and wrong_sign(s.move[j], s.dual.value[j]) > 0:
+        return 0
+    return s.dual.value[j] / s.model.scale[j] + 0.0
+
+
+cdef inline int reported_status(const State* s, int j) noexcept nogil:
+    if s.status[j] == IN_BASIS:
+        return IN_BASIS
+    if s.model.lower[j] == s.model.upper[j]:
+        return AT_LOWER if s.dual.value[j] >= 0 else AT_UPPER
+    return resting_status(s.status[j], s.model.lower[j], s.model.upper[j], s.variables[j].x)
+
+
+cdef void solve_unscaled(State* s, double* values, bint transposed) noexcept nogil:
+    cdef const double* scale = s.model.scale
+    cdef int k, m = s.model.m, n = s.model.n
+    for k in range(m):
+        s.full.value[k] = values[k] * scale[s.basic[k]] if transposed else values[k] / scale[n + k]
+    list_nonzeros(&s.full, m)
+    if transposed:
+        solve_backward(&s.lu, &s.full, False)
+    else:
+        solve_forward(&s.lu, &s.full, False)
+    for k in range(m):
+        values[k] = s.full.value[k] / scale[n + k] if transposed else s.full.value[k] * scale[s.basic[k]]

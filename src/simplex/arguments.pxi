@@ -1,0 +1,65 @@
+# Checks of what Python passes in, so that no bad argument can reach the loops. Needs model.pxi.
+
+
+cdef const double[::1] as_numbers(str name, values, Py_ssize_t count, double infinity):
+    """`count` floats, which are finite or equal to `infinity`."""
+    cdef const double[::1] array = np.ascontiguousarray(values, np.float64)
+    cdef Py_ssize_t k
+    if array.shape[0] != count:
+        raise ValueError(f"{name} has {array.shape[0]} entries, not {count}")
+    for k in range(count):
+        if not fabs(array[k]) < INFINITY and array[k] != infinity:
+            raise ValueError(f"{name}[{k}] is {array[k]}")
+    return array
+
+
+cdef const int[::1] as_indices(str name, values, Py_ssize_t end):
+    """Integers in 0 .. end - 1."""
+    given = np.asarray(values)
+    if given.dtype != np.intc and given.size:
+        if given.dtype.kind not in "iu":
+            raise TypeError(f"{name} must hold integers, not {given.dtype}")
+        if given.max() >= end or given.min() < 0:
+            raise IndexError(f"{name} has an entry outside 0 .. {end - 1}")
+    cdef const int[::1] array = np.ascontiguousarray(given, np.intc)
+    cdef Py_ssize_t k
+    for k in range(array.shape[0]):
+        if not 0 <= array[k] < end:
+            raise IndexError(f"{name} has an entry outside 0 .. {end - 1}")
+    return array
+
+
+cdef inline const double* first_of(const double[::1] array) noexcept:
+    return &array[0] if array.shape[0] else NULL
+
+
+@cython.final
+@cython.internal
+cdef class GivenColumns:
+    """Checked columns, which keeps the arrays behind `view` alive."""
+
+    cdef NewColumns view
+    cdef const int64_t[::1] start
+    cdef const int[::1] index
+    cdef const double[::1] value, cost, lower, upper
+
+    def __init__(self, int m, Py_ssize_t variables, indptr, indices, data, c, lower, upper):
+        self.start = np.ascontiguousarray(indptr, np.int64)
+        self.index = as_indices("indices", indices, m)
+        cdef Py_ssize_t j, count = self.start.shape[0] - 1
+        if count < 0 or self.start[0] < 0 or self.start[count] > self.index.shape[0]:
+            raise ValueError("indptr does not fit indices")
+        for j in range(count):
+            if self.start[j] > self.start[j + 1]:
+                raise ValueError(f"indptr falls after column {j}")
+        if variables + count > INT_MAX // 2:
+            raise ValueError("the model has too many rows and columns for the simplex method")
+        self.value = as_numbers("data", data, self.index.shape[0], 0)
+        self.cost = as_numbers("c", c, count, 0)
+        self.lower = as_numbers("lower", lower, count, -INFINITY)
+        self.upper = as_numbers("upper", upper, count, INFINITY)
+        self.view.count, self.view.start = <int>count, &self.start[0]
+        if self.index.shape[0]:
+            self.view.index = &self.index[0]
+        self.view.value, self.view.cost = first_of(self.value), first_of(self.cost)
+        self.view.lower, self.view.upper = first_of(self.lower), first_of(self.upper)

@@ -1,0 +1,240 @@
+# The basis: its statuses, factors and solution, a row or column of its tableau, and the exchange of two variables.
+# Needs state.pxi and factorise.pxi.
+
+cdef double DEPENDENT = 1e-11  # what elimination may leave of a dependent column, as a share of it
+
+
+cdef inline int resting_status(int status, double lower, double upper, double x) noexcept nogil:
+    """The status of a nonbasic variable near x: the given one if its bounds allow that."""
+    if lower == -INFINITY:
+        return BETWEEN if upper == INFINITY else AT_UPPER
+    if upper == INFINITY:
+        return AT_LOWER
+    if status == AT_LOWER or status == AT_UPPER:
+        return status
+    return AT_LOWER if x - lower <= upper - x else AT_UPPER
+
+
+cdef inline void rest(State* s, int j, int status) noexcept nogil:
+    """Make a variable nonbasic, at the working bound that the status names or else at the nearest."""
+    cdef Variable* v = &s.variables[j]
+    status = s.status[j] = resting_status(status, v.lower, v.upper, v.x)
+    if status == BETWEEN:
+        v.x, s.move[j] = 0, EITHER_WAY
+    else:
+        v.x = v.lower if status == AT_LOWER else v.upper
+        s.move[j] = STAYS if v.lower == v.upper else 1 - status
+
+
+cdef void restore_bounds(State* s) noexcept nogil:
+    cdef int j
+    for j in range(s.model.size):
+        s.variables[j].lower, s.variables[j].upper = s.model.lower[j], s.model.upper[j]
+        if s.status[j] == IN_BASIS:
+            s.move[j] = STAYS
+        else:
+            rest(s, j, s.status[j])
+    s.work += 4 * s.model.size
+
+
+cdef void restore_costs(State* s) noexcept nogil:
+    memcpy(s.cost, s.model.cost, s.model.size * sizeof(double))
+
+
+cdef int choose_basis(State* s, int count, double negligible, double least_singleton) except -1 nogil:
+    """Factorise the first `count` of s.chosen, and make them the basis as far as they are independent.
+
+    Those left out keep their values, with the status BETWEEN. Returns False if time ran out.
+    """
+    cdef LU* lu = &s.lu
+    cdef int j, k, slot, rank
+    s.factorised = False
+    s.elimination.threshold = 0.1 if s.troubles == 0 else 0.5
+    s.elimination.negligible, s.elimination.least_singleton = negligible, least_singleton
+    rank = factorise(&s.elimination, &s.model.columns, s.chosen, count)
+    if rank < 0:
+        return False
+    s.factorised = True
+    if rank == count == lu.m and memcmp(s.chosen, s.basic, count * sizeof(int)) == 0:
+        for slot in range(lu.m):
+            lu.slot_of_position[lu.position_of_slot[slot]] = slot
+        return True
+    for k in range(lu.m):
+        if s.status[s.basic[k]] == IN_BASIS:
+            s.status[s.basic[k]], s.move[s.basic[k]] = BETWEEN, EITHER_WAY
+    for k in range(count):
+        s.status[s.chosen[k]], s.move[s.chosen[k]] = BETWEEN, EITHER_WAY
+    for slot in range(lu.m):
+        k = lu.position_of_slot[slot]
+        j = s.basic[slot] = s.chosen[k] if k >= 0 else s.model.n + lu.row_of_slot[slot]
+        s.status[j], s.move[j], s.row_weight[slot] = IN_BASIS, STAYS, 1
+        lu.position_of_slot[slot] = lu.slot_of_position[slot] = slot
+    return True
+
+
+cdef int refactorise(State* s, double negligible) except -1 nogil:
+    """New factors for the basis, which is mended if it is singular. Returns False if time ran out."""
+    cdef int j
+    cdef double before = total_work(s)
+    memcpy(s.chosen, s.basic, s.model.m * sizeof(int))
+    if not choose_basis(s, s.model.m, negligible, 0):
+        return False
+    s.refresh_work = total_work(s) - before + 2 * s.model.columns.used + 10 * s.model.size
+    if memcmp(s.chosen, s.basic, s.model.m * sizeof(int)):
+        s.troubles += 1
+        if s.stage < CRASH:
+            for j in range(s.model.size):
+                if s.status[j] == BETWEEN:
+                    rest(s, j, BETWEEN)
+    return True
+
+
+cdef void adopt_statuses(State* s, const int8_t* status) noexcept nogil:
+    """Take the statuses of a basis that is known to have m basic variables."""
+    cdef int j, count = 0
+    for j in range(s.model.size):
+        s.status[j] = status[j]
+        if status[j] == IN_BASIS:
+            s.basic[count], s.row_weight[count] = j, 1
+            count += 1
+    s.factorised = False
+    restore_bounds(s)
+
+
+cdef inline bint factors_are_stale(const State* s) noexcept nogil:
+    """Whether updates have cost the solves as much as new factors would: the mean cost of a pivot is then least."""
+    return not s.factorised or s.lu.updates == s.lu.most_updates or s.lu.overhead > s.refresh_work
+
+
+cdef inline double dot(const Lists* lists, int k, const double* values) noexcept nogil:
+    cdef double total = 0
+    cdef int at
+    for at in range(lists.start[k], lists.end[k]):
+        total += lists.value[at] * values[lists.index[at]]
+    return total
+
+
+cdef void compute_values(State* s) noexcept nogil:
+    """x_B = -inv(B) @ N @ x_N"""
+    cdef int j, k
+    clear(&s.full)
+    for j in range(s.model.size):
+        if s.status[j] != IN_BASIS and s.variables[j].x != 0:
+            s.work += subtract(&s.model.columns, j, s.variables[j].x, s.full.value, NULL)
+    list_nonzeros(&s.full, s.model.m)
+    solve_forward(&s.lu, &s.full, False)
+    for k in range(s.model.m):
+        s.variables[s.basic[k]].x = s.full.value[k]
+    s.work += 3 * s.model.size
+
+
+cdef void compute_reduced_costs(State* s) noexcept nogil:
+    """d = c - [A, -I].T @ inv(B).T @ c_B"""
+    cdef int j, k
+    clear(&s.full)
+    for k in range(s.model.m):
+        if s.cost[s.basic[k]] != 0:
+            put(&s.full, k, s.cost[s.basic[k]])
+    solve_backward(&s.lu, &s.full, False)
+    for j in range(s.model.size):
+        s.reduced[j] = 0 if s.status[j] == IN_BASIS else s.cost[j] - dot(&s.model.columns, j, s.full.value)
+    s.work += s.model.columns.used + 4 * s.model.size
+
+
+cdef inline double violation(const Variable* v) noexcept nogil:
+    """How far a variable is outside its bounds; negative inside them."""
+    return max(v.lower - v.x, v.x - v.upper)
+
+
+cdef inline double wrong_sign(int move, double reduced) noexcept nogil:
+    """The rate at which a variable's move would lower the objective."""
+    return fabs(reduced) if move == EITHER_WAY else -move * reduced
+
+
+cdef void compute_column(State* s, int j) noexcept nogil:
+    """s.column = inv(B) @ (column j)"""
+    cdef const Lists* columns = &s.model.columns
+    cdef int at
+    clear(&s.column)
+    for at in range(columns.start[j], columns.end[j]):
+        put(&s.column, columns.index[at], columns.value[at])
+    solve_forward(&s.lu, &s.column, True)
+
+
+cdef void compute_inverse_row(State* s, int position) noexcept nogil:
+    clear(&s.inverse_row)
+    put(&s.inverse_row, position, 1)
+    solve_backward(&s.lu, &s.inverse_row, True)
+
+
+cdef void compute_row(State* s) noexcept nogil:
+    """s.row = s.inverse_row @ [A, -I], by rows or by columns, whichever touches less."""
+    cdef const Lists* rows = &s.model.rows
+    cdef const Vector* rho = &s.inverse_row
+    cdef const int8_t* move = s.move
+    cdef double* sums = s.row_sums
+    cdef int* index = s.row.index
+    cdef double* value = s.row.value
+    cdef double x
+    cdef int i, j, k, at, n = s.model.n, count = 0, listed = 0
+    cdef Py_ssize_t entries = 0
+    for k in range(rho.count):
+        entries += length(rows, rho.index[k])
+    if 2 * entries < n:
+        for k in range(rho.count):
+            i = rho.index[k]
+            x = rho.value[i]
+            for at in range(rows.start[i], rows.end[i]):
+                j = index[listed] = rows.index[at]
+                listed += sums[j] == 0
+                sums[j] += x * rows.value[at]
+        for k in range(listed):
+            j = index[count] = index[k]
+            x = value[count] = sums[j]
+            sums[j] = 0
+            count += (move[j] != STAYS) & (fabs(x) > TINY)
+        s.work += 2 * entries + 2 * listed
+    elif entries < 0.7 * rows.used + 2 * n:
+        for k in range(rho.count):
+            subtract(rows, rho.index[k], -rho.value[rho.index[k]], sums, NULL)
+        for j in range(n):
+            index[count] = j
+            x = value[count] = sums[j]
+            sums[j] = 0
+            count += (move[j] != STAYS) & (fabs(x) > TINY)
+        s.work += entries + n
+    else:
+        for j in range(n):
+            if move[j] != STAYS:
+                index[count] = j
+                x = value[count] = dot(&s.model.columns, j, rho.value)
+                count += fabs(x) > TINY
+        s.work += 0.7 * rows.used + 3 * n
+    for k in range(rho.count):
+        i = rho.index[k]
+        index[count], value[count] = n + i, -rho.value[i]
+        count += move[n + i] != STAYS
+    s.row.count = count
+    s.work += 8 * rho.count
+
+
+cdef inline bint pivots_agree(State* s, double by_column, double by_row) noexcept nogil:
+    """Whether the two computations of a pivot bear each other out. If not, new factors are asked for."""
+    if fabs(by_column - by_row) <= (1e-7 if s.lu.updates else 1e-4) * fabs(by_column):
+        return True
+    s.factorised = s.lu.updates == 0
+    return False
+
+
+cdef inline int exchange(State* s, int position, int entering, int leaving_status) except -1 nogil:
+    """Pivot, after compute_column and compute_inverse_row."""
+    cdef int leaving = s.basic[position]
+    s.factorised = False
+    s.basic[position] = entering
+    s.status[entering], s.move[entering], s.reduced[entering] = IN_BASIS, STAYS, 0
+    rest(s, leaving, leaving_status)
+    s.pivots += 1
+    s.work += 150
+    update_lu(&s.lu, position, s.column.value[position])
+    s.factorised = True
+    return 0

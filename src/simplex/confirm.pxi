@@ -1,0 +1,143 @@
+# The last stage, from which every verdict comes: test the refined solution on the model's own scale, and take
+# careful steps until it passes. Needs careful.pxi.
+#
+# On a badly conditioned model a basis can keep the promise and still be far from the optimum. So one that passes is
+# kept, and a little more work goes into a polish under far smaller allowances.
+
+cdef double POLISHED = 1e-5  # the share of the tolerance that the polish aims at
+cdef double BARELY_INDEPENDENT = 1e-15  # careful pivots may be tiny; refinement tells whether the factors serve
+cdef int MANY_FAULTS = 8  # more are left to the fast methods, while these still have runs left
+cdef int MOST_RUNS = 40
+
+ctypedef struct Fault:
+    int worst  # a variable, or -1
+    int count
+
+
+cdef inline void note_fault(State* s, Fault* fault, double* largest, int j, double size) noexcept nogil:
+    if s.careful_steps > STEPS_BEFORE_OFFSETS:
+        size *= random_share(s)
+    if j == s.suspect:
+        size = INFINITY
+    fault.count += 1
+    if size >= largest[0]:
+        fault.worst, largest[0] = j, size
+
+
+cdef Fault find_misses(State* s) noexcept nogil:
+    cdef Fault fault = Fault(-1, 0)
+    cdef double miss, largest = 0
+    cdef int k
+    for k in range(s.model.m):
+        miss = refined_miss(s, s.basic[k])
+        if miss > 0 and miss > value_allowance(s, s.basic[k]):
+            note_fault(s, &fault, &largest, s.basic[k], miss)
+    s.work += 4 * s.model.m
+    return fault
+
+
+cdef Fault find_wrong_signs(State* s, bint shift) noexcept nogil:
+    """With `shift`, the working costs are changed to mend them, so that dual steps can be taken."""
+    cdef Fault fault = Fault(-1, 0)
+    cdef double gain, largest = 0
+    cdef int j
+    for j in range(s.model.size):
+        gain = wrong_sign(s.move[j], s.dual.value[j])
+        if gain > 0 and gain > sign_allowance(s, j):
+            note_fault(s, &fault, &largest, j, gain)
+            if shift:
+                s.cost[j] -= s.dual.value[j]
+                s.dual.value[j], s.shifted = 0, True
+    s.work += 2 * s.model.size
+    return fault
+
+
+cdef void clear_offsets(State* s) noexcept nogil:
+    memset(s.value_offset, 0, s.model.size * sizeof(double))
+    memset(s.cost_offset, 0, s.model.size * sizeof(double))
+
+
+cdef void begin_confirmation(State* s) noexcept nogil:
+    restore_bounds(s)
+    restore_costs(s)
+    s.stage, s.strictness, s.polish_until = CONFIRM, PROMISED, INFINITY
+    s.polishing = s.shifted = False
+
+
+cdef void begin_polish(State* s) noexcept nogil:
+    memcpy(s.kept_status, s.status, s.model.size)
+    s.polishing, s.strictness = True, POLISHED
+    # Enough for some dozens of steps on a tiny model, and for none on one whose pivots are dear.
+    s.polish_until = total_work(s) + 1e6 - 20 * s.refresh_work
+
+
+cdef void abandon_polish(State* s) noexcept nogil:
+    """Go back to the basis that kept the promise."""
+    adopt_statuses(s, s.kept_status)
+    restore_costs(s)
+    s.strictness, s.polish_until = PROMISED, -INFINITY
+    s.polishing = s.shifted = False
+
+
+cdef int refine_solution(State* s) except -1 nogil:
+    """Refine x and y, with new factors or a mended basis if need be. Returns False if time ran out."""
+    cdef double negligible = BARELY_INDEPENDENT
+    cdef int j
+    while True:
+        if not s.factorised and not refactorise(s, negligible):
+            return False
+        if (refine_primal(s) and refine_dual(s, s.cost)) or negligible > 1e-4:
+            break
+        if s.lu.updates == 0:
+            negligible *= 1e3
+            s.troubles += 1
+        s.factorised = False
+    if negligible > 1e-4:
+        s.careful_steps = INT_MAX
+    s.objective = 0
+    for j in range(s.model.n):
+        s.objective += s.model.cost[j] * s.primal.value[j]
+    return True
+
+
+cdef Outcome confirm(State* s) except ERROR nogil:
+    """Returns GO_ON to hand the basis back to the fast methods."""
+    cdef Fault misses, signs
+    cdef Outcome outcome
+    cdef bint refined = False
+    while True:
+        if not refined and not refine_solution(s):
+            return LIMIT
+        refined = False
+        if s.careful_steps > 500 + 4 * <int64_t>s.model.size and not s.polishing:
+            return STALLED
+        misses = find_misses(s)
+        if misses.count == 0 and s.shifted:
+            restore_costs(s)
+            s.shifted = False
+            continue
+        signs = find_wrong_signs(s, misses.count > 0)
+        if misses.count + signs.count == 0:
+            if s.polishing or s.polish_until < 0:
+                return OPTIMAL
+            begin_polish(s)
+            if s.polish_until < total_work(s):
+                return OPTIMAL
+            refined = True
+            continue
+        if at_limit(s):
+            return LIMIT
+        outcome = careful_dual_step(s, misses.worst) if misses.count else careful_primal_step(s, signs.worst)
+        s.suspect = -1
+        s.careful_steps += 1
+        if s.polishing:
+            if outcome != GO_ON or total_work(s) > s.polish_until:
+                abandon_polish(s)
+        elif outcome == STALLED:
+            s.factorised = False
+        elif outcome != GO_ON:
+            return outcome
+        elif misses.count + signs.count > MANY_FAULTS and s.runs < MOST_RUNS and not s.factorised:
+            clear_offsets(s)
+            s.stage = CHOOSE
+            return GO_ON

@@ -1,0 +1,176 @@
+# From a nearly optimal point to a nearly optimal basis, by Megiddo's pushes. Needs primal.pxi and solve.pxi.
+#
+# The point is first made complementary, and is then exactly optimal for a model whose right sides and costs differ
+# by its residuals. The pushes keep it optimal for that model, so they never recompute x or y from the basis.
+
+cdef double CRASH_PIVOT = 1e-3  # a column that offers less is left to the pushes, which can choose better
+cdef double PUSH_PIVOT = 1e-5  # smaller entries block no push; the miss that this causes joins the residuals
+cdef double PUSH_OVERSTEP = 1e-8
+
+
+cdef void take_point(State* s, const double* x, const double* y) noexcept nogil:
+    """Scale a point, and complete it with the rows' activities and the reduced costs."""
+    cdef const Model* model = &s.model
+    cdef double* values = s.direction.value
+    cdef double* multipliers = s.multipliers.value
+    cdef int i, j
+    for i in range(model.m):
+        multipliers[i] = y[i] * model.scale[model.n + i]
+    for j in range(model.size):
+        values[j] = x[j] / model.scale[j] if j < model.n else dot(&model.rows, j - model.n, values)
+        values[j] = min(max(values[j], model.lower[j]), model.upper[j])
+        s.variables[j].x, s.variables[j].lower, s.variables[j].upper = values[j], model.lower[j], model.upper[j]
+        s.reduced[j] = model.cost[j] - dot(&model.columns, j, multipliers)
+    s.work += 3 * model.columns.used + 10 * model.size
+
+
+cdef double value_per_cost(State* s) noexcept nogil:
+    """The ratio of a typical distance from a bound to a typical reduced cost, to compare the two by."""
+    cdef double distance, distances = 0, costs = 0, inside = 0, priced = 0
+    cdef int j
+    for j in range(s.model.size):
+        distance = -violation(&s.variables[j])
+        if 0 < distance < INFINITY:
+            distances += sqrt(distance)
+            inside += 1
+        if s.reduced[j] != 0:
+            costs += sqrt(fabs(s.reduced[j]))
+            priced += 1
+    return pow(distances * priced / (costs * inside), 2) if inside and priced else 1
+
+
+cdef void make_complementary(State* s) noexcept nogil:
+    """Put each variable at a bound, or its reduced cost to zero, whichever is the smaller change."""
+    cdef double ratio = value_per_cost(s)
+    cdef Variable* v
+    cdef int j
+    for j in range(s.model.size):
+        v = &s.variables[j]
+        if v.lower == v.upper or v.x - v.lower <= ratio * s.reduced[j]:
+            rest(s, j, AT_LOWER)
+        elif v.upper - v.x <= -ratio * s.reduced[j]:
+            rest(s, j, AT_UPPER)
+        else:
+            s.reduced[j], s.status[j], s.move[j] = 0, BETWEEN, EITHER_WAY
+            if violation(v) == 0:
+                rest(s, j, BETWEEN)
+    s.work += 15 * s.model.size
+
+
+cdef int crash(State* s) except -1 nogil:
+    """Make a basis of as many interior variables as are safely independent. Returns False if time ran out."""
+    cdef int j, count = 0
+    for j in range(s.model.size - 1, -1, -1):
+        if s.status[j] == BETWEEN:
+            s.chosen[count] = j
+            count += 1
+    cdef double before = total_work(s)
+    if not choose_basis(s, count, CRASH_PIVOT, CRASH_PIVOT):
+        return False
+    s.refresh_work = min(total_work(s) - before, 50 * s.lu.fresh_size)
+    return True
+
+
+cdef int push_reduced_cost(State* s, int leaving, int position) except -1 nogil:
+    """Bring a basic variable's reduced cost to zero, or exchange it for the variable that blocks that."""
+    cdef double reach = fabs(s.reduced[leaving]), sign = copysign(1, s.reduced[leaving])
+    cdef double size, slack, step = reach, allowed = PUSH_OVERSTEP * s.cost_unit
+    cdef int j, k, count = 0
+    compute_inverse_row(s, position)
+    compute_row(s)
+    for k in range(s.row.count):
+        j = s.row.index[k]
+        size = fabs(s.row.value[k]) if s.move[j] == EITHER_WAY else sign * s.move[j] * s.row.value[k]
+        slack = 0 if s.move[j] == EITHER_WAY else max(s.move[j] * s.reduced[j], 0.0)
+        if size > PUSH_PIVOT and slack < step * size:
+            s.candidates[count] = Candidate(k, size, slack)
+            count += 1
+            step = min(step, (slack + allowed) / size)
+    s.work += 5 * s.row.count
+    if step == reach:
+        step_reduced_costs(s, sign * reach)
+        s.reduced[leaving] = 0
+        return 0
+    cdef Candidate best = s.candidates[largest_within(s, count, step)]
+    cdef int entering = s.row.index[best.index]
+    compute_column(s, entering)
+    if pivots_agree(s, s.column.value[position], s.row.value[best.index]):
+        step = sign * best.slack / best.size
+        step_reduced_costs(s, step)
+        s.reduced[leaving] -= step
+        exchange(s, position, entering, BETWEEN)
+    elif s.factorised:
+        s.reduced[leaving] = 0
+    return 0
+
+
+cdef int push_value(State* s, int entering) except -1 nogil:
+    """Bring a nonbasic variable to a bound, or to zero if it has none, or exchange it for the one that blocks that."""
+    cdef Variable* v = &s.variables[entering]
+    cdef int status = resting_status(BETWEEN, v.lower, v.upper, v.x)
+    cdef double target = 0 if status == BETWEEN else v.lower if status == AT_LOWER else v.upper
+    cdef double sign = copysign(1, target - v.x), pivot
+    compute_column(s, entering)
+    cdef int position = choose_blocking(s, sign, fabs(target - v.x), PUSH_OVERSTEP, PUSH_PIVOT)
+    if position < 0:
+        step_values(s, entering, target - v.x)
+        rest(s, entering, status)
+        return 0
+    pivot = s.column.value[position]
+    compute_inverse_row(s, position)
+    if pivots_agree(s, pivot, entry_of_row(s, entering)):
+        v = &s.variables[s.basic[position]]
+        step_values(s, entering, sign * max(v.x - v.lower if sign * pivot > 0 else v.upper - v.x, 0.0) / fabs(pivot))
+        exchange(s, position, entering, AT_LOWER if sign * pivot > 0 else AT_UPPER)
+    elif s.factorised:
+        rest(s, entering, status)
+    return 0
+
+
+cdef inline bint needs_push(const State* s, int k) noexcept nogil:
+    """Whether position k needs a dual push, or in the next stage variable k a primal one."""
+    if s.stage == DUAL_PUSHES:
+        return fabs(s.reduced[s.basic[k]]) > PUSH_OVERSTEP * s.cost_unit
+    return s.status[k] == BETWEEN and (s.variables[k].x != 0 or violation(&s.variables[k]) > -INFINITY)
+
+
+cdef Outcome run_pushes(State* s, int end) except ERROR nogil:
+    while s.next_push < end:
+        if not needs_push(s, s.next_push):
+            s.next_push += 1
+        elif at_limit(s):
+            return LIMIT
+        elif factors_are_stale(s):
+            if not refactorise(s, DEPENDENT):
+                return LIMIT
+        elif s.stage == DUAL_PUSHES:
+            push_reduced_cost(s, s.basic[s.next_push], s.next_push)
+        else:
+            push_value(s, s.next_push)
+    s.next_push = 0
+    return GO_ON
+
+
+cdef void begin_crossover(State* s, const double* x, const double* y) noexcept nogil:
+    start_afresh(s)
+    set_tolerances(s)
+    clear_offsets(s)
+    restore_costs(s)
+    take_point(s, x, y)
+    make_complementary(s)
+    s.stage, s.next_push, s.cold, s.factorised = CRASH, 0, False, False
+
+
+cdef Outcome cross_over(State* s) except ERROR nogil:
+    if s.stage == CRASH:
+        if not crash(s):
+            return LIMIT
+        s.stage = DUAL_PUSHES
+    if s.stage == DUAL_PUSHES:
+        if run_pushes(s, s.model.m) == LIMIT:
+            return LIMIT
+        s.stage = PRIMAL_PUSHES
+    if run_pushes(s, s.model.size) == LIMIT:
+        return LIMIT
+    start_afresh(s)
+    return GO_ON

@@ -1,0 +1,301 @@
+# The dual simplex method, with steepest-edge pricing and a ratio test that flips bounds. Needs basis.pxi.
+# It keeps the reduced costs' signs right by changing the working costs where it must.
+
+cdef double LEAST_WEIGHT = 1e-4  # cancellation in the update of a weight must not make a row look best
+cdef double SLIGHT_VIOLATION = 1e-6  # a row without a pivot that misses by less is left to the confirmation
+cdef int UNPERTURBED_PIVOTS = 30  # a re-solve that ends within these needs no second run to undo a perturbation
+
+# The ratio test's answer. The first `flips` of s.candidates go to their other bounds.
+ctypedef struct Entering:
+    int place  # in s.row, or -1
+    int flips
+
+
+cdef inline double harris_share(const State* s) noexcept nogil:
+    """How far a ratio test may overstep for a larger pivot, as a share of a typical value."""
+    return 0.1 * s.perturbation if s.perturbed else min(0.1 * s.perturbation, 2e-10)
+
+
+cdef inline double least_pivot(const State* s) noexcept nogil:
+    return 1e-9 if s.lu.updates < 10 else 3e-8
+
+
+cdef inline double cost_nudge(State* s, int j) noexcept nogil:
+    return s.perturbation * (1 + random_share(s)) * (s.cost_unit + fabs(s.model.cost[j]))
+
+
+cdef inline void set_reduced_cost(State* s, int j, double reduced) noexcept nogil:
+    s.cost[j] += reduced - s.reduced[j]
+    s.reduced[j] = reduced
+
+
+cdef void perturb_costs(State* s) noexcept nogil:
+    """Move the nonbasic reduced costs away from zero by random amounts, which breaks the ratio test's ties."""
+    cdef int j
+    for j in range(s.model.size):
+        if s.move[j] == 1 or s.move[j] == -1:
+            set_reduced_cost(s, j, s.reduced[j] + s.move[j] * cost_nudge(s, j))
+    s.perturbed = True
+    s.work += 5 * s.model.size
+
+
+cdef inline bint is_boxed(const Variable* v) noexcept nogil:
+    return v.upper - v.lower < INFINITY
+
+
+cdef inline void flip(State* s, int j) noexcept nogil:
+    rest(s, j, AT_LOWER + AT_UPPER - s.status[j])
+
+
+cdef void make_dual_feasible(State* s, bint by_flips) noexcept nogil:
+    """Mend each reduced cost of the wrong sign, by a change of its cost or a flip to the other bound."""
+    cdef double allowed = harris_share(s) * s.cost_unit
+    cdef int j
+    for j in range(s.model.size):
+        if wrong_sign(s.move[j], s.reduced[j]) > allowed:
+            if by_flips and is_boxed(&s.variables[j]):
+                flip(s, j)
+            else:
+                set_reduced_cost(s, j, 0 if s.move[j] == EITHER_WAY else s.move[j] * cost_nudge(s, j))
+    s.work += 2 * s.model.size
+
+
+cdef inline void offer_row(State* s, int position) noexcept nogil:
+    cdef const Variable* v = &s.variables[s.basic[position]]
+    cdef double miss = violation(v)
+    offer(&s.shortlist, position, miss * miss / s.row_weight[position] if miss > v.tolerance else 0)
+
+
+cdef void offer_all_rows(State* s) noexcept nogil:
+    cdef int position
+    restart_shortlist(&s.shortlist, s.model.m)
+    for position in range(s.model.m):
+        offer_row(s, position)
+    s.work += 4 * s.model.m
+
+
+cdef int choose_leaving(State* s) noexcept nogil:
+    """The position of the steepest violation, with its row of the inverse; or -1."""
+    cdef const Vector* rho = &s.inverse_row
+    cdef double weight, believed
+    cdef int k, attempt, position = -1
+    for attempt in range(4):
+        position = best_item(&s.shortlist, &s.work)
+        if position < 0:
+            break
+        compute_inverse_row(s, position)
+        weight = 0
+        for k in range(rho.count):
+            weight += rho.value[rho.index[k]] * rho.value[rho.index[k]]
+        believed, s.row_weight[position] = s.row_weight[position], max(weight, DBL_MIN)
+        if believed > 0.25 * weight or attempt == 3:
+            break
+        offer_row(s, position)
+    return position
+
+
+cdef inline int gather_blocking(State* s, double sign, double slope, double allowed) noexcept nogil:
+    """List the variables whose reduced costs a step along sign * s.row may bring to zero."""
+    cdef Candidate* candidates = s.candidates
+    cdef double size, slack, least = least_pivot(s), longest = INFINITY
+    cdef int j, k, move, count = 0, kept = 0
+    for k in range(s.row.count):
+        move = s.move[s.row.index[k]]
+        size = fabs(s.row.value[k]) if move == EITHER_WAY else sign * move * s.row.value[k]
+        candidates[count].index, candidates[count].size = k, size
+        count += size > least
+    for k in range(count):
+        j, size = s.row.index[candidates[k].index], candidates[k].size
+        slack = 0 if s.move[j] == EITHER_WAY else s.move[j] * s.reduced[j]
+        if slack <= longest * size:
+            candidates[kept] = Candidate(candidates[k].index, size, slack)
+            kept += 1
+            # No step can pass a variable whose flip would use up the whole slope.
+            if slack + allowed < longest * size and size * (s.variables[j].upper - s.variables[j].lower) >= slope:
+                longest = max(slack + allowed, 0.0) / size
+    count = 0
+    for k in range(kept):
+        candidates[count] = candidates[k]
+        count += candidates[k].slack <= longest * candidates[k].size * (1 + 1e-12)
+    s.work += 4 * s.row.count + 5 * kept
+    return count
+
+
+cdef inline int pass_breakpoints(State* s, int first, int count, double step, double* slope) noexcept nogil:
+    """Move the candidates that a step reaches to the front, lower the slope by their flips, and return their end."""
+    cdef Candidate* candidates = s.candidates
+    cdef const Variable* v
+    cdef int k, end = first
+    for k in range(first, count):
+        if candidates[k].slack <= step * candidates[k].size * (1 + 1e-12):
+            v = &s.variables[s.row.index[candidates[k].index]]
+            slope[0] -= candidates[k].size * (v.upper - v.lower)
+            candidates[end], candidates[k] = candidates[k], candidates[end]
+            end += 1
+    s.work += 2 * (count - first)
+    return end
+
+
+cdef inline double harris_step(const Candidate* candidates, int first, int count, double allowed) noexcept nogil:
+    """The longest step that oversteps no candidate by more than is allowed."""
+    cdef double step = INFINITY
+    cdef int k
+    for k in range(first, count):
+        if candidates[k].slack + allowed < step * candidates[k].size:
+            step = (candidates[k].slack + allowed) / candidates[k].size
+    return max(step, 0.0)
+
+
+cdef inline int largest_pivot(const Candidate* candidates, int first, int end) noexcept nogil:
+    cdef int k, best = first
+    for k in range(first + 1, end):
+        if candidates[k].size > candidates[best].size:
+            best = k
+    return best
+
+
+cdef Entering choose_entering(State* s, double sign, double slope) noexcept nogil:
+    """Pass groups of breakpoints while the dual objective rises, and take the last one with a sound pivot."""
+    cdef Candidate* candidates = s.candidates
+    cdef Entering entering = Entering(-1, 0)
+    cdef double allowed = harris_share(s) * s.cost_unit, step = 0, left = slope, largest = 0
+    cdef int best, end, first = 0, count = gather_blocking(s, sign, slope, allowed)
+    if count > 16:
+        # Steps that grow fast bound the search, so that the passes below are over few candidates.
+        while first < count and left > 0:
+            step = max(4 * step, harris_step(candidates, first, count, allowed))
+            end = pass_breakpoints(s, first, count, step, &left)
+            if end == first:
+                break
+            first = end
+        count, first = first, 0
+    while first < count and slope > 0:
+        end = pass_breakpoints(s, first, count, harris_step(candidates, first, count, allowed), &slope)
+        if end == first:
+            break
+        best = largest_pivot(candidates, first, end)
+        largest = max(largest, candidates[best].size)
+        if candidates[best].size >= min(0.1 * largest, 1.0):
+            entering = Entering(candidates[best].index, first)
+        first = end
+    return entering
+
+
+cdef void apply_flips(State* s, int count) noexcept nogil:
+    cdef const Lists* columns = &s.model.columns
+    cdef Vector* flips = &s.flips
+    cdef double change
+    cdef int i, j, k, at
+    clear(flips)
+    for k in range(count):
+        j = s.row.index[s.candidates[k].index]
+        change = s.move[j] * (s.variables[j].upper - s.variables[j].lower)
+        flip(s, j)
+        for at in range(columns.start[j], columns.end[j]):
+            i = columns.index[at]
+            if flips.value[i] == 0:
+                put(flips, i, 0)
+            flips.value[i] += change * columns.value[at]
+            if flips.value[i] == 0:
+                flips.value[i] = DBL_MIN  # so that it is not listed twice
+        s.work += 10 + 3 * length(columns, j)
+    solve_forward(&s.lu, flips, False)
+    for k in range(flips.count):
+        i = flips.index[k]
+        s.variables[s.basic[i]].x -= flips.value[i]
+        offer_row(s, i)
+    s.work += 5 * flips.count
+
+
+cdef inline void step_reduced_costs(State* s, double step) noexcept nogil:
+    cdef int k
+    if step != 0:
+        for k in range(s.row.count):
+            s.reduced[s.row.index[k]] -= step * s.row.value[k]
+        s.work += s.row.count
+
+
+cdef void step_values_and_weights(State* s, int position, double step) noexcept nogil:
+    """Move along the column, and update the squared norms of the inverse's rows (Forrest and Goldfarb)."""
+    cdef const Vector* column = &s.column
+    cdef Vector* edge = &s.edge
+    cdef double entry, pivot = column.value[position]
+    cdef double weight = s.row_weight[position] / (pivot * pivot), cross = -2 / pivot
+    cdef int i, k
+    clear(edge)
+    for k in range(s.inverse_row.count):
+        put(edge, s.inverse_row.index[k], s.inverse_row.value[s.inverse_row.index[k]])
+    if column.count > 1:
+        solve_forward(&s.lu, edge, False)
+    for k in range(column.count):
+        i = column.index[k]
+        entry = column.value[i]
+        s.variables[s.basic[i]].x -= step * entry
+        s.row_weight[i] = max(s.row_weight[i] + entry * (entry * weight + cross * edge.value[i]), LEAST_WEIGHT)
+        offer_row(s, i)
+    s.row_weight[position] = max(weight, LEAST_WEIGHT)
+    s.work += 7 * column.count + 3 * s.inverse_row.count
+
+
+cdef int dual_pivot(State* s, int position) except -1 nogil:
+    """Bring a basic variable to the bound that it violates. Returns False if it has no sound pivot."""
+    cdef int leaving = s.basic[position]
+    cdef Variable* v = &s.variables[leaving]
+    cdef double step, sign = 1 if v.x > v.upper else -1
+    compute_row(s)
+    cdef Entering choice = choose_entering(s, sign, violation(v))
+    if choice.place < 0:
+        return False
+    cdef int entering = s.row.index[choice.place]
+    cdef double pivot = s.row.value[choice.place]
+    compute_column(s, entering)
+    if not pivots_agree(s, s.column.value[position], pivot):
+        return False
+    if sign * s.reduced[entering] * pivot < 0:
+        set_reduced_cost(s, entering, 0)
+    step = s.reduced[entering] / pivot
+    step_reduced_costs(s, step)
+    s.reduced[leaving] = -step
+    if choice.flips:
+        apply_flips(s, choice.flips)
+    step = (v.x - (v.upper if sign > 0 else v.lower)) / s.column.value[position]
+    step_values_and_weights(s, position, step)
+    s.variables[entering].x += step
+    exchange(s, position, entering, AT_UPPER if sign > 0 else AT_LOWER)
+    offer_row(s, position)
+    return True
+
+
+cdef inline bint run_is_lost(const State* s) noexcept nogil:
+    """Whether a run has met more singular bases, or taken far more pivots, than a sound one does."""
+    return s.troubles > 20 or s.pivots - s.run_started > 1000 + 50 * <int64_t>s.model.size
+
+
+cdef Outcome run_dual(State* s) except ERROR nogil:
+    """Pivot until the working problem is solved (OPTIMAL), or a row has no pivot (STALLED)."""
+    cdef Variable* v
+    cdef int position
+    while not run_is_lost(s):
+        if factors_are_stale(s):
+            if not refactorise(s, DEPENDENT):
+                return LIMIT
+            compute_reduced_costs(s)
+            make_dual_feasible(s, s.stage == DUAL_PHASE_ONE)
+            compute_values(s)
+            offer_all_rows(s)
+        if at_limit(s):
+            return LIMIT
+        if not s.perturbed and s.pivots - s.run_started >= UNPERTURBED_PIVOTS:
+            perturb_costs(s)
+        position = choose_leaving(s)
+        if position < 0:
+            return OPTIMAL
+        if dual_pivot(s, position) or not s.factorised:
+            continue
+        v = &s.variables[s.basic[position]]
+        if not violation(v) < SLIGHT_VIOLATION:
+            s.suspect = s.basic[position]
+            break
+        v.tolerance = 2 * violation(v)
+        offer_row(s, position)
+    return STALLED

@@ -1,0 +1,88 @@
+# What the three parts of a factorisation share: singletons, Markowitz's rule and the dense finish.
+# Needs storage.pxi and lu.pxi. The columns are numbered by their place in the list that is being factorised.
+
+# Doubly linked lists of the rows, or the columns, that have each count of entries.
+ctypedef struct Buckets:
+    int* first
+    int* next
+    int* previous  # -2 - count at the head of a list, and -1 outside all lists
+
+ctypedef struct Elimination:
+    LU* lu
+    int count  # of columns; it may differ from m
+    int rank  # pivots so far
+    double threshold  # a pivot's least share of the largest active entry in its column
+    double negligible  # a column that elimination shrinks to this share of its size is dependent
+    double least_singleton  # the least size of a pivot that needs no elimination
+    Lists rows  # the matrix by rows; a row that has had its pivot holds its row of U
+    int* slot_of_column  # -1 without a pivot
+    int* row_count
+    int* column_count
+    int* queue
+    # The active submatrix: values by columns, and the pattern by rows.
+    Lists columns
+    Lists pattern
+    Buckets row_buckets
+    Buckets column_buckets
+    int active_rows
+    int active_columns
+    Py_ssize_t active_entries
+    double* first_size  # each column's largest entry before elimination
+    double* size  # its largest active entry, or -1 if that must be found again
+    double* multiplier  # by row; zero outside the pivot's column
+    int* seen
+    double* dense
+    # Time may end a factorisation only after this much work, which doubles each time, so that retries end.
+    Deadline* deadline
+    double patience
+    double started
+    double next_look
+
+
+cdef inline void record_pivot(Elimination* e, int row, int column, double value) noexcept nogil:
+    """Give a pivot the next slot. Its column of L must be opened by the caller."""
+    cdef LU* lu = e.lu
+    lu.slot_of_row[row], lu.row_of_slot[e.rank] = e.rank, row
+    lu.position_of_slot[e.rank] = column
+    lu.inverse_pivot[e.rank] = 1 / value
+    if column >= 0:
+        e.slot_of_column[column] = e.rank
+    e.rank += 1
+
+
+cdef inline int must_give_up(Elimination* e) except -1 nogil:
+    if e.lu.work < e.next_look:
+        return False
+    e.next_look = e.lu.work + 1e6
+    if not expired(e.deadline) or e.lu.work - e.started < 2e7 + e.patience:
+        return False
+    e.patience = 2 * (e.lu.work - e.started)
+    return True
+
+
+cdef int make_buckets(Pool* pool, Buckets* buckets, int items, int counts) except -1 nogil:
+    resize(pool, &buckets.first, counts + 1, sizeof(int))
+    memset(buckets.first, 0xFF, (counts + 1) * sizeof(int))
+    resize(pool, &buckets.next, items, sizeof(int))
+    return resize(pool, &buckets.previous, items, sizeof(int))
+
+
+cdef inline void link(Buckets* buckets, int item, int count) noexcept nogil:
+    cdef int head = buckets.first[count]
+    buckets.next[item], buckets.previous[item] = head, -2 - count
+    buckets.first[count] = item
+    if head >= 0:
+        buckets.previous[head] = item
+
+
+cdef inline void unlink(Buckets* buckets, int item) noexcept nogil:
+    cdef int before = buckets.previous[item], after = buckets.next[item]
+    if before == -1:
+        return
+    if before >= 0:
+        buckets.next[before] = after
+    else:
+        buckets.first[-2 - before] = after
+    if after >= 0:
+        buckets.previous[after] = before
+    buckets.previous[item] = -1

@@ -1,0 +1,202 @@
+# The primal simplex method, with projected steepest-edge pricing and Harris's ratio test.
+# Needs basis.pxi, and dual.pxi for what the two ratio tests share.
+# It keeps the basic variables feasible by moving the working bounds where it must.
+
+
+cdef inline double bound_nudge(State* s, double bound) noexcept nogil:
+    return s.perturbation * (1 + random_share(s)) * (1 + 0.01 * fabs(bound))
+
+
+cdef inline void widen_bounds(State* s, int j) noexcept nogil:
+    """Move a basic variable's bounds outwards, once. A fixed one leaves the basis for good, so it cannot cycle."""
+    cdef Variable* v = &s.variables[j]
+    if v.lower < v.upper:
+        if v.lower == s.model.lower[j]:
+            v.lower -= bound_nudge(s, v.lower)
+        if v.upper == s.model.upper[j]:
+            v.upper += bound_nudge(s, v.upper)
+
+
+cdef void perturb_bounds(State* s) noexcept nogil:
+    cdef int position
+    for position in range(s.model.m):
+        widen_bounds(s, s.basic[position])
+    s.perturbed = True
+    s.work += 10 * s.model.m
+
+
+cdef void make_primal_feasible(State* s) noexcept nogil:
+    cdef Variable* v
+    cdef int position
+    for position in range(s.model.m):
+        v = &s.variables[s.basic[position]]
+        if violation(v) > harris_share(s):
+            if v.x < v.lower:
+                v.lower = v.x - bound_nudge(s, v.x)
+            else:
+                v.upper = v.x + bound_nudge(s, v.x)
+    s.work += 3 * s.model.m
+
+
+cdef inline void offer_column(State* s, int j) noexcept nogil:
+    cdef double gain = wrong_sign(s.move[j], s.reduced[j])
+    offer(&s.shortlist, j, gain * gain / s.column_weight[j] if gain > s.reduced_tolerance[j] else 0)
+
+
+cdef void offer_all_columns(State* s) noexcept nogil:
+    cdef int j
+    restart_shortlist(&s.shortlist, s.model.size)
+    for j in range(s.model.size):
+        offer_column(s, j)
+    s.work += 3 * s.model.size
+
+
+cdef void reset_reference(State* s) noexcept nogil:
+    """Measure edges in the variables that are now nonbasic, in which each has length 1."""
+    cdef int j
+    for j in range(s.model.size):
+        s.column_weight[j], s.in_reference[j] = 1, s.status[j] != IN_BASIS
+    s.work += s.model.size
+
+
+cdef inline double cost_along_column(State* s, int j) noexcept nogil:
+    """Variable j's reduced cost, from its column of the tableau."""
+    cdef double reduced = s.cost[j]
+    cdef int k
+    for k in range(s.column.count):
+        reduced -= s.cost[s.basic[s.column.index[k]]] * s.column.value[s.column.index[k]]
+    s.work += 2 * s.column.count
+    return reduced
+
+
+cdef int choose_blocking(State* s, double sign, double reach, double allowed, double least) noexcept nogil:
+    """The position that stops a move along sign * s.column, or -1 if the move can go as far as `reach`."""
+    cdef Candidate* candidates = s.candidates
+    cdef const Variable* v
+    cdef double entry, slack, size, longest = reach, largest = 0
+    cdef int i, k, count = 0, best = -1
+    for k in range(s.column.count):
+        i = s.column.index[k]
+        entry, v = sign * s.column.value[i], &s.variables[s.basic[i]]
+        size, slack = fabs(entry), v.x - v.lower if entry > 0 else v.upper - v.x
+        if size > least and slack < longest * size:
+            candidates[count] = Candidate(i, size, slack)
+            count += 1
+            longest = min(longest, (max(slack, 0.0) + allowed) / size)
+    s.work += 5 * s.column.count
+    if longest >= reach:
+        return -1
+    for k in range(count):
+        if candidates[k].slack <= longest * candidates[k].size * (1 + 1e-12) and candidates[k].size > largest:
+            best, largest = candidates[k].index, candidates[k].size
+    return best
+
+
+cdef inline void step_values(State* s, int entering, double step) noexcept nogil:
+    cdef int k
+    if step != 0:
+        s.variables[entering].x += step
+        for k in range(s.column.count):
+            s.variables[s.basic[s.column.index[k]]].x -= step * s.column.value[s.column.index[k]]
+        s.work += 2 * s.column.count
+
+
+cdef void step_costs_and_weights(State* s, int position, int entering) noexcept nogil:
+    """Update the reduced costs, and the edges' squared lengths in the reference variables (Forrest and Goldfarb)."""
+    cdef Vector* edge = &s.edge
+    cdef double ratio, pivot = s.column.value[position], step = s.reduced[entering] / pivot
+    cdef double own = s.in_reference[entering], weight = own
+    cdef int i, j, k, leaving = s.basic[position]
+    clear(edge)
+    for k in range(s.column.count):
+        i = s.column.index[k]
+        if s.in_reference[s.basic[i]]:
+            put(edge, i, s.column.value[i])
+            weight += s.column.value[i] * s.column.value[i]
+    if edge.count:
+        solve_backward(&s.lu, edge, False)
+    for k in range(s.row.count):
+        j, ratio = s.row.index[k], s.row.value[k] / pivot
+        s.reduced[j] -= step * s.row.value[k]
+        s.column_weight[j] = max(
+            s.column_weight[j] + ratio * (ratio * weight - 2 * dot(&s.model.columns, j, edge.value)),
+            max(s.in_reference[j] + own * ratio * ratio, LEAST_WEIGHT),
+        )
+        offer_column(s, j)
+    s.reduced[leaving] = -step
+    s.column_weight[leaving] = max(weight / (pivot * pivot), LEAST_WEIGHT)
+    s.work += 3 * s.column.count + s.row.count * (10.0 + s.model.columns.used / s.model.size)
+
+
+cdef inline double entry_of_row(State* s, int j) noexcept nogil:
+    return dot(&s.model.columns, j, s.inverse_row.value)
+
+
+cdef int primal_pivot(State* s, int entering) except -1 nogil:
+    """Move a variable for as long as that lowers the objective. Returns False if nothing sound stops it."""
+    cdef Variable* v = &s.variables[entering]
+    cdef double sign = 1 if s.reduced[entering] < 0 else -1
+    compute_column(s, entering)
+    s.reduced[entering] = cost_along_column(s, entering)
+    if not -sign * s.reduced[entering] > s.reduced_tolerance[entering]:
+        offer_column(s, entering)
+        return True
+    cdef int position = choose_blocking(s, sign, v.upper - v.lower, harris_share(s), least_pivot(s))
+    if position < 0:
+        if not is_boxed(v):
+            return False
+        step_values(s, entering, sign * (v.upper - v.lower))
+        flip(s, entering)
+        offer_column(s, entering)
+        return True
+    cdef int leaving = s.basic[position]
+    cdef double pivot = s.column.value[position]
+    cdef bint falls = sign * pivot > 0
+    compute_inverse_row(s, position)
+    if not pivots_agree(s, pivot, entry_of_row(s, entering)):
+        return False
+    compute_row(s)
+    v = &s.variables[leaving]
+    if v.lower == v.upper and (v.x < v.lower if falls else v.x > v.upper):
+        v.lower = v.upper = v.x
+    elif falls:
+        v.lower = min(v.lower, v.x)
+    else:
+        v.upper = max(v.upper, v.x)
+    step_values(s, entering, (v.x - (v.lower if falls else v.upper)) / pivot)
+    step_costs_and_weights(s, position, entering)
+    exchange(s, position, entering, AT_LOWER if falls else AT_UPPER)
+    s.row_weight[position] = 1
+    if s.perturbed:
+        widen_bounds(s, entering)
+    offer_column(s, entering)
+    offer_column(s, leaving)
+    return True
+
+
+cdef Outcome run_primal(State* s) except ERROR nogil:
+    """Pivot until the working problem is solved (OPTIMAL), or a column has no pivot (STALLED)."""
+    cdef int entering
+    while not run_is_lost(s):
+        if factors_are_stale(s):
+            if not refactorise(s, DEPENDENT):
+                return LIMIT
+            compute_values(s)
+            make_primal_feasible(s)
+            compute_reduced_costs(s)
+            offer_all_columns(s)
+        if at_limit(s):
+            return LIMIT
+        if not s.perturbed and s.pivots - s.run_started >= UNPERTURBED_PIVOTS:
+            perturb_bounds(s)
+        entering = best_item(&s.shortlist, &s.work)
+        if entering < 0:
+            return OPTIMAL
+        if primal_pivot(s, entering) or not s.factorised:
+            continue
+        if not fabs(s.reduced[entering]) < SLIGHT_VIOLATION * s.cost_unit:
+            s.suspect = entering
+            break
+        s.reduced_tolerance[entering] = 2 * fabs(s.reduced[entering])
+        offer_column(s, entering)
+    return STALLED

@@ -1,0 +1,234 @@
+"""Crossover and the bounded simplex method. The stub, simplex.pyi, documents the interface."""
+
+cimport cython
+from libc.float cimport DBL_MIN
+from libc.limits cimport INT_MAX
+from libc.math cimport INFINITY, copysign, exp2, fabs, floor, fma, ilogb, pow, sqrt
+from libc.stdint cimport int8_t, int64_t, uint8_t, uint64_t
+from libc.stdlib cimport free, realloc
+from libc.string cimport memcmp, memcpy, memmove, memset
+
+import numpy as np
+
+include "../common/deadline.pxi"
+include "storage.pxi"
+include "lu.pxi"
+include "elimination.pxi"
+include "dense.pxi"
+include "markowitz.pxi"
+include "factorise.pxi"
+include "model.pxi"
+include "shortlist.pxi"
+include "state.pxi"
+include "basis.pxi"
+include "dual.pxi"
+include "primal.pxi"
+include "refine.pxi"
+include "allowance.pxi"
+include "careful.pxi"
+include "confirm.pxi"
+include "solve.pxi"
+include "crossover.pxi"
+include "ranging.pxi"
+include "access.pxi"
+include "arguments.pxi"
+
+LOWER, BASIC, UPPER, FREE = AT_LOWER, IN_BASIS, AT_UPPER, BETWEEN
+
+cdef tuple OUTCOME_NAMES = ("pushed", "optimal", "infeasible", "unbounded", "limit", "stalled")
+
+
+@cython.final
+@cython.auto_pickle(False)
+cdef class Simplex:
+    cdef State state
+    cdef bint usable  # false while a call runs without the GIL, and after a failure to grow
+    cdef object crossing_from
+
+    def __cinit__(self, int m, indptr, indices, data, c, lower, upper, row_lower, row_upper):
+        cdef const double[::1] below = as_numbers("row_lower", row_lower, m, -INFINITY)
+        cdef const double[::1] above = as_numbers("row_upper", row_upper, m, INFINITY)
+        cdef GivenColumns given = GivenColumns(m, m, indptr, indices, data, c, lower, upper)
+        cdef const double* first_below = first_of(below)
+        cdef const double* first_above = first_of(above)
+        cdef State* s = &self.state
+        with nogil:
+            load_model(&s.pool, &s.model, m, &given.view, first_below, first_above)
+            make_state(s)
+            restore_bounds(s)
+            choose_first_bounds(s, 0)
+        self.usable = True
+
+    def __dealloc__(self):
+        free_pool(&self.state.pool)
+
+    cdef State* ready(self) except NULL:
+        if not self.usable:
+            raise RuntimeError("this Simplex is in use by another call, or ran out of memory while it grew")
+        return &self.state
+
+    cdef Outcome run(self, Task task) except ERROR:
+        """Run a task without the GIL."""
+        cdef State* s = self.ready()
+        cdef Outcome outcome
+        self.usable = False
+        try:
+            with nogil:
+                outcome = task(s)
+        finally:
+            self.usable = True
+        return outcome
+
+    cdef State* with_factors(self) except NULL:
+        cdef State* s = self.ready()
+        if not s.factorised:
+            self.run(factorise_now)
+        return s
+
+    cdef State* with_solution(self) except NULL:
+        cdef State* s = self.with_factors()
+        if s.verdict != OPTIMAL and s.verdict != UNBOUNDED:
+            self.run(refine_now)
+        return s
+
+    @property
+    def pivots(self):
+        return self.state.pivots
+
+    @property
+    def work(self):
+        return total_work(&self.state)
+
+    def set_basis(self, status):
+        cdef State* s = self.ready()
+        cdef const int[::1] given = as_indices("status", status, 4)
+        cdef int j
+        if given.shape[0] != s.model.size:
+            raise ValueError(f"status has {given.shape[0]} entries, not {s.model.size}")
+        for j in range(s.model.size):
+            s.kept_status[j] = given[j]
+        self.run(adopt_guess)
+
+    def cross_over(self, x, y, *, double seconds=INFINITY, double pivots=INFINITY, double work=INFINITY):
+        cdef State* s = self.ready()
+        cdef const double[::1] values = as_numbers("x", x, s.model.n, 0)
+        cdef const double[::1] multipliers = as_numbers("y", y, s.model.m, 0)
+        point = np.concatenate([values, multipliers])
+        set_limits(s, seconds, pivots, work)
+        if s.stage < CRASH or not np.array_equal(point, self.crossing_from):
+            begin_crossover(s, first_of(values), first_of(multipliers))
+        self.crossing_from = point
+        return OUTCOME_NAMES[self.run(cross_over)]
+
+    def solve(self, *, double seconds=INFINITY, double pivots=INFINITY, double work=INFINITY, double tolerance=1e-9):
+        cdef State* s = self.ready()
+        if not 0 < tolerance < INFINITY:
+            raise ValueError(f"tolerance must be positive and finite, not {tolerance}")
+        if tolerance != s.tolerance or s.verdict == STALLED:
+            s.tolerance = tolerance
+            start_afresh(s)
+        if s.verdict == GO_ON or s.verdict == LIMIT:
+            set_limits(s, seconds, pivots, work)
+            s.verdict = self.run(solve)
+        return OUTCOME_NAMES[s.verdict]
+
+    def point(self):
+        cdef State* s = self.with_solution()
+        x, y = np.empty(s.model.n), np.empty(s.model.m)
+        cdef double[::1] values = x, multipliers = y
+        cdef int i, j
+        for j in range(s.model.n):
+            values[j] = reported_value(s, j)
+        for i in range(s.model.m):
+            multipliers[i] = reported_multiplier(s, s.model.n + i)
+        return x, y
+
+    def basis(self):
+        cdef State* s = self.with_solution()
+        result = np.empty(s.model.size, np.int8)
+        cdef int8_t[::1] status = result
+        cdef int j
+        for j in range(s.model.size):
+            status[j] = reported_status(s, j)
+        return result
+
+    def basic(self):
+        cdef State* s = self.with_factors()
+        result = np.empty(s.model.m, np.int32)
+        cdef int[::1] basic = result
+        cdef int k
+        for k in range(s.model.m):
+            basic[k] = s.basic[k]
+        return result
+
+    def ray(self):
+        cdef State* s = self.ready()
+        if s.verdict != INFEASIBLE and s.verdict != UNBOUNDED:
+            raise RuntimeError("there is a ray only after a solve that ended infeasible or unbounded")
+        result = np.empty(s.model.m if s.verdict == INFEASIBLE else s.model.n)
+        cdef double[::1] ray = result
+        cdef int k
+        for k in range(ray.shape[0]):
+            ray[k] = s.ray[k] * (1 / s.model.scale[s.model.n + k] if s.verdict == INFEASIBLE else s.model.scale[k])
+        return result
+
+    def set_costs(self, indices, values):
+        cdef State* s = self.ready()
+        cdef const int[::1] columns = as_indices("indices", indices, s.model.n)
+        cdef const double[::1] costs = as_numbers("values", values, columns.shape[0], 0)
+        cdef Py_ssize_t k
+        for k in range(columns.shape[0]):
+            s.model.cost[columns[k]] = costs[k] * s.model.scale[columns[k]]
+        start_afresh(s)
+
+    def set_bounds(self, indices, lower, upper):
+        cdef State* s = self.ready()
+        cdef const int[::1] variables = as_indices("indices", indices, s.model.size)
+        cdef const double[::1] below = as_numbers("lower", lower, variables.shape[0], -INFINITY)
+        cdef const double[::1] above = as_numbers("upper", upper, variables.shape[0], INFINITY)
+        cdef Py_ssize_t k
+        for k in range(variables.shape[0]):
+            change_bounds(s, variables[k], below[k], above[k])
+        start_afresh(s)
+
+    def add_columns(self, indptr, indices, data, c, lower, upper):
+        cdef State* s = self.ready()
+        cdef GivenColumns given = GivenColumns(s.model.m, s.model.size, indptr, indices, data, c, lower, upper)
+        self.usable = False
+        with nogil:
+            add_columns(s, &given.view)
+        self.usable = True
+
+    def solve_basis(self, b):
+        return self.solve_with_factors(b, False)
+
+    def solve_basis_transposed(self, b):
+        return self.solve_with_factors(b, True)
+
+    cdef solve_with_factors(self, b, bint transposed):
+        cdef State* s = self.with_factors()
+        result = np.array(as_numbers("b", b, s.model.m, 0))
+        cdef double[::1] values = result
+        if s.model.m:
+            solve_unscaled(s, &values[0], transposed)
+        return result
+
+    def cost_ranges(self, variables):
+        return self.ranges(variables, True)
+
+    def bound_ranges(self, variables):
+        return self.ranges(variables, False)
+
+    cdef ranges(self, variables, bint of_costs):
+        cdef State* s = self.with_solution()
+        cdef const int[::1] wanted = as_indices("variables", variables, s.model.size)
+        falls, rises = np.empty(wanted.shape[0]), np.empty(wanted.shape[0])
+        cdef double[::1] fall = falls, rise = rises
+        self.usable = False
+        try:
+            if wanted.shape[0]:
+                with nogil:
+                    find_ranges(s, &wanted[0], wanted.shape[0], of_costs, &fall[0], &rise[0])
+        finally:
+            self.usable = True
+        return falls, rises

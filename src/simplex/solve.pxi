@@ -1,0 +1,130 @@
+# The course of a solve: runs of the dual and the primal method, each of which undoes the other's changes to the
+# problem, and then the confirmation. Needs dual.pxi, primal.pxi and confirm.pxi.
+
+cdef double FIRST_PERTURBATION = 5e-7
+cdef int FAST_RUNS = 8  # if these leave faults, rounding is making them, and only careful steps can end that
+cdef double FREE_BOX = 1000  # the first phase's bound on a free variable, large so that it becomes basic
+
+
+cdef void set_tolerances(State* s) noexcept nogil:
+    """The fast methods aim at the promise, as far as that is within reach of unrefined numbers."""
+    cdef const Model* model = &s.model
+    cdef double logs = 0
+    cdef int j, count = 0
+    for j in range(model.n):
+        if model.cost[j] != 0:
+            logs += ilogb(model.cost[j])
+            count += 1
+    s.cost_unit = exp2(floor(logs / count + 0.5)) if count else 1
+    for j in range(model.size):
+        s.variables[j].tolerance = min(max(0.1 * promised_miss(s, j), 1e-11), 1e-7)
+        s.reduced_tolerance[j] = 1e-14 * fabs(model.cost[j]) + min(
+            max(0.1 * promised_wrong_sign(s, j), 1e-12 * s.cost_unit), 1e-7 * s.cost_unit
+        )
+    s.work += 8 * model.size
+
+
+cdef bint bounds_cross(const Model* model) noexcept nogil:
+    cdef int j
+    for j in range(model.size):
+        if model.lower[j] > model.upper[j]:
+            return True
+    return False
+
+
+cdef void begin_dual(State* s, Stage stage, bint by_flips) noexcept nogil:
+    s.stage = stage
+    make_dual_feasible(s, by_flips)
+    if s.cold and not s.perturbed and s.model.m > 10:
+        perturb_costs(s)
+    compute_values(s)
+    offer_all_rows(s)
+
+
+cdef void begin_phase_one(State* s) noexcept nogil:
+    """Box every variable around zero. The optimum then has the least sum of wrong signs that flips cannot mend."""
+    cdef Variable* v
+    cdef int j
+    for j in range(s.model.size):
+        v = &s.variables[j]
+        if v.lower == -INFINITY and v.upper == INFINITY:
+            v.lower, v.upper = -FREE_BOX, FREE_BOX
+        else:
+            v.lower, v.upper = -1 if v.lower == -INFINITY else 0, 1 if v.upper == INFINITY else 0
+        if s.status[j] != IN_BASIS:
+            rest(s, j, s.status[j])
+    begin_dual(s, DUAL_PHASE_ONE, True)
+
+
+cdef void begin_primal(State* s) noexcept nogil:
+    s.stage = PRIMAL
+    make_primal_feasible(s)
+    reset_reference(s)
+    offer_all_columns(s)
+
+
+cdef void choose_method(State* s) noexcept nogil:
+    """Go back to the model's own costs and bounds, and begin the run that suits the basis."""
+    cdef int j, misses = 0, wrong_signs = 0, unboxed = 0
+    restore_bounds(s)
+    restore_costs(s)
+    compute_values(s)
+    compute_reduced_costs(s)
+    for j in range(s.model.size):
+        if s.status[j] == IN_BASIS:
+            misses += violation(&s.variables[j]) > s.variables[j].tolerance
+        elif wrong_sign(s.move[j], s.reduced[j]) > s.reduced_tolerance[j]:
+            wrong_signs += 1
+            unboxed += not is_boxed(&s.variables[j])
+    s.work += 3 * s.model.size
+    s.perturbed, s.run_started, s.suspect = False, s.pivots, -1
+    s.perturbation = FIRST_PERTURBATION * pow(0.1, min(s.runs, 4))
+    s.runs += 1
+    if misses + wrong_signs == 0:
+        begin_confirmation(s)
+    elif s.cold and unboxed:
+        begin_phase_one(s)
+    elif s.cold or misses:
+        begin_dual(s, DUAL, s.cold)
+    else:
+        begin_primal(s)
+
+
+cdef void end_run(State* s, Outcome outcome) noexcept nogil:
+    if s.stage == DUAL_PHASE_ONE:
+        restore_bounds(s)
+        compute_reduced_costs(s)
+        s.suspect, s.run_started = -1, s.pivots
+        begin_dual(s, DUAL, True)
+        return
+    s.cold = False
+    if outcome == STALLED or s.runs >= FAST_RUNS or s.pivots - s.run_started < UNPERTURBED_PIVOTS // 3:
+        begin_confirmation(s)
+    else:
+        s.stage = CHOOSE
+
+
+cdef Outcome solve(State* s) except ERROR nogil:
+    cdef Outcome outcome
+    if s.stage >= CRASH:
+        start_afresh(s)
+    if s.runs == 0:
+        if bounds_cross(&s.model):
+            memset(s.ray, 0, s.model.size * sizeof(double))
+            return INFEASIBLE
+        set_tolerances(s)
+        clear_offsets(s)
+    while True:
+        if s.stage == CHOOSE:
+            if not s.factorised and not refactorise(s, DEPENDENT):
+                return LIMIT
+            choose_method(s)
+        elif s.stage == CONFIRM:
+            outcome = confirm(s)
+            if outcome != GO_ON:
+                return outcome
+        else:
+            outcome = run_primal(s) if s.stage == PRIMAL else run_dual(s)
+            if outcome == LIMIT:
+                return LIMIT
+            end_run(s, outcome)
