@@ -18,9 +18,10 @@ from typing import TYPE_CHECKING, Any
 from circuitlp._model.exact import Exact
 from circuitlp._model.problem import Problem
 from circuitlp._model.result import Errors, Progress, Result, Status
-from circuitlp._solver import solve
+from circuitlp._solver import Solver, solve
 
 if TYPE_CHECKING:
+    from circuitlp._analysis import Conflict, conflict
     from circuitlp._circuits import circuit_imbalance, conformal_decomposition
     from circuitlp._formats import read, read_solution, write, write_solution
     from circuitlp._verify import verify
@@ -33,7 +34,9 @@ __version__ = "0.1.0"
 
 # Loaded on first use, so that `import circuitlp` costs no more than solving needs.
 _LAZY = {
+    "Conflict": "_analysis",
     "circuit_imbalance": "_circuits",
+    "conflict": "_analysis",
     "conformal_decomposition": "_circuits",
     "emd": "interfaces._emd",
     "emd2": "interfaces._emd",
@@ -48,13 +51,16 @@ _LAZY = {
 }
 
 __all__ = [
+    "Conflict",
     "Errors",
     "Exact",
     "Problem",
     "Progress",
     "Result",
+    "Solver",
     "Status",
     "circuit_imbalance",
+    "conflict",
     "conformal_decomposition",
     "emd",
     "emd2",

@@ -10,11 +10,11 @@ from collections.abc import Sequence
 from typing import Any, NoReturn
 
 import circuitlp
-from circuitlp._cli import convert, inspect, solve, verify
+from circuitlp._cli import conflict, convert, inspect, solve, verify
 from circuitlp._cli.common import Exit, complain
 from circuitlp._common import startup
 
-COMMANDS = {"solve": solve, "verify": verify, "inspect": inspect, "convert": convert}
+COMMANDS = {"solve": solve, "verify": verify, "conflict": conflict, "inspect": inspect, "convert": convert}
 
 
 class _Parser(argparse.ArgumentParser):

@@ -89,13 +89,13 @@ def say_table(lines: Iterable[tuple[str, str]]) -> None:
 
 
 def say_json(document: dict[str, Any]) -> None:
-    say(json.dumps(_finite(document), allow_nan=False))
+    say(json.dumps(json_ready(document), allow_nan=False))
 
 
-def _finite(value: Any) -> Any:
+def json_ready(value: Any) -> Any:
     """The same, with null for each number that JSON does not have."""
     if isinstance(value, dict):
-        return {key: _finite(item) for key, item in value.items()}
+        return {key: json_ready(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
-        return [_finite(item) for item in value]
+        return [json_ready(item) for item in value]
     return None if isinstance(value, float) and not math.isfinite(value) else value

@@ -26,7 +26,7 @@ from circuitlp._model.result import Result, Status, plot_result
 from circuitlp._solver import solve
 from circuitlp.columns import BlockProblem, open_blocks
 
-_EXITS = {
+EXITS = {
     Status.OPTIMAL: Exit.OK,
     Status.INFEASIBLE: Exit.INFEASIBLE,
     Status.UNBOUNDED: Exit.UNBOUNDED,
@@ -41,7 +41,7 @@ _PICTURES = (".png", ".svg", ".pdf")
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.epilog = (
-        "Exit codes: " + ", ".join(f"{code:d} {status}" for status, code in _EXITS.items()) + ", 2 bad input."
+        "Exit codes: " + ", ".join(f"{code:d} {status}" for status, code in EXITS.items()) + ", 2 bad input."
     )
     add = parser.add_argument_group("solving").add_argument
     add("--method", choices=METHODS, help="default: %(default)s")
@@ -90,7 +90,7 @@ def run(arguments: argparse.Namespace) -> Exit:
         figure = plot_result(result, f"{title}: {result.status}")
         with atomic_write(arguments.plot) as file:
             figure.savefig(file, format=Path(arguments.plot).suffix[1:].lower())
-    return _EXITS[result.status]
+    return EXITS[result.status]
 
 
 def _settings(arguments: argparse.Namespace) -> dict[str, Any]:

@@ -22,7 +22,7 @@ _MONTH = (
 _STAYS_TEXT = re.compile(rf"(?!(true|false)\s*$|({_MONTH})[-/., ]*\d[-/., \d]*$)[^\W\d]", re.IGNORECASE)
 
 
-def _as_text(text: str) -> str:
+def as_text(text: str) -> str:
     """Behind an apostrophe, if a spreadsheet would take it for a formula, a number or a date."""
     return text if not text or _STAYS_TEXT.match(text) else "'" + text
 
@@ -39,7 +39,7 @@ def csv_text(saved: Saved, model_name: str, activities: Vector) -> Iterator[str]
     table = io.StringIO()
     writer = csv.writer(table)
     writer.writerow(_HEADER)
-    writer.writerows(("info", name, "", "", "", _as_text(text)) for name, text in texts.items())
+    writer.writerows(("info", name, "", "", "", as_text(text)) for name, text in texts.items())
     writer.writerows(("info", name, value, "", "", "") for name, value in numbers.items())
     writer.writerows(_lines("column", column_names, result.x, result.reduced_costs, column_ray))
     writer.writerows(_lines("row", row_names, activities, result.y, row_ray))
@@ -52,7 +52,7 @@ def _lines(
     kind: str, names: Sequence[str] | None, values: Vector, duals: Vector, ray: Vector | None
 ) -> Iterator[tuple[object, ...]]:
     blank = [""] * len(values)
-    labels = blank if names is None else map(_as_text, names)
+    labels = blank if names is None else map(as_text, names)
     for cells in zip(labels, values.tolist(), duals.tolist(), blank if ray is None else ray.tolist(), strict=True):
         yield kind, *cells, ""
 

@@ -66,10 +66,8 @@ class Problem:
         self.row_upper: Vector = _bounds("row_upper", row_upper, m, "row", np.inf)
         self.lower: Vector = _bounds("lower", lower, n, "column", -np.inf)
         self.upper: Vector = _bounds("upper", upper, n, "column", np.inf)
-        self.offset: float = _offset(offset)
-        if not isinstance(maximize, bool | np.bool_):
-            raise ValueError(f"maximize must be True or False, not {maximize!r}")
-        self.maximize: bool = bool(maximize)
+        self.offset: float = checked_offset(offset)
+        self.maximize: bool = checked_maximize(maximize)
         self.name: str = name
         self.row_names: Sequence[str] | None = _names("row_names", row_names, m)
         self.column_names: Sequence[str] | None = _names("column_names", column_names, n)
@@ -140,11 +138,17 @@ def _costs(c: ArrayLike) -> Vector:
     return costs
 
 
-def _offset(offset: float) -> float:
+def checked_offset(offset: float) -> float:
     value = real_array("offset", offset)
     if value.ndim or not np.isfinite(value):
         raise ValueError(f"offset must be a finite number, not {offset!r}")
     return float(value)
+
+
+def checked_maximize(maximize: bool) -> bool:
+    if not isinstance(maximize, bool | np.bool_):
+        raise ValueError(f"maximize must be True or False, not {maximize!r}")
+    return bool(maximize)
 
 
 def _bounds(name: str, values: Any, size: int, kind: str, infinity: float) -> Vector:
@@ -179,12 +183,12 @@ def _matrix(A: Any, n: int) -> Sparse:
     if A.shape[1] != n:
         raise ValueError(f"A has {A.shape[1]} columns, but c has {n} entries")
     if sparse:
-        _check_size(A.shape, A.nnz)
-        _check_structure(A)
+        check_size(A.shape, A.nnz)
+        check_structure(A)
         if A.format == "coo":  # repeated entries would be summed in a narrow type
             A = sp.coo_array((A.data.astype(np.float64), (A.row, A.col)), shape=A.shape)
     matrix = sp.csc_array(A, dtype=np.float64)
-    _check_size(matrix.shape, matrix.nnz)
+    check_size(matrix.shape, matrix.nnz)
     if not matrix.has_canonical_format or not matrix.data.all():
         matrix = matrix.copy()
         matrix.sum_duplicates()
@@ -199,7 +203,7 @@ def _matrix(A: Any, n: int) -> Sparse:
     return matrix
 
 
-def _check_size(shape: tuple[int, ...], nonzeros: int) -> None:
+def check_size(shape: tuple[int, ...], nonzeros: int) -> None:
     if max(nonzeros, shape[1]) + shape[0] > LARGEST_INDEX:
         raise ValueError(
             f"A has {shape[0]:,} rows, {shape[1]:,} columns and {nonzeros:,} nonzeros, but a model in memory is limited"
@@ -207,7 +211,7 @@ def _check_size(shape: tuple[int, ...], nonzeros: int) -> None:
         )
 
 
-def _check_structure(A: Any) -> None:
+def check_structure(A: Any) -> None:
     """SciPy trusts the index arrays that it is given, and the kernels would too."""
     if A.dtype.kind not in "biuf":
         raise ValueError(f"A must hold real numbers, not {A.dtype}")

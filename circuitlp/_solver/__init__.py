@@ -1,5 +1,6 @@
 """The pipeline from a model to a checked `Result`."""
 
 from circuitlp._solver.solve import solve
+from circuitlp._solver.solver import Solver
 
-__all__ = ["solve"]
+__all__ = ["Solver", "solve"]

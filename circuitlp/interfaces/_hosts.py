@@ -8,13 +8,15 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from circuitlp import Problem, Progress, Result, Status, solve
+from circuitlp import Problem, Progress, Result, Solver, Status, solve
 from circuitlp._common.types import Sparse
 
 PROOFS = (Status.INFEASIBLE, Status.UNBOUNDED)
 
 
-def solve_for_host(problem: Problem, callback: Callable[[Progress], object] | None = None, **options: Any) -> Result:
+def solve_for_host(
+    problem: Problem | Solver, callback: Callable[[Progress], object] | None = None, **options: Any
+) -> Result:
     """`solve`, except that Ctrl-C raises. A host's user may be in a loop of solves, and expects to get out of it."""
     asked_to_stop = False
 
@@ -23,7 +25,8 @@ def solve_for_host(problem: Problem, callback: Callable[[Progress], object] | No
         asked_to_stop = callback is not None and bool(callback(progress))
         return asked_to_stop
 
-    result = solve(problem, callback=listen, **options)
+    options["callback"] = listen
+    result = problem.solve(**options) if isinstance(problem, Solver) else solve(problem, **options)
     if result.status == Status.INTERRUPTED and not asked_to_stop:
         raise KeyboardInterrupt
     return result

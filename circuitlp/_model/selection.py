@@ -1,0 +1,139 @@
+"""The checks on arguments that pick rows or columns, and on the numbers that come with them."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any, NamedTuple, TypeAlias
+
+import numpy as np
+import scipy.sparse as sp
+from numpy.typing import NDArray
+
+from circuitlp._common.types import Ids, Vector
+from circuitlp._model.problem import check_structure, real_array
+
+Selection: TypeAlias = int | np.integer[Any] | str | slice | Iterable[int | str] | NDArray[Any]
+
+# What a table of names holds for a name that several rows, or several columns, have.
+AMBIGUOUS = -1
+
+
+class Entries(NamedTuple):
+    rows: Ids
+    columns: Ids
+    values: Vector
+
+
+def name_table(names: Sequence[str] | None, numbers: Iterable[int]) -> dict[str, int]:
+    """The number that goes with each name."""
+    table: dict[str, int] = {}
+    for name, number in zip(() if names is None else names, numbers, strict=False):
+        table[name] = AMBIGUOUS if name in table else number
+    return table
+
+
+def look_up(kind: str, table: dict[str, int], name: str) -> int:
+    if name not in table:
+        raise ValueError(f"no {kind} is called {name!r}" + f"; the {kind}s have no names" * (not table))
+    if table[name] == AMBIGUOUS:
+        raise ValueError(f"several {kind}s are called {name!r}; use an index")
+    return table[name]
+
+
+def select(kind: str, chosen: Selection, size: int, index_of: Callable[[str], int]) -> Ids:
+    """The indices meant by an index, a name, a sequence of either, a slice or a mask. -1 is the last, as in NumPy."""
+    if isinstance(chosen, slice):
+        return np.arange(*chosen.indices(size))
+    if isinstance(chosen, np.ndarray) and chosen.dtype.kind in "iub":
+        return _from_array(kind, chosen, size)
+    items = list(chosen) if isinstance(chosen, Iterable) and not isinstance(chosen, str | bytes) else [chosen]
+    if items and all(isinstance(item, bool | np.bool_) for item in items):
+        return _from_array(kind, np.array(items), size)
+    return np.array([index_of(item) if isinstance(item, str) else _index(kind, item, size) for item in items], np.int64)
+
+
+def _index(kind: str, item: object, size: int) -> int:
+    if isinstance(item, bool) or not isinstance(item, int | np.integer):
+        raise ValueError(f"a {kind} is picked by a whole number or a name, not by {item!r}")
+    if not -size <= item < size:
+        raise ValueError(f"there is no {kind} {item}; the model has {size} {kind}s")
+    return int(item) % size
+
+
+def _from_array(kind: str, chosen: NDArray[Any], size: int) -> Ids:
+    if chosen.ndim > 1:
+        raise ValueError(f"the indices of {kind}s must be one-dimensional, but have shape {chosen.shape}")
+    if chosen.dtype.kind == "b":
+        if chosen.size != size:
+            raise ValueError(f"the mask has {chosen.size} entries, but the model has {size} {kind}s")
+        return np.flatnonzero(chosen)
+    if not chosen.size:
+        return np.zeros(0, np.int64)
+    for extreme in (chosen.min(), chosen.max()):
+        _index(kind, int(extreme), size)
+    return chosen.reshape(-1).astype(np.int64) % size
+
+
+def finite_values(name: str, values: Any, count: int) -> Vector | float:
+    """`count` finite numbers, or one that stands for them all."""
+    if isinstance(values, float) and math.isfinite(values):
+        return values
+    numbers = _counted(name, values, count)
+    if not np.isfinite(numbers).all():
+        k = np.argmin(np.isfinite(numbers))
+        raise ValueError(f"{name}[{k}] is {numbers[k]}; costs and coefficients must be finite")
+    return numbers
+
+
+def bound_values(name: str, values: Any, count: int, infinite: float) -> Vector | float:
+    """`count` bounds, or one that stands for them all. None is `infinite`."""
+    if values is None:
+        return infinite
+    if isinstance(values, float) and not math.isnan(values):
+        return values
+    if isinstance(values, list | tuple) or getattr(values, "dtype", None) == np.dtype(object):
+        values = [infinite if value is None else value for value in values]
+    numbers = _counted(name, values, count)
+    if np.isnan(numbers).any():
+        raise ValueError(f"{name}[{np.argmax(np.isnan(numbers))}] is nan; use {infinite} for no bound")
+    return numbers
+
+
+def _counted(name: str, values: Any, count: int) -> Vector:
+    numbers = real_array(name, values)
+    if not numbers.ndim:
+        return np.full(count, numbers)
+    if numbers.size != count or (numbers.ndim > 1 and max(numbers.shape) != count):
+        raise ValueError(f"{name} has shape {numbers.shape}, where a number or a vector of length {count} is needed")
+    return numbers.reshape(-1)
+
+
+def entries_of(A: Any, kind: str, width: int) -> tuple[int, Entries]:
+    """The number of rows, or of columns, in a matrix of new ones that are `width` long, and its nonzeros."""
+    sparse = bool(sp.issparse(A))
+    if sparse:
+        check_structure(A)
+    else:
+        A = real_array("A", A)
+    along, other = (1, "column") if kind == "row" else (0, "row")
+    if A.ndim == 1:
+        count = 0 if width and not A.shape[0] else 1
+        shape = count, A.shape[0] or width
+        A = A.reshape(shape if along else shape[::-1])
+    if A.ndim != 2:
+        raise ValueError(f"A must be a vector or a matrix, but has shape {A.shape}")
+    if A.shape[along] != width:
+        raise ValueError(f"each new {kind} of A has {A.shape[along]} entries, but the model has {width} {other}s")
+    if sparse:
+        listed = A.tocoo()
+        summed = sp.coo_array((listed.data.astype(np.float64), (listed.row.copy(), listed.col.copy())), shape=A.shape)
+        summed.sum_duplicates()
+        entries = Entries(summed.row.astype(np.int64), summed.col.astype(np.int64), summed.data)
+    else:
+        rows, columns = A.nonzero()
+        entries = Entries(rows, columns, A[rows, columns])
+    if not np.isfinite(entries.values).all():
+        i, j, value = (part[np.argmin(np.isfinite(entries.values))] for part in entries)
+        raise ValueError(f"A[{i}, {j}] is {value}; coefficients must be finite")
+    return A.shape[1 - along], entries

@@ -1,0 +1,127 @@
+"""Irreducible infeasible sets. SciPy's solver judges whether a set of rows is feasible."""
+
+import pickle
+
+import numpy as np
+import pytest
+from models import INF, changed, diet, planted
+from scipy.optimize import Bounds, LinearConstraint, milp
+
+import circuitlp
+from benchmarks.support import checker
+from circuitlp import Problem, Solver
+
+
+def plan():
+    """Chairs and tables take 230 hours of the 200. Paint and wood are in no conflict."""
+    A = [[2, 6, 3], [1, 3, 1], [1, 2, 2], [1, 0, 0], [0, -1, 0]]
+    rows, columns = ["wood", "labour", "paint", "chair_order", "table_order"], ["chairs", "tables", "shelves"]
+    lower, upper = [-INF, 10, -INF, 80, -50], [600, 200, 400, INF, -50]
+    return Problem([30, 100, 25], A, lower, upper, maximize=True, row_names=rows, column_names=columns)
+
+
+def with_contradictions(seed):
+    """A feasible model and three more rows, each of which denies a sum of five of the others."""
+    rng, model = np.random.default_rng(seed), planted(25, 30, seed)[0]
+    solver = Solver(model)
+    for _ in range(3):
+        rows = rng.choice(np.flatnonzero(np.isfinite(model.row_upper)), 5, replace=False)
+        solver.add_rows(model.A[rows].sum(axis=0), model.row_upper[rows].sum() + 1, None)
+    return solver.problem
+
+
+def is_feasible(problem, rows):
+    constraints = LinearConstraint(problem.A[rows], problem.row_lower[rows], problem.row_upper[rows])
+    status = milp(np.zeros(len(problem.c)), constraints=constraints, bounds=Bounds(problem.lower, problem.upper)).status
+    return {0: True, 2: False}[status]
+
+
+def assert_irreducible(problem, found):
+    assert found.irreducible and circuitlp.verify(problem, found.result)
+    assert found.rows.tolist() == np.flatnonzero(found.ray).tolist()
+    lower, upper = np.full(len(problem.c), -INF), np.full(len(problem.c), INF)
+    lower[found.lower_bounds] = problem.lower[found.lower_bounds]
+    upper[found.upper_bounds] = problem.upper[found.upper_bounds]
+    assert checker.proves_infeasible(changed(problem, lower=lower, upper=upper), found.ray)
+    assert all(is_feasible(problem, np.delete(found.rows, k)) for k in range(len(found.rows)))
+
+
+def test_a_conflict_as_a_person_would_write_it():
+    found = circuitlp.conflict(plan())
+    assert_irreducible(plan(), found)
+    assert str(found).splitlines() == [
+        "These cannot all hold (3 constraints and 1 bound):",
+        "  labour: chairs + 3 tables + shelves <= 200",
+        "  chair_order: chairs >= 80",
+        "  table_order: -tables = -50",
+        "  shelves >= 0",
+        "Without any one of these constraints, the others can.",
+    ]
+    assert str(pickle.loads(pickle.dumps(found))) == str(found)
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_random_conflicts_are_irreducible(seed):
+    problem = with_contradictions(seed)
+    assert_irreducible(problem, circuitlp.conflict(problem))
+
+
+@pytest.mark.parametrize("name", ["bgprtr", "forest6", "galenet", "itest6", "woodinfe"])
+def test_netlib_conflicts_are_irreducible(data, name):
+    problem = circuitlp.read(data / "infeasible" / f"{name}.mps.gz")
+    assert_irreducible(problem, circuitlp.conflict(problem))
+
+
+def test_one_row_against_the_bounds():
+    found = circuitlp.conflict(Problem([1, 1, 1], [[1, 1, 1], [1, -2.5, 0]], [0, 7], None, [0, 1, 0], 4))
+    assert (found.rows.tolist(), found.lower_bounds.tolist(), found.upper_bounds.tolist()) == ([1], [1], [0])
+    assert str(found).splitlines()[1:] == ["  row 1: x[0] - 2.5 x[1] >= 7", "  x[0] <= 4", "  x[1] >= 1"]
+
+
+def test_an_empty_row():
+    found = circuitlp.conflict(Problem([1], [[1], [0]], 1, 2))
+    assert found.irreducible and str(found).splitlines()[1:] == ["  row 1: 0 >= 1"]
+
+
+@pytest.mark.parametrize(
+    ("parts", "rows", "line"),
+    [
+        ({"row_upper": [3, 2]}, [0], "  row 0: 4 <= x[0] + x[1] <= 3"),
+        ({"row_upper": [3, 2], "upper": [1, -1]}, [], "  0 <= x[1] <= -1"),
+    ],
+)
+def test_crossed_bounds_need_no_ray(parts, rows, line):
+    problem = changed(diet(), **parts)
+    found = circuitlp.conflict(problem)
+    assert found.irreducible and found.ray is None and circuitlp.verify(problem, found.result)
+    assert found.rows.tolist() == rows and str(found).splitlines()[1:] == [line]
+
+
+@pytest.mark.parametrize("c", [[2, 3], [-2, -3]], ids=["optimal", "unbounded"])
+def test_a_feasible_model_has_none(c):
+    with pytest.raises(ValueError, match="the model is feasible"):
+        circuitlp.conflict(changed(diet(), c=c))
+
+
+def test_a_limit_before_any_proof():
+    found = circuitlp.conflict(with_contradictions(0), time_limit=0)
+    assert not found.irreducible and found.ray is None and found.result.status == "time_limit"
+    assert len(found.rows) == 28 and "No conflict was found" in str(found)
+
+
+def test_ctrl_c_gives_the_smallest_set_so_far(monkeypatch):
+    def interrupt(*arguments):
+        raise KeyboardInterrupt
+
+    problem = with_contradictions(0)
+    monkeypatch.setattr(Solver, "set_row_bounds", interrupt)
+    found = circuitlp.conflict(problem)
+    assert not found.irreducible and "may be reducible: the search was interrupted" in str(found)
+    assert circuitlp.verify(problem, found.result) and not is_feasible(problem, found.rows)
+
+
+def test_bad_arguments():
+    with pytest.raises(ValueError, match="time_limit must be"):
+        circuitlp.conflict(plan(), time_limit=-1)
+    with pytest.raises(TypeError, match="must be a Problem"):
+        circuitlp.conflict(Solver(plan()))
