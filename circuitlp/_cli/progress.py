@@ -7,7 +7,6 @@ import os
 from typing import TextIO
 
 from circuitlp._cli.common import say
-from circuitlp._model.monitor import HEADER, log_line
 from circuitlp._model.result import Progress
 
 # Faster than the eye follows, and cheap over a slow connection.
@@ -29,7 +28,7 @@ class Log:
         self._stream = stream
 
     def __call__(self, progress: Progress) -> None:
-        say(f"{HEADER}\n" * (progress.round == 1) + log_line(progress), self._stream)
+        say(f"{progress.HEADER}\n" * (progress.round == 1) + str(progress), self._stream)
 
 
 class Panel:

@@ -14,20 +14,7 @@ from circuitlp._model.result import Errors, Progress, Status
 
 Callback = Callable[[Progress], object]
 
-HEADER = (
-    f"{'round':>6} {'steps':>9} {'objective':>19} {'rows':>8} {'columns':>8} {'gap':>8} {'fixed':>6} {'seconds':>8}"
-)
-
 _log = logging.getLogger("circuitlp")
-
-
-def log_line(progress: Progress) -> str:
-    """One round as a line under `HEADER`."""
-    rows, columns, gap = progress.errors
-    return (
-        f"{progress.round:>6} {progress.steps:>9} {progress.objective:>19.11g} {rows:>8.1e} {columns:>8.1e} {gap:>8.1e}"
-        f" {progress.fixed:>6.0%} {progress.seconds:>8.2f}"
-    )
 
 
 class Monitor:
@@ -73,7 +60,7 @@ class Monitor:
         progress = Progress(number, self.steps, self.seconds(), self._sense * objective, errors, fixed, kappa)
         self.history.append(progress)
         if self._options.verbose or _log.isEnabledFor(logging.INFO):
-            for line in [HEADER] * (number == 1) + [log_line(progress)]:
+            for line in [Progress.HEADER] * (number == 1) + [str(progress)]:
                 _log.info(line)
                 if self._options.verbose:
                     print(line, flush=True)

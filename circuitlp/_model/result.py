@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from enum import StrEnum
-from typing import Any, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 from circuitlp._common.public import public
 from circuitlp._common.types import Vector
@@ -51,6 +51,18 @@ class Progress:
     """The current guess κ̂."""
     point: Callable[[], tuple[Vector, Vector]] | None = field(default=None, repr=False, compare=False)
     """Call it inside a callback for the current x and y. It is None in the history."""
+
+    HEADER: ClassVar[str] = (
+        f"{'round':>6} {'steps':>9} {'objective':>19} {'rows':>8} {'columns':>8} {'gap':>8} {'fixed':>6} {'seconds':>8}"
+    )
+    """The titles above ``str(progress)``, which is the round's line in the log."""
+
+    def __str__(self) -> str:
+        rows, columns, gap = self.errors
+        return (
+            f"{self.round:>6} {self.steps:>9} {self.objective:>19.11g} {rows:>8.1e} {columns:>8.1e} {gap:>8.1e}"
+            f" {self.fixed:>6.0%} {self.seconds:>8.2f}"
+        )
 
 
 @public("circuitlp")
