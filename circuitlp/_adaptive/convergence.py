@@ -17,7 +17,7 @@ STALLS = 8
 RELAXATION = 0.7
 # A run gives up after this many rounds in which the error has not halved. Far from the end, x may be on a long and
 # nearly level edge (greenbea spends 200 rounds so); near it, the likely cause is rounding, which does not pass.
-PATIENCE, PATIENCE_NEAR_END = 600, 60
+PATIENCE = 500
 NEAR_END = 1e-6
 
 
@@ -40,10 +40,9 @@ class Convergence:
         self._primal, self._x = math.inf, self.best[0]
         self._dual, self._y = -math.inf, y
 
-    @property
-    def stalled(self) -> bool:
-        patience = PATIENCE_NEAR_END if self._least < NEAR_END else PATIENCE
-        return self.idle > patience or not math.isfinite(self._error)
+    def stalled(self, *, patient: bool) -> bool:
+        patience = PATIENCE if patient else PATIENCE / 10
+        return self.idle > (patience / 5 if self._least < NEAR_END else patience) or not math.isfinite(self._error)
 
     def record(self, errors: Errors, primal: float, dual: float, y: Vector) -> bool:
         """Note the columns' recorded values and y, and say whether `best` is now optimal."""

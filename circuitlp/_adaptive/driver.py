@@ -16,7 +16,7 @@ from circuitlp._adaptive.working_set import Rows, WorkingSet, margin_for
 from circuitlp._common.types import Vector
 from circuitlp._model.errors import relative_errors, with_allowed_signs
 from circuitlp._model.monitor import Monitor
-from circuitlp._model.result import Outcome, Status
+from circuitlp._model.result import Errors, Outcome, Status
 from circuitlp._sources.columns import Columns
 
 # Dropping columns while the error is not falling lets the working set cycle, and y run away. None is dropped after
@@ -35,6 +35,10 @@ class Task:
     """Has the last word on a point that is optimal for the model at hand."""
     restore: Callable[[Any, Vector], tuple[Any, Vector]] = lambda x, y: (x, y)
     """Takes a point to the user's rows and columns, for callbacks."""
+    has_finish: bool = False
+    """Whether the caller can go on from a stall, which is then reported within tens of rounds, not hundreds."""
+    handover: Callable[[Errors], bool] = lambda errors: False
+    """Asked after each round that is not optimal. True ends the run as `NUMERICAL_ERROR`, with that round's point."""
 
 
 def run_rounds(columns: Columns, rows: Rows, task: Task, y: Vector | None = None) -> Outcome:
@@ -68,7 +72,10 @@ def _iterate(columns: Columns, rows: Rows, task: Task, y: Vector, convergence: C
         # Stop at an optimum, a limit, a stall or a ray.
         if status := Status.OPTIMAL if optimal else monitor.stop():
             return status, None
-        if convergence.stalled:
+        if rounds is not None and task.handover(errors):
+            convergence.best = columns.values(), duals
+            return Status.NUMERICAL_ERROR, None
+        if convergence.stalled(patient=not task.has_finish or rounds is None or not rounds.at_full_strength):
             return Status.NUMERICAL_ERROR, None
         if rounds is None:
             work = WorkingSet(columns, rows, sums.activity, selected)

@@ -69,7 +69,9 @@ class Metric:
 
     def account(self, steps: int) -> None:
         # The passes between rounds come to about ten steps.
-        self._spent += (steps + 10) * self._step_cost + self._round_cost
+        cost = (steps + 10) * self._step_cost + self._round_cost
+        self._spent += cost
+        self._monitor.work += cost
 
     def norm(self, dy: Vector, image: Vector) -> float:
         """The length of dy in the current metric, given its image A.T @ dy on the face."""

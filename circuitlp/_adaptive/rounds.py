@@ -62,6 +62,11 @@ class Rounds:
         self.move = Move(np.zeros(len(work.x)), np.zeros(len(activity)), np.zeros(len(work.x)), 0.0, 0.0)
         self.fixed_share = 0.0
 
+    @property
+    def at_full_strength(self) -> bool:
+        """Whether later rounds will be no stronger than the last: it had a factor, or was as long as any."""
+        return self._metric.factored or self._steps * GROWTH >= DIAGONAL_ROUND_STEPS
+
     def run(self, sums: PricingSums, y: Vector, convergence: Convergence) -> Vector:
         """Move the working set's x, and return the new y."""
         work, metric, monitor, primal_weight = self.work, self._metric, self._monitor, self._primal_weight.value

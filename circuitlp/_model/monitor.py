@@ -22,6 +22,8 @@ class Monitor:
 
     def __init__(self, options: Options, callback: Callback | None = None, sense: float = 1.0) -> None:
         self.steps = 0
+        self.work = 0.0
+        """The rounds' work so far, counted in units of about a nanosecond."""
         self.history: list[Progress] = []
         self._options = options
         self._callback = callback
