@@ -23,7 +23,8 @@ modules = {
   'paper': false,
   'proof': false,
   'lifting': false,
-  'graphs': false,
+  'circuits': false,
+  'network': false,
   'transport': true,
   'simplex': false,
 }

@@ -11,7 +11,7 @@ from circuitlp._circuits.effort import Budget, Exhausted
 from circuitlp._circuits.entries import Circuit
 from circuitlp._circuits.minors import supports_by_minors
 from circuitlp._circuits.tableau import Tableau, bits
-from circuitlp._native.graphs import walk_circuits
+from circuitlp._native.circuits import walk_circuits
 
 # What a part costs however small it is.
 BLOCK_COST = 3000

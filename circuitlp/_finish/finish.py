@@ -9,7 +9,7 @@ from circuitlp._finish.network import as_network
 from circuitlp._finish.vertex import NoVertex
 from circuitlp._model.monitor import Monitor
 from circuitlp._model.problem import Problem
-from circuitlp._model.result import Outcome
+from circuitlp._model.result import Outcome, Status
 
 
 def require_vertex_support(model: Problem) -> None:
@@ -25,7 +25,10 @@ def find_vertex(model: Problem, outcome: Outcome, monitor: Monitor) -> Outcome:
         if network is None:
             x, y, note = cross_over(model, outcome.x, outcome.y, monitor)
         else:
-            x, y, note = network.finish(outcome.x, outcome.y, monitor)
+            end = network.finish((outcome.x, outcome.y), monitor)
+            if end.status != Status.OPTIMAL:
+                raise NoVertex(f"the model is {end.status}")
+            x, y, note = end.x, end.y, "vertex, proved optimal"
     except NoVertex as reason:
         x, y, note = outcome.x, outcome.y, f"x is not a vertex: {reason}"
     return replace(outcome, x=x, y=y, message="; ".join(filter(None, [outcome.message, note])))

@@ -1,97 +1,174 @@
-"""A model with an incidence matrix and integer data, as a circulation that can be finished exactly."""
+"""The finish for a model with an incidence matrix: the network simplex method, which is exact on integer data."""
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from circuitlp._circuits.structure import row_signs
-from circuitlp._common.types import Indices, Vector
-from circuitlp._finish.vertex import OUT_OF_TIME, NoVertex, Vertex
+from circuitlp._common.types import Indices, Mask, Vector
 from circuitlp._model.monitor import Monitor
 from circuitlp._model.problem import Problem
-from circuitlp._native.graphs import LARGEST_SUM, finish_circulation
+from circuitlp._model.result import Errors, Status
+from circuitlp._native import network as kernel
 
-# The kernel's endings after the first, which is success.
-FAILURES = (
-    OUT_OF_TIME,
-    "in integer arithmetic the model is infeasible, by less than the tolerance",
-    "in integer arithmetic the model is unbounded, at a rate below the tolerance",
-    "the proof in integer arithmetic failed",
-)
-# A flow this near a bound, against the largest flow, may be there but for noise.
-NEAR = 1e-6
+LOWER, BASIC, UPPER = 0, 1, 2
+# A cold start takes a few pivots for each node, and each prices the square root of the arcs. Up to this product
+# they take less time than the fixed costs of the rounds.
+SMALL = 300_000
+# From this gap on, pivots reach the optimum sooner than further rounds do.
+NEAR_VERTEX = 1e-3
+# Supplies that miss each other, or a cut's capacity, by this share of their sizes do so by rounding.
+ROUNDING = 1e-15
+
+
+def is_small(nodes: int, arcs: int) -> bool:
+    """Whether pivoting at once is cheapest."""
+    return nodes * math.sqrt(arcs) <= SMALL
+
+
+def is_near_vertex(errors: Errors) -> bool:
+    """Whether the rounds have done their part. Rows need not be met, as the pivots reroute what is missing."""
+    return max(errors.columns, errors.gap) <= NEAR_VERTEX
+
+
+class Flow(NamedTuple):
+    """Where the pivots on a `Graph` ended."""
+
+    status: Status
+    flow: Vector
+    potential: Vector
+    statuses: NDArray[np.int8]
+    roots: Mask
+    ray: Vector | None
+    pivots: int
+
+
+class Graph(NamedTuple):
+    """Minimise ``cost @ flow`` within the bounds, so that each node sends out its supply."""
+
+    tail: Indices
+    head: Indices
+    cost: Vector
+    lower: Vector
+    upper: Vector
+    supply: Vector
+    slack: int
+    """The node that takes up the sum of the supplies."""
+
+    def solve(self, flow: Vector, potential: Vector, monitor: Monitor, *, spanning: bool) -> Flow:
+        """Pivot from this flow and these potentials, which are overwritten."""
+        ending, statuses, roots, ray, pivots, work = kernel.solve(
+            *self[:-1], flow, potential,
+            slack=self.slack, spanning=spanning, seconds=monitor.seconds_left(), pivots=math.inf,
+        )  # fmt: skip
+        monitor.work += work
+        if ending == "limit":
+            status = monitor.stop() or Status.STEP_LIMIT
+        elif ending == "infeasible" and ray is not None and self._lacks_by_rounding(flow, ray):
+            status, ray = Status.OPTIMAL, None
+        else:
+            status = Status.NUMERICAL_ERROR if ending == "stalled" else Status(ending)
+        return Flow(status, flow, potential, statuses, roots, ray, pivots)
+
+    def _lacks_by_rounding(self, flow: Vector, ray: Vector) -> bool:
+        across = ray[self.tail] - ray[self.head]
+        side = ray != ray[self.slack]
+        terms = np.concatenate([(ray - ray[self.slack])[side] * self.supply[side], -(across * flow)[across != 0]])
+        return _is_rounding(terms)
+
+
+def _is_rounding(terms: Vector) -> bool:
+    """Whether a sum differs from zero by no more than the rounding of its terms. Whole numbers have none."""
+    return abs(math.fsum(terms)) <= ROUNDING * np.abs(terms).sum(where=terms != np.rint(terms))
+
+
+class NetworkVertex(NamedTuple):
+    status: Status
+    x: Vector
+    """Feasible, if the status is `OPTIMAL` or `UNBOUNDED`."""
+    y: Vector
+    statuses: NDArray[np.int8] | None
+    """The optimal basis: the columns, and then the rows."""
+    ray: Vector | None
+    pivots: int
 
 
 @dataclass(frozen=True)
 class Network:
-    """A node for each row, and a last one for the outside. An arc for each column, and one into each row's node."""
+    """A node for each row, and a last one for the outside. An arc for each column, and one into each inequality."""
 
     model: Problem
     signs: Vector
     """Times these, each column has +1 in its tail's row and −1 in its head's."""
 
-    def finish(self, x: Vector, y: Vector, monitor: Monitor) -> Vertex:
-        """The integer optimal vertex that rounding and repairing x and y leads to."""
-        model, signs = self.model, self.signs
-        m, n = model.A.shape
-        tail, head = self._ends()
-        cost = np.concatenate([model.c, np.zeros(m)])
-        lower = np.concatenate([model.lower, np.where(signs > 0, model.row_lower, -model.row_upper)])
-        upper = np.concatenate([model.upper, np.where(signs > 0, model.row_upper, -model.row_lower)])
-        flow = np.clip(np.concatenate([x, signs * (model.A @ x)]), lower, upper)
-        price = np.append(-signs * y, 0.0)
-        if not (np.abs(flow).sum() < LARGEST_SUM and np.abs(price).max() < LARGEST_SUM):
-            raise NoVertex("the point is too large for integer arithmetic")
-        flow = _snapped(flow, cost + price[tail] - price[head], lower, upper, np.abs(price).max())
-        price = _rounded_together(price)
+    @property
+    def is_small(self) -> bool:
+        return is_small(*self.model.A.shape)
 
-        ending, x_fits, y_fits, repairs = finish_circulation(
-            tail, head, cost, lower, upper, flow, price, monitor.seconds_left()
-        )
-        if ending:
-            raise NoVertex(FAILURES[ending - 1])
-        note = "integer vertex, proved optimal in integer arithmetic"
-        if repairs:
-            note += f" after {repairs:,} repair{'s' * (repairs > 1)}"
-        if rounded := [name for name, fits in (("x", x_fits), ("y", y_fits)) if not fits]:
-            note += f"; entries of {' and '.join(rounded)} beyond 2^53 were then rounded to float64"
-        return Vertex(flow[:n], 0.0 - signs * price[:m], note)
+    def finish(self, point: tuple[Vector, Vector] | None, monitor: Monitor) -> NetworkVertex:
+        """Pivot from a point of any quality, or from none. No bounds may be crossed."""
+        model, signs, (m, n) = self.model, self.signs, self.model.A.shape
+        ranged = np.flatnonzero(model.row_lower != model.row_upper)
+        graph = self._graph(ranged)
+        if point is None:
+            flow = np.where(np.isfinite(graph.lower), graph.lower, np.nan_to_num(graph.upper, posinf=0))
+            potential = np.zeros(m + 1)
+        else:
+            x, y = np.nan_to_num(point[0], posinf=0, neginf=0), np.nan_to_num(point[1], posinf=0, neginf=0)
+            flow = np.concatenate([x, (signs * (model.A @ x))[ranged]]) if len(ranged) else x
+            potential = np.append(signs * y, 0.0)
+        end = graph.solve(flow, potential, monitor, spanning=True)
+        pivots, ray = end.pivots, None if end.ray is None else end.ray[:n]
+        if end.status == Status.UNBOUNDED:
+            end = graph._replace(cost=np.zeros(len(flow))).solve(flow, np.zeros(m + 1), monitor, spanning=False)
+            pivots += end.pivots
+            if end.status == Status.OPTIMAL:
+                return NetworkVertex(Status.UNBOUNDED, flow[:n] + 0.0, np.zeros(m), None, ray, pivots)
+        statuses = self._statuses(graph, end, ranged) if end.status == Status.OPTIMAL else None
+        ray = None if end.ray is None else signs * (end.ray[:m] - end.ray[m]) + 0.0
+        y = signs * end.potential[:m] + 0.0
+        y[np.isinf(np.where(y > 0, model.row_lower, model.row_upper))] = 0
+        return NetworkVertex(end.status, flow[:n] + 0.0, y, statuses, ray, pivots)
 
-    def _ends(self) -> tuple[Indices, Indices]:
-        A = self.model.A
-        m, n = A.shape
-        ends = np.full((2, n + m), m, np.int32)
-        is_head = A.data * self.signs[A.indices] < 0
-        ends[is_head.astype(np.intp), np.repeat(np.arange(n), np.diff(A.indptr))] = A.indices
-        ends[1, n:] = np.arange(m)
-        return ends[0], ends[1]
+    def _graph(self, ranged: NDArray[np.intp]) -> Graph:
+        model, signs, A, (m, n) = self.model, self.signs, self.model.A, self.model.A.shape
+        ends = np.full((2, n + len(ranged)), m, np.int32)
+        is_head = A.data * signs[A.indices] < 0
+        ends[is_head.view(np.int8), np.repeat(np.arange(n), np.diff(A.indptr))] = A.indices
+        ends[1, n:] = ranged
+        least = np.where(signs > 0, model.row_lower, -model.row_upper)
+        most = np.where(signs > 0, model.row_upper, -model.row_lower)
+        lower, upper = np.concatenate([model.lower, least[ranged]]), np.concatenate([model.upper, most[ranged]])
+        supply = np.append(least, 0.0)
+        supply[ranged] = 0
+        # Where no arc reaches the outside, the largest supply is the one to bear the rounding of their sum.
+        closed = A.nnz == 2 * n and not len(ranged) and _is_rounding(supply)
+        slack = int(np.abs(supply).argmax()) if closed else m
+        return Graph(ends[0], ends[1], np.concatenate([model.c, np.zeros(len(ranged))]), lower, upper, supply, slack)
+
+    def _statuses(self, graph: Graph, end: Flow, ranged: NDArray[np.intp]) -> NDArray[np.int8]:
+        """An equation is basic at the root of a tree. What is fixed is at the bound that its reduced cost points at."""
+        (m, n), potential, arcs = self.model.A.shape, end.potential, end.statuses
+        fixed = np.flatnonzero(graph.lower == graph.upper)
+        reduced = graph.cost[fixed] - potential[graph.tail[fixed]] + potential[graph.head[fixed]]
+        arcs[fixed] = np.where(reduced < 0, UPPER, LOWER)
+        rows = np.where(end.roots[:m], BASIC, np.where(self.signs * potential[:m] < 0, UPPER, LOWER))
+        rows[ranged] = np.where((self.signs[ranged] < 0) & (arcs[n:] % 2 == 0), UPPER - arcs[n:], arcs[n:])
+        return np.concatenate([arcs[:n], rows.astype(np.int8)])
 
 
 def as_network(model: Problem) -> Network | None:
-    """The model as a network, if its matrix is an incidence matrix and its costs and finite bounds are integers."""
-    signs = row_signs(model.A)
-    if signs is None:
-        return None
-    total = 0.0
-    for values in (model.c, model.lower, model.upper, model.row_lower, model.row_upper):
-        if (values != np.floor(values)).any():
-            return None
-        total += np.minimum(np.abs(values), LARGEST_SUM).sum(where=np.isfinite(values))
-    return Network(model, signs) if total < LARGEST_SUM else None
+    """The minimising model as a network, if negating some rows makes its matrix an incidence matrix."""
+    signs = row_signs(model.A) if sum(model.A.shape) <= kernel.MOST_ARCS else None
+    return None if signs is None else Network(model, signs)
 
 
-def _snapped(flow: Vector, reduced: Vector, lower: Vector, upper: Vector, price_size: float) -> Vector:
-    """Put a flow on the bound that its reduced cost points at, where its distance is the likelier one to be noise."""
-    bound = np.where(reduced > 0, lower, upper)
-    share = np.abs(flow - bound) / max(np.abs(flow).max(initial=0.0), 1.0)
-    return np.where(share < np.minimum(np.abs(reduced) / max(price_size, 1.0), NEAR), bound, flow)
-
-
-def _rounded_together(price: Vector) -> Vector:
-    """Round at one threshold, which keeps every integer bound on a difference. It lies where no price is near it."""
-    whole = np.floor(price)
-    fractions = np.sort(price - whole)
-    below_widest_gap = fractions[np.argmax(np.diff(fractions, append=fractions[0] + 1))]
-    return np.where(price - whole > below_widest_gap, whole + 1, whole)
+def finish_network(model: Problem, point: tuple[Vector, Vector] | None, monitor: Monitor) -> NetworkVertex | None:
+    """An optimal basis of the minimising model or a ray, or None if it is no network."""
+    network = as_network(model)
+    return None if network is None else network.finish(point, monitor)

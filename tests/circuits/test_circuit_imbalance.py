@@ -9,7 +9,7 @@ import scipy.sparse as sp
 from circuitlp import Problem, circuit_imbalance, conformal_decomposition
 from circuitlp._circuits import listing
 from circuitlp._circuits.intervals import has_consecutive_ones
-from circuitlp._native.graphs import LARGEST_SUM
+from circuitlp._native.circuits import WIDE_BITS
 
 
 def fractions(A):
@@ -111,7 +111,7 @@ def test_twenty_columns_are_exact(rows, extended):
     assert_witnessed(A, extended, found)
 
 
-@pytest.mark.parametrize("size", [2, 9, 300] if LARGEST_SUM > 2**64 else [2, 9])
+@pytest.mark.parametrize("size", [2, 9, 300] if WIDE_BITS > 64 else [2, 9])
 def test_the_walk_and_the_minors_agree(monkeypatch, size):
     rng = np.random.default_rng(size)
     matrices = [rng.integers(-size, size, (6, 9)) * (rng.random((6, 9)) < rng.uniform(0.3, 1)) / 2 for _ in range(30)]

@@ -1,14 +1,32 @@
-# Every circuit of an integer tableau x_B = T x_N / D, by branching on whether an element belongs to it.
-#
-# An element that does not is a column to delete. One that does is pivoted into the basis, and stays in the leading,
-# "chosen" rows. A chosen row needs a nonzero in some column left, which prunes a sparse tableau severely. The pivots
-# are Bareiss's, so every entry is a minor of the first tableau.
-# Needs common/deadline.pxi.
+"""Every circuit of an integer tableau x_B = T x_N / D, by branching on whether an element belongs to it.
 
+An element that does not is a column to delete. One that does is pivoted into the basis, and stays in the leading,
+"chosen" rows. A chosen row needs a nonzero in some column left, which prunes a sparse tableau severely. The pivots
+are Bareiss's, so every entry is a minor of the first tableau.
+"""
+
+cimport cython
 from libc.math cimport INFINITY, copysign
-from libc.stdint cimport uint64_t
+from libc.stdint cimport INT64_MAX, int32_t, int64_t, uint8_t, uint64_t
 from libc.stdlib cimport llabs
-from libc.string cimport memcpy
+from libc.string cimport memcpy, memset
+
+import numpy as np
+
+include "../common/deadline.pxi"
+include "../common/memory.pxi"
+
+cdef extern from *:
+    """
+    #ifdef __SIZEOF_INT128__
+    typedef __int128 clp_wide;
+    #else
+    typedef long long clp_wide;
+    #endif
+    """
+    ctypedef long long wide "clp_wide"
+
+WIDE_BITS = 8 * sizeof(wide)
 
 # Two products of entries below this fit 53 bits, so floats divide their difference exactly.
 cdef int64_t SMALL = 1 << 25
@@ -172,11 +190,12 @@ def walk_circuits(const int64_t[:, ::1] columns, const int64_t[::1] scale, doubl
     cdef bint complete = True
     supports = np.zeros((2, r + d), np.uint8)
     cdef uint8_t[:, ::1] marks = supports
-    owners = []
+    cdef Arena arena = Arena()
     w.rows, w.columns, w.scale, w.supports = r, d, &scale[0], &marks[0, 0]
-    w.entries = <int64_t*> zeroed(owners, (r + 1) * r * d * sizeof(int64_t))
-    w.elements = <int32_t*> zeroed(owners, (r + 1) * (2 * r + d) * sizeof(int32_t))
-    w.limit = <int64_t> (sqrt(<double> OPEN) / 2) // int(np.max(scale))
+    w.entries = <int64_t*> arena.take((r + 1) * r * d, sizeof(int64_t))
+    w.elements = arena.indices((r + 1) * (2 * r + d))
+    memset(w.elements, 0, (2 * r + d) * sizeof(int32_t))
+    w.limit = <int64_t> (2.0 ** (4.0 * sizeof(wide) - 2.5)) // int(np.max(scale))
     w.high, w.low, w.height, w.chance, w.nodes = 0, 1, 0, 0, 0
     w.work, w.most_work, w.deadline = 0, most_work * PROBES, start_deadline(INFINITY)
     with nogil:

@@ -1,0 +1,51 @@
+# From any flow inside its bounds to a basis. Needs pivots.pxi and refresh.pxi.
+
+
+cdef void plant_forest(Network* g) noexcept nogil:
+    """A breadth-first forest of the arcs that are strictly inside their bounds. The others of them stay FREE."""
+    cdef int32_t a, k, top, u, v, dart, met = 0, scanned = 0, root = g.nodes
+    for a in range(g.arcs):
+        g.status[a] = LOWER if g.flow[a] <= g.lower[a] else UPPER if g.flow[a] >= g.upper[a] else FREE
+        g.flow[a] = min(max(g.flow[a], g.lower[a]), g.upper[a])
+    list_exits(g, True)
+    for v in range(root + 1):
+        g.node[v], g.shift[v] = Node(INFINITY, 0, NONE, NONE, 1, v), 0
+    for top in range(root):
+        if g.node[top].parent != NONE:
+            continue
+        g.node[top].parent, g.order[met] = root, top
+        met += 1
+        while scanned < met:
+            u = g.order[scanned]
+            scanned += 1
+            for k in range(g.first[u], g.first[u + 1]):
+                dart = g.exits[k]
+                v = end_of(g, dart)
+                if g.node[v].parent == NONE:
+                    g.node[v] = Node(room_of(g, dart ^ 1), room_of(g, dart), u, dart ^ 1, 1, v)
+                    g.status[dart >> 1], g.order[met] = BASIC, v
+                    met += 1
+    thread_forest(g)
+
+
+cdef bint push(Network* g, int32_t dart) noexcept nogil:
+    cdef Candidate arc = Candidate(reduced_cost(g, dart).high, start_of(g, dart), end_of(g, dart))
+    return pivot(g, &dart, &arc)
+
+
+cdef int cross_over(Network* g, Limits* limits) except -1 nogil:
+    """Push each arc that is inside its bounds, but not in the forest, to a bound or into the forest."""
+    cdef int32_t a, dart
+    cdef double reduced
+    plant_forest(g)
+    refresh_potentials(g)
+    for a in range(g.arcs):
+        if g.status[a] != FREE:
+            continue
+        if is_over(g, limits):
+            return LIMIT
+        reduced = reduced_cost(g, 2 * a).high - g.shift[g.tail[a]] + g.shift[g.head[a]]
+        dart = 2 * a + (reduced > 0 if fabs(reduced) > g.tolerance else room_of(g, 2 * a + 1) < room_of(g, 2 * a))
+        if not push(g, dart) and not push(g, dart ^ 1):
+            g.flow[a] = 0  # its cycle has only free arcs, so the others can carry its flow
+    return OPTIMAL

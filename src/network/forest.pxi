@@ -1,0 +1,175 @@
+# The network and its basis: a forest whose trees hang from one extra node, the root, by artificial arcs.
+#
+# Arc a has two darts: 2a goes forwards and 2a + 1 backwards. The reduced cost of a dart from u to v is its cost
+# - potential[u] + potential[v]. The forest is strongly feasible: every node can send some flow to the root.
+# Needs wide.pxi.
+
+cdef enum:
+    NONE = -1
+
+cdef enum:
+    LOWER, BASIC, UPPER, FREE
+
+ctypedef struct Node:
+    double up, down  # how much more can go to the parent, and come from it
+    int32_t parent
+    int32_t dart     # to the parent, or NONE if that is the root
+    int32_t size     # of its subtree
+    int32_t last     # of its subtree, in preorder
+
+# A dart that may enter the basis. Its cost is the reduced cost at the last refresh.
+ctypedef struct Candidate:
+    double cost
+    int32_t start, end
+
+ctypedef struct Network:
+    int32_t nodes, arcs  # `nodes` is also the root's number
+    const int32_t* tail
+    const int32_t* head
+    const double* cost
+    const double* lower
+    const double* upper
+    double* flow         # that of a basic arc is as of the last refresh
+    int8_t* status
+    Wide* supply
+    Wide* potential      # as of the last refresh
+    double* shift        # what the pivots since then have added to it
+    Node* node
+    int32_t* after       # the ring of all nodes in preorder
+    int32_t* before
+    int32_t* order       # the nodes, parents first
+    int32_t* scratch
+    int32_t* first       # the darts that leave v are exits[first[v] : first[v + 1]]
+    int32_t* exits
+    Candidate* candidates
+    int32_t* darts       # of the candidates
+    Py_ssize_t listed
+    double tolerance     # on reduced costs
+    int64_t pivots, work
+
+
+cdef inline int32_t start_of(const Network* g, int32_t dart) noexcept nogil:
+    return g.head[dart >> 1] if dart & 1 else g.tail[dart >> 1]
+
+
+cdef inline int32_t end_of(const Network* g, int32_t dart) noexcept nogil:
+    return start_of(g, dart ^ 1)
+
+
+cdef inline double cost_of(const Network* g, int32_t dart) noexcept nogil:
+    return -g.cost[dart >> 1] if dart & 1 else g.cost[dart >> 1]
+
+
+cdef inline double room_of(const Network* g, int32_t dart) noexcept nogil:
+    cdef int32_t a = dart >> 1
+    return g.flow[a] - g.lower[a] if dart & 1 else g.upper[a] - g.flow[a]
+
+
+cdef inline Wide reduced_cost(const Network* g, int32_t dart) noexcept nogil:
+    return plus(add(g.potential[end_of(g, dart)], negated(g.potential[start_of(g, dart)])), cost_of(g, dart))
+
+
+cdef inline void saturate(Network* g, int32_t dart) noexcept nogil:
+    """Make an arc nonbasic, at the bound that this dart moves it to."""
+    cdef int32_t a = dart >> 1
+    g.flow[a] = g.lower[a] if dart & 1 else g.upper[a]
+    g.status[a] = LOWER if dart & 1 else UPPER
+
+
+cdef inline void link(Network* g, int32_t u, int32_t v) noexcept nogil:
+    g.after[u], g.before[v] = v, u
+
+
+cdef void list_exits(Network* g, bint inside_only) noexcept nogil:
+    """Sort darts by the node that they leave: those of the arcs inside their bounds, or of all that are not fixed."""
+    cdef int32_t a, v
+    memset(g.first, 0, (g.nodes + 2) * sizeof(int32_t))
+    for a in range(g.arcs):
+        if g.status[a] == FREE if inside_only else g.lower[a] < g.upper[a]:
+            g.first[g.tail[a] + 2] += 1
+            g.first[g.head[a] + 2] += 1
+    for v in range(g.nodes):
+        g.first[v + 2] += g.first[v + 1]
+    for a in range(g.arcs):
+        if g.status[a] == FREE if inside_only else g.lower[a] < g.upper[a]:
+            g.exits[g.first[g.tail[a] + 1]] = 2 * a
+            g.first[g.tail[a] + 1] += 1
+            g.exits[g.first[g.head[a] + 1]] = 2 * a + 1
+            g.first[g.head[a] + 1] += 1
+
+
+cdef void thread_forest(Network* g) noexcept nogil:
+    """Derive the sizes and the preorder from the parents and `order`."""
+    cdef int32_t k, v, parent, root = g.nodes
+    for v in range(root + 1):
+        g.node[v].size, g.node[v].last = 1, v
+    link(g, root, root)
+    for k in range(root - 1, -1, -1):  # each subtree is complete when it is put behind its parent's
+        v = g.order[k]
+        parent = g.node[v].parent
+        link(g, g.node[parent].last, v)
+        g.node[parent].last = g.node[v].last
+        g.node[parent].size += g.node[v].size
+    link(g, g.node[root].last, root)
+
+
+cdef void rehang(Network* g, int32_t top, int32_t u, Node hook, int32_t join) noexcept nogil:
+    """Cut off the subtree of `top`, and hang it by its node u as `hook` says. `join` is above both places."""
+    cdef Node* node = g.node
+    cdef int32_t size = node[top].size, old_last = node[top].last, previous = g.before[top]
+    cdef int32_t v = node[top].parent, parent = hook.parent
+    while v != join:
+        node[v].size -= size
+        v = node[v].parent
+    v = node[top].parent
+    while v != NONE and node[v].last == old_last:
+        node[v].last = previous
+        v = node[v].parent
+    link(g, previous, g.after[old_last])
+
+    # The path from u to `top` turns over. Each of its nodes follows the one that was its child, with the runs of the
+    # preorder that lay before and behind that child's subtree.
+    cdef Node old = node[u], above
+    cdef int32_t last = old.last, front = g.before[u], behind = g.after[old.last], next_front, next_behind
+    hook.size = size
+    node[u] = hook
+    v = u
+    while v != top:
+        above = node[old.parent]
+        next_front = g.before[old.parent]
+        next_behind = behind if above.last == old.last else g.after[above.last]
+        link(g, last, old.parent)
+        last = front
+        if above.last != old.last:
+            link(g, last, behind)
+            last = above.last
+        node[old.parent] = Node(old.down, old.up, v, old.dart ^ 1, size - old.size, NONE)
+        v, old, front, behind = old.parent, above, next_front, next_behind
+    while v != parent:
+        node[v].last = last
+        v = node[v].parent
+
+    link(g, last, g.after[parent])
+    link(g, parent, u)
+    while v != join:
+        node[v].size += size
+        v = node[v].parent
+    v = parent
+    while v != NONE and node[v].last == parent:
+        node[v].last = last
+        v = node[v].parent
+
+
+cdef void shift_subtree(Network* g, int32_t top, double amount) noexcept nogil:
+    """Add to the potentials of a subtree, or take from all others if they are fewer."""
+    cdef int32_t count = g.node[top].size, front = top, back = g.node[top].last
+    cdef double* shift = g.shift
+    if count > g.nodes // 2:
+        count, front, back, amount = g.nodes + 1 - count, g.after[back], g.before[front], -amount
+    g.work += count
+    for _ in range(count >> 1):  # from both ends, so that two loads are under way at a time
+        shift[front] += amount
+        shift[back] += amount
+        front, back = g.after[front], g.before[back]
+    if count & 1:
+        shift[front] += amount
