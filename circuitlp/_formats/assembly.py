@@ -18,7 +18,7 @@ from circuitlp._native.readers import Malformed, ModelScanner
 INFINITE_BOUND = 1e20
 
 
-def opened(bounds: Vector) -> Vector:
+def huge_as_infinite(bounds: Vector) -> Vector:
     """Bounds with the huge ones made infinite."""
     return np.where(abs(bounds) >= INFINITE_BOUND, np.copysign(np.inf, bounds), bounds)
 
@@ -43,7 +43,7 @@ def distinct(names: Iterable[str], prefix: str) -> list[str]:
 def assemble(
     scanner: ModelScanner,
     row_names: list[str],
-    sides: tuple[Vector, Vector],
+    row_bounds: tuple[Vector, Vector],
     columns: NDArray[np.void],
     objective: int | None,
     constraints: Mask,
@@ -71,10 +71,10 @@ def assemble(
     return Problem(
         np.zeros(len(names)) if objective is None else matrix[[objective], :].toarray().ravel(),
         matrix[np.flatnonzero(constraints), :],
-        opened(sides[0][constraints]),
-        opened(sides[1][constraints]),
-        opened(columns["lower"]),
-        opened(columns["upper"]),
+        huge_as_infinite(row_bounds[0][constraints]),
+        huge_as_infinite(row_bounds[1][constraints]),
+        huge_as_infinite(columns["lower"]),
+        huge_as_infinite(columns["upper"]),
         row_names=list(compress(row_names, constraints.tolist())),
         column_names=names,
     )

@@ -1,4 +1,4 @@
-"""A model as a folder of blocks, which are mapped into memory one at a time. docs/large-models.md has the layout."""
+"""A model as a folder of blocks, which are mapped into memory one at a time. The manual gives the layout."""
 
 from __future__ import annotations
 
@@ -83,12 +83,12 @@ def open_blocks(path: str | os.PathLike[str]) -> BlockProblem:
     try:
         m = int(manifest["rows"])
         blocks = [_open_block(folder, k, m, entry) for k, entry in enumerate(manifest["blocks"])]
-        sides = np.frombuffer(_map(folder / "rows.bin", Stamp(**manifest["row_bounds"])), "<f8").reshape(2, m)
+        row_bounds = np.frombuffer(_map(folder / "rows.bin", Stamp(**manifest["row_bounds"])), "<f8").reshape(2, m)
         names = _open_names(folder / "rows.names", m, manifest["row_names"])
         settings = {key: manifest[key] for key in ("offset", "maximize", "name")}
     except (KeyError, TypeError) as error:
         raise ValueError(f"{folder / MANIFEST} is damaged: {error!r}") from None
-    return BlockProblem(blocks, *sides, row_names=names, **settings)
+    return BlockProblem(blocks, *row_bounds, row_names=names, **settings)
 
 
 def is_block_folder(path: str | os.PathLike[str]) -> bool:

@@ -10,7 +10,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from circuitlp._common.types import Indices, Vector
-from circuitlp._formats.assembly import opened
+from circuitlp._formats.assembly import huge_as_infinite
 from circuitlp._formats.source import Limits, Notes
 from circuitlp._model.problem import Problem
 from circuitlp._native.readers import DimacsScanner, Malformed
@@ -66,7 +66,7 @@ def read_dimacs(text: bytes, limits: Limits, notes: Notes) -> Problem:
     upper: Vector | float = 1.0
     if kind == "min":
         supply[listed] = nodes[:, 2]
-        lower, upper = opened(arcs[:, 3]), opened(arcs[:, 4])
+        lower, upper = huge_as_infinite(arcs[:, 3]), huge_as_infinite(arcs[:, 4])
         for line in arcs[upper < lower, 0][:1]:
             notes.append((int(line), "the capacity is below the lower bound; write 'inf' for an arc with no limit"))
     else:

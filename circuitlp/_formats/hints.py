@@ -6,7 +6,7 @@ Each is ``circuitlp-1 [kind, name, value]``. Other programs skip them, and so do
 title     the model's own name
 row       a row's own name, where the format forced another; likewise ``column``
 lower     a ranged row's exact lower bound, which no MPS range gives; likewise ``upper``
-twin      the row that holds the upper side of a ranged row, since LP has no portable range
+twin      the row that holds the upper bound of a ranged row, since LP has no portable range
 ========  ================================================================================
 """
 
@@ -21,11 +21,11 @@ from typing import TypeAlias
 
 import numpy as np
 
+from circuitlp._formats.origin import opening_comments
 from circuitlp._model.problem import Problem
 
 Hint: TypeAlias = tuple[str, str, str]
 
-_COMMENTS = re.compile(rb"(?:\s+|[*\\].*)*+")
 # Only valid JSON in ASCII matches, so all the hints can be decoded in one call.
 _STRING = rb'"(?:[ !#-\[\]-~]++|\\["\\bfnrt]|\\u[0-9a-fA-F]{4})*+"'
 _HINT = re.compile(rb"^[*\\] circuitlp-1 (\[%s, %s, %s\])" % (_STRING, _STRING, _STRING), re.MULTILINE)
@@ -58,8 +58,7 @@ def _restore_ranges(problem: Problem, hints: dict[str, dict[str, str]]) -> None:
 
 def _parse(text: bytes) -> dict[str, dict[str, str]]:
     hints: dict[str, dict[str, str]] = defaultdict(dict)
-    comments = _COMMENTS.match(text)
-    found = _HINT.findall(text, 0, comments.end() if comments else 0)
+    found = _HINT.findall(opening_comments(text))
     for kind, name, value in json.loads(b"[%s]" % b",".join(found)):
         hints[kind][name] = value
     return hints

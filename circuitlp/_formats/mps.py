@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-import re
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
 
 from circuitlp._common.types import Vector
-from circuitlp._formats.assembly import assemble, opened
+from circuitlp._formats.assembly import assemble, huge_as_infinite
+from circuitlp._formats.origin import pulp_maximises
 from circuitlp._formats.source import Notes
 from circuitlp._model.problem import Problem
 from circuitlp._native.readers import Malformed, MpsScanner
@@ -40,7 +40,7 @@ class _Header:
     objective_line: int = 0
 
 
-def read_mps(text: bytes, notes: Notes) -> Problem:
+def read_mps(text: bytes, maximize: bool | None, notes: Notes) -> Problem:
     """Try free format, then fixed, where names may hold spaces. If both fail, the one that got further is believed."""
     faults = []
     for fixed in (False, True):
@@ -50,7 +50,12 @@ def read_mps(text: bytes, notes: Notes) -> Problem:
         except Malformed as fault:
             faults.append(fault.with_traceback(None))
         else:
-            _check_remarks(text, scanner, header, notes)
+            if maximize is None and header.maximize is None and pulp_maximises(text):
+                header.maximize = True
+                notes.append(
+                    (0, "the model is maximised, as PuLP's comment *SENSE says; other programs may minimise it")
+                )
+            _check_remarks(scanner, notes)
             return _model(scanner, header, notes)
     raise max(faults, key=lambda fault: fault.args[0])
 
@@ -75,7 +80,7 @@ def _read_sections(scanner: MpsScanner) -> _Header:
             case "COLUMNS":
                 scanner.read_columns()
             case "RHS" | "RANGES":
-                scanner.read_sides(keyword == "RANGES")
+                scanner.read_row_values(keyword == "RANGES")
             case "BOUNDS":
                 scanner.read_bounds()
             case "ENDATA":
@@ -99,20 +104,31 @@ def _refuse_if_not_linear(keyword: str, line: int) -> None:
         raise Malformed(line, f"{keyword} gives {_NOT_LINEAR[keyword]}, and only linear programs can be solved")
 
 
-def _check_remarks(text: bytes, scanner: MpsScanner, header: _Header, notes: Notes) -> None:
+def _check_remarks(scanner: MpsScanner, notes: Notes) -> None:
     """Note whatever the file says that the model will not reflect."""
-    if header.maximize is None and re.match(rb"\s*\*SENSE:Max", text, re.IGNORECASE):
-        notes.append((0, "a comment says to maximise, but with no OBJSENSE section the model is minimised"))
+    if scanner.bounds_only_line:
+        _note_bounds_only(scanner, notes)
     if scanner.other_set_line:
         notes.append((scanner.other_set_line, "only the first set of right-hand sides, ranges or bounds is used"))
-    if scanner.repeated_side_line:
-        notes.append((scanner.repeated_side_line, "a row has a second right-hand side or range; the first is used"))
+    if scanner.repeated_value_line:
+        notes.append((scanner.repeated_value_line, "a row has a second right-hand side or range; the first is used"))
     # Some writers append the quadratic part as a second model.
     if (line := scanner.heading()) is not None:
         notes.append((scanner.line, "the text after ENDATA was ignored"))
     while line is not None:
         _refuse_if_not_linear(_split(line)[0], scanner.line)
         line = scanner.heading()
+
+
+def _note_bounds_only(scanner: MpsScanner, notes: Notes) -> None:
+    """Such a column is one that the model never uses, or else a misspelling whose bound is lost."""
+    names, start, line = scanner.column_names(), scanner.bounds_only_start, scanner.bounds_only_line
+    declared, added = set(names[:start]), names[start:]
+    for name in added:
+        if len(words := name.split()) > 1 and words[-1] in declared:  # a typographic space hides the set's name
+            raise Malformed(line, f"column {name[:60]!r} is not declared under COLUMNS")
+    others = f", like {len(added) - 1:,} more" * (len(added) > 1)
+    notes.append((line, f"column {added[0][:60]!r} appears only under BOUNDS{others}; it has no cost and no entries"))
 
 
 def _model(scanner: MpsScanner, header: _Header, notes: Notes) -> Problem:
@@ -125,18 +141,18 @@ def _model(scanner: MpsScanner, header: _Header, notes: Notes) -> Problem:
         notes.append((0, f"the objective is {names[objective]!r}; the other rows of type N were dropped"))
 
     columns["upper"][columns["integer"] & ~columns["has_lower"] & ~columns["has_upper"]] = 1.0
-    problem = assemble(scanner, names, _sides(rows), columns, objective, rows["kind"] != b"n", notes)
+    problem = assemble(scanner, names, _row_bounds(rows), columns, objective, rows["kind"] != b"n", notes)
     problem.name, problem.maximize = header.name, bool(header.maximize)
     if objective is not None:
         problem.offset = 0.0 - float(np.nan_to_num(rows["rhs"][objective]))
     return problem
 
 
-def _sides(rows: NDArray[np.void]) -> tuple[Vector, Vector]:
+def _row_bounds(rows: NDArray[np.void]) -> tuple[Vector, Vector]:
     """A range reaches down from an L row, up from a G row, and from an E row in the direction of its sign."""
     kind, rhs, given = rows["kind"], np.where(np.isnan(rows["rhs"]), 0.0, rows["rhs"]), rows["range"]
-    width = opened(np.where(np.isnan(given), np.where(kind == b"e", 0.0, np.inf), abs(given)))
+    width = huge_as_infinite(np.where(np.isnan(given), np.where(kind == b"e", 0.0, np.inf), abs(given)))
     down = (kind == b"l") | ((kind == b"e") & (given < 0))
     reach = np.where(down, -width, width)
-    far = np.where(np.isinf(reach), 0.0, opened(rhs)) + reach
+    far = np.where(np.isinf(reach), 0.0, huge_as_infinite(rhs)) + reach
     return np.where(down, far, rhs), np.where(down, rhs, far)

@@ -2,16 +2,18 @@
 
 from __future__ import annotations
 
+import math
 import os
 import re
-import warnings
 
 from circuitlp._formats.block_folder import is_block_folder, open_blocks
 from circuitlp._formats.dimacs import read_dimacs
 from circuitlp._formats.hints import apply_hints
 from circuitlp._formats.lp import read_lp
 from circuitlp._formats.mps import read_mps
-from circuitlp._formats.source import Limits, Notes, Source, clean_text, load, located
+from circuitlp._formats.origin import is_from_a_program
+from circuitlp._formats.source import Limits, Notes, Source, clean_text, load, opening, reporting
+from circuitlp._formats.typography import plain, plain_outside_names
 from circuitlp._model.problem import Problem
 from circuitlp._native.readers import Malformed
 
@@ -31,6 +33,7 @@ def read(
     *,
     format: str | None = None,
     encoding: str | None = None,
+    maximize: bool | None = None,
     max_bytes: float = Limits.max_bytes,
     max_expansion: float = Limits.max_expansion,
     max_line: float = Limits.max_line,
@@ -46,9 +49,11 @@ def read(
         By default the content decides.
     encoding : str, optional
         For a file that has no byte-order mark and is not UTF-8.
+    maximize : bool, optional
+        The objective's sense, whatever the file says.
     max_bytes, max_expansion, max_line, max_nodes : float
         Limits on the size after decompression, on its ratio to the compressed size (past the first 64 MiB), on the
-        bytes in a line, and on the nodes that a DIMACS file declares. ``math.inf`` lifts a limit.
+        bytes in a line or a run of blank lines, and on the nodes that a DIMACS file declares. ``math.inf`` lifts one.
 
     Raises
     ------
@@ -60,36 +65,64 @@ def read(
     Warns
     -----
     UserWarning
-        Where the model leaves out something that the file says, such as integrality.
+        Where the model leaves out something that the file says, such as integrality, or where a doubt was settled.
     """
     if format not in (None, *FORMATS):
         raise ValueError(f"format must be 'mps', 'lp' or 'dimacs', not {format!r}")
     limits = Limits(max_bytes, max_expansion, max_line, max_nodes)
+    if maximize not in (None, True, False):
+        raise ValueError(f"maximize must be True, False or None, not {maximize!r}")
     if isinstance(source, str | os.PathLike) and is_block_folder(source):
-        return open_blocks(source).to_problem()
-    notes: Notes = []
-    try:
-        problem = _parse(clean_text(load(source, limits), encoding, notes), format, limits, notes)
-    except Malformed as fault:
-        raise ValueError(located(source, *fault.args)) from None
-    for note in notes:
-        warnings.warn(located(source, *note), stacklevel=2)
+        problem = open_blocks(source).to_problem()
+    else:
+        with reporting(source) as notes:
+            problem = _parse(clean_text(load(source, limits), encoding, notes), format, maximize, limits, notes)
+    if maximize is not None:
+        problem.maximize = bool(maximize)
     return problem
 
 
-def _parse(text: bytes, format: str | None, limits: Limits, notes: Notes) -> Problem:
-    format = format or _detect(text)
+def format_of(path: str) -> str | None:
+    """The format that an existing file starts like, if it is a model's."""
     try:
-        if format == "dimacs":
-            return read_dimacs(text, limits, notes)
-        problem = read_mps(text, notes) if format == "mps" else read_lp(text, notes)
-    except Malformed as fault:
-        line, cause = fault.args
-        if line > text.count(b"\n") or cause.startswith("the file ends"):
-            raise Malformed(line, f"{cause}; it may have been cut short") from None
-        raise
-    apply_hints(text, problem)
-    return problem
+        return _detect(plain(clean_text(opening(path), None, [])))
+    except (Malformed, OSError):
+        return None
+
+
+def _parse(text: bytes, format: str | None, maximize: bool | None, limits: Limits, notes: Notes) -> Problem:
+    """Take the first reading of the text that gives a model. If none does, the one that got furthest is believed."""
+    plain_text = plain(text)
+    format = format or _detect(plain_text)
+    faults = []
+    for reading in _readings(text, plain_text, format):
+        remarks: Notes = []
+        try:
+            if format == "dimacs":
+                problem = read_dimacs(reading, limits, remarks)
+            else:
+                problem = read_mps(reading, maximize, remarks) if format == "mps" else read_lp(reading, remarks)
+                apply_hints(reading, problem)
+        except Malformed as fault:
+            faults.append(fault.args)
+        else:
+            notes += remarks
+            return problem
+    line, cause = max(faults, key=lambda fault: fault[0] or math.inf)  # a fault with no line is found at the end
+    cut_short = line > text.count(b"\n") or cause.startswith("the file ends")
+    raise Malformed(line, cause + "; it may have been cut short" * cut_short)
+
+
+def _readings(text: bytes, plain_text: bytes, format: str) -> list[bytes]:
+    """The text with all typographic spaces and signs made plain, and with those in names kept: the likelier first."""
+    if text == plain_text or format == "dimacs":
+        return [plain_text]
+    kept = plain_outside_names(text, format)
+    if kept == plain_text:
+        return [plain_text]
+    # Pasted text has them outside names too. In LP that a person typed, a−b is a difference.
+    meant = kept == text and (format == "mps" or is_from_a_program(text))
+    return [kept, plain_text] if meant else [plain_text, kept]
 
 
 def _detect(text: bytes) -> str:
@@ -97,8 +130,8 @@ def _detect(text: bytes) -> str:
     start = preamble.end() if preamble else 0
     if start == len(text):
         raise Malformed(0, "it is empty, or holds only comments")
-    for format, opening in _OPENINGS.items():
-        if opening.match(text, start):
+    for format, first_word in _OPENINGS.items():
+        if first_word.match(text, start):
             return format
     found = text[start : start + 60].split(b"\n")[0].decode(errors="ignore")
     expected = "NAME or ROWS (MPS), Minimize or Maximize (LP), or 'p' (DIMACS)"

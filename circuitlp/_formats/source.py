@@ -11,6 +11,7 @@ import os
 import re
 import sys
 import unicodedata
+import warnings
 import zlib
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -18,6 +19,7 @@ from dataclasses import dataclass, fields
 from numbers import Real
 from typing import IO, Any, TypeAlias
 
+from circuitlp._formats.memory import memory_in_words, memory_limit
 from circuitlp._native.readers import Malformed
 
 Source: TypeAlias = str | os.PathLike[str] | IO[bytes] | IO[str]
@@ -41,17 +43,8 @@ _BYTE_ORDER_MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
 }
 
-# What word processors and web pages put in place of plain characters.
-_LOOKALIKES = {
-    "\ufeff": "",
-    "\u200b": "",
-    **dict.fromkeys(map(chr, (0xA0, *range(0x2000, 0x200B), 0x202F, 0x3000)), " "),
-    "\u2212": "-",
-    "\u2264": "<=",
-    "\u2265": ">=",
-    "\u2018": "'",
-    "\u2019": "'",
-}
+# What word processors and web pages add, or put in place of an apostrophe. Spaces and signs are for `typography`.
+_LOOKALIKES = {"\ufeff": "", "\u200b": "", "\u2018": "'", "\u2019": "'"}
 
 # Text that may need composing, in short pieces, since normalising a long run of accents takes quadratic time.
 _COMPOSABLE = re.compile(r".?[^\x00-\u02ff]{1,100}")
@@ -85,6 +78,20 @@ def located(source: Source, line: int, cause: str) -> str:
     return f"{source_name(source)}, line {line}: {cause}" if line else f"{source_name(source)}: {cause}"
 
 
+@contextmanager
+def reporting(source: Source) -> Iterator[Notes]:
+    """Give the faults and notes of a public reader the file's name, and raise or warn of them."""
+    notes: Notes = []
+    try:
+        yield notes
+    except Malformed as fault:
+        raise ValueError(located(source, *fault.args)) from None
+    except MemoryError:
+        raise MemoryError(located(source, 0, f"reading it takes more than {memory_in_words()}")) from None
+    for note in notes:
+        warnings.warn(located(source, *note), stacklevel=4)  # past contextlib and the reader
+
+
 def load(source: Source, limits: Limits) -> bytes:
     """All of a source's bytes, decompressed."""
     with _opened(source) as file:
@@ -101,6 +108,17 @@ def load(source: Source, limits: Limits) -> bytes:
                         raise
                     raise Malformed(0, f"the compressed data is damaged or cut short ({error})") from None
         return _drain(stream.read, stream, limits)
+
+
+def opening(path: str) -> bytes:
+    """The first lines of a file, decompressed."""
+    with open(path, "rb") as file:
+        stream = _Rewound(file)
+        unpack = next((unpack for magic, unpack in _DECOMPRESSORS.items() if stream.head.startswith(magic)), None)
+        try:
+            return bytes(unpack(stream).read(_CHUNK)) if unpack else stream.head + file.read(_CHUNK)
+        except (EOFError, zlib.error, lzma.LZMAError):
+            return b""
 
 
 @contextmanager
@@ -140,7 +158,9 @@ class _Rewound:
 
 def _drain(read: Callable[[int], bytes], stream: _Rewound, limits: Limits) -> bytes:
     """Read to the end, and refuse as soon as a limit is passed."""
-    content, line_length = io.BytesIO(), 0
+    content, line_length, blanks = io.BytesIO(), 0, 0
+    # Parsing needs at least as much again as the text.
+    most = memory_limit() / 2
     # No chunk is longer than a line may be, so only lines that span chunks have to be measured.
     while chunk := read(int(min(_CHUNK, limits.max_line))):
         first = min((k for k in map(chunk.find, b"\n\r") if k >= 0), default=len(chunk))
@@ -151,6 +171,11 @@ def _drain(read: Callable[[int], bytes], stream: _Rewound, limits: Limits) -> by
         size = content.tell() + content.write(chunk)
         if size > limits.max_bytes:
             raise Malformed(0, f"it holds more than max_bytes, {limits.max_bytes:,.0f} bytes")
+        blanks = blanks + len(chunk) if chunk.isspace() else 0
+        if blanks > max(limits.max_line, _CHUNK):
+            raise Malformed(0, f"it has a run of blank lines longer than max_line, {limits.max_line:,.0f} bytes")
+        if size > most:
+            raise Malformed(0, f"its text takes more than half of {memory_in_words()}")
         if size > max(_FREE_EXPANSION, limits.max_expansion * stream.consumed):
             raise Malformed(0, f"it expands to more than max_expansion, {limits.max_expansion:,.0f} times its size")
     return content.getvalue()
@@ -188,7 +213,7 @@ def composed(text: str) -> str:
 
 
 def clean_text(data: bytes, encoding: str | None, notes: Notes) -> bytes:
-    """UTF-8 with plain line feeds, spaces and signs, as the scanners want it."""
+    """UTF-8 with plain line feeds, as the scanners want it."""
     if encoding or not data.isascii() or b"\0" in data:
         text = decode(data, encoding, notes)
         for lookalike, plain in _LOOKALIKES.items():

@@ -124,11 +124,11 @@ def _mps(model: Problem) -> Iterator[str]:
     columns = _names("column", model.column_names, len(model.c), _mps_name, hints)
     *rows, objective = distinct([*_names("row", model.row_names, model.A.shape[0], _mps_name, hints), "obj"], "R")
     bounds = zip(rows, model.row_lower.tolist(), model.row_upper.tolist(), strict=True)
-    sides = {row: _mps_row(row, lower, upper, hints) for row, lower, upper in bounds}
+    row_types = {row: _mps_row(row, lower, upper, hints) for row, lower, upper in bounds}
 
     yield from (hint_line("*", hint) for hint in hints)
     yield f"NAME          {title}".rstrip() + "\n" + "OBJSENSE\n    MAX\n" * model.maximize + f"ROWS\n N  {objective}\n"
-    yield from (f" {kind}  {row}\n" for row, (kind, _, _) in sides.items())
+    yield from (f" {kind}  {row}\n" for row, (kind, _, _) in row_types.items())
     yield "COLUMNS\n"
     for column, cost, (start, end) in zip(columns, model.c.tolist(), pairwise(model.A.indptr.tolist()), strict=True):
         if cost or start == end:
@@ -138,8 +138,8 @@ def _mps(model: Problem) -> Iterator[str]:
     yield "RHS\n"
     if model.offset:
         yield f"    RHS       {objective:<8}  {_number(-model.offset)}\n"
-    yield from (f"    RHS       {row:<8}  {_number(rhs)}\n" for row, (_, rhs, _) in sides.items() if rhs)
-    if ranges := [f"    RANGES    {row:<8}  {_number(width)}\n" for row, (_, _, width) in sides.items() if width]:
+    yield from (f"    RHS       {row:<8}  {_number(rhs)}\n" for row, (_, rhs, _) in row_types.items() if rhs)
+    if ranges := [f"    RANGES    {row:<8}  {_number(width)}\n" for row, (_, _, width) in row_types.items() if width]:
         yield from ["RANGES\n", *ranges]
     yield "BOUNDS\n"
     for column, lower, upper in zip(columns, model.lower.tolist(), model.upper.tolist(), strict=True):

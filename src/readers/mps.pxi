@@ -42,7 +42,9 @@ cdef class MpsScanner(ModelScanner):
     cdef bint fixed, at_heading, in_chosen_set
     cdef const Byte* line_start
     cdef Word chosen_set
-    cdef readonly int64_t other_set_line, repeated_side_line
+    cdef readonly int64_t other_set_line, repeated_value_line
+    cdef readonly int64_t bounds_only_line  # the first line of BOUNDS that brings in a column, or 0
+    cdef readonly int32_t bounds_only_start  # that column
 
     def __init__(self, text, bint fixed):
         self.fixed = fixed
@@ -172,11 +174,11 @@ cdef class MpsScanner(ModelScanner):
             self.fail("the marker {} has no place in a linear program", last)
         return True
 
-    def read_sides(self, bint ranges):
+    def read_row_values(self, bint ranges):
         """The lines of RHS or of RANGES."""
         cdef int k, first
         cdef double value
-        cdef double* side
+        cdef double* target
         cdef MpsRow* row
         self.chosen_set, self.in_chosen_set = NO_WORD, True
         with nogil:
@@ -189,15 +191,15 @@ cdef class MpsScanner(ModelScanner):
                     self.enter_set(self.words[0])
                 for k in range(first, self.count, 2):
                     row = self.row(self.row_of_pair(k))
-                    side = &row.range if ranges else &row.rhs
+                    target = &row.range if ranges else &row.rhs
                     if row.kind == c'n':
                         self.finite(self.words[k + 1], &value)
                     else:
                         self.number(self.words[k + 1], &value)
-                    if self.in_chosen_set and isnan(side[0]):
-                        side[0] = value
-                    elif self.in_chosen_set and not self.repeated_side_line:
-                        self.repeated_side_line = self.line
+                    if self.in_chosen_set and isnan(target[0]):
+                        target[0] = value
+                    elif self.in_chosen_set and not self.repeated_value_line:
+                        self.repeated_value_line = self.line
 
     def read_bounds(self):
         self.chosen_set, self.in_chosen_set = NO_WORD, True
@@ -218,14 +220,8 @@ cdef class MpsScanner(ModelScanner):
             if opens_comment(self.words[k]) and self.column_table.find(self.words[k]) < 0:
                 self.count = k
 
-        k = 1 if self.count == 2 else 2
-        if self.count == 3 and (valued or self.column_table.find(self.words[2]) < 0):
-            if self.column_table.find(self.words[1]) >= 0 or not isnan(to_number(self.words[2])):
-                k = 1
-        cdef int32_t j = self.column_table.find(self.words[k])
+        k = 1 if self.count == 2 or (self.count == 3 and self.lacks_set(valued)) else 2
         cdef double value = 0.0
-        if j < 0:
-            self.fail("column {} is not declared under COLUMNS", self.words[k])
         if self.count > k + 1:
             self.number(self.words[k + 1], &value)
         elif valued:
@@ -233,9 +229,23 @@ cdef class MpsScanner(ModelScanner):
         self.expect_end(k + 2)
         if k == 2:
             self.enter_set(self.words[1])
-        if self.in_chosen_set:
-            apply_bound(self.column(j), kind, value)
+        if not self.in_chosen_set:
+            return 0
+        cdef int32_t j = self.column_table.find(self.words[k])
+        if j < 0:  # writers leave a column with no cost and no entries out of COLUMNS
+            j = self.declare_column(self.words[k])
+            if not self.bounds_only_line:
+                self.bounds_only_line, self.bounds_only_start = self.line, j
+        apply_bound(self.column(j), kind, value)
         return 0
+
+    cdef bint lacks_set(self, bint valued) noexcept nogil:
+        """Whether a bound's three words are TYPE COLUMN VALUE, and not TYPE SET COLUMN."""
+        cdef bint known = self.column_table.find(self.words[1]) >= 0
+        cdef bint is_number = not isnan(to_number(self.words[2]))
+        if valued:
+            return known or (is_number and not same(self.words[1], self.chosen_set))
+        return known and is_number and self.column_table.find(self.words[2]) < 0
 
     def rows(self):
         return self.row_records.array(MPS_ROW)
