@@ -15,6 +15,7 @@ __path__ = pkgutil.extend_path(__path__, __name__)
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from circuitlp._model.basis import Basis, BasisStatus
 from circuitlp._model.exact import Exact
 from circuitlp._model.problem import Problem
 from circuitlp._model.result import Errors, Progress, Result, Status
@@ -51,6 +52,8 @@ _LAZY = {
 }
 
 __all__ = [
+    "Basis",
+    "BasisStatus",
     "Conflict",
     "Errors",
     "Exact",

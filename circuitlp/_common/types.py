@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 Vector: TypeAlias = NDArray[np.float64]
 Indices: TypeAlias = NDArray[np.int32]
 Ids: TypeAlias = NDArray[np.int64]
+Statuses: TypeAlias = NDArray[np.int8]
 Mask: TypeAlias = NDArray[np.bool_]
 
 if TYPE_CHECKING:

@@ -24,6 +24,8 @@ class Monitor:
         self.steps = 0
         self.work = 0.0
         """The rounds' work so far, counted in units of about a nanosecond."""
+        self.pivots = 0
+        self.finish_seconds = 0.0
         self.history: list[Progress] = []
         self._options = options
         self._callback = callback

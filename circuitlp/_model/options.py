@@ -25,7 +25,7 @@ class Options:
     threads: int | None = None
     presolve: bool = True
     factor_budget: float = DEFAULT_FACTOR_BUDGET
-    vertex: bool = False
+    vertex: bool | None = None
     verbose: bool = False
     exact: bool = False
 
@@ -41,7 +41,10 @@ class Options:
             self._expect("threads", _is_whole(self.threads) and self.threads >= 1, "a whole number, 1 or more")
         if self.method == "paper":
             self._expect("vertex", not self.vertex, "False with method='paper', whose certificate is for its own x")
-        for name in ("presolve", "vertex", "verbose", "exact"):
+        self._expect("vertex", isinstance(self.vertex, bool | np.bool_ | None), "True, False or None")
+        if self.vertex is not None:
+            object.__setattr__(self, "vertex", bool(self.vertex))
+        for name in ("presolve", "verbose", "exact"):
             self._expect(name, isinstance(getattr(self, name), bool | np.bool_), "True or False")
 
     def _expect(self, name: str, holds: bool, wanted: str) -> None:

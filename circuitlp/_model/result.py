@@ -8,7 +8,8 @@ from enum import StrEnum
 from typing import Any, ClassVar, NamedTuple
 
 from circuitlp._common.public import public
-from circuitlp._common.types import Vector
+from circuitlp._common.types import Statuses, Vector
+from circuitlp._model.basis import Basis
 from circuitlp._model.exact import Exact
 from circuitlp._report.plot import plot_history
 
@@ -95,6 +96,12 @@ class Result:
     """The levels of the paper's recursion, with ``method="paper"``."""
     exact: Exact | None = None
     """The answer in rational arithmetic, with ``exact=True``. The floats are then its roundings."""
+    basis: Basis | None = None
+    """Each column's and row's status, if the solve ended at an optimal vertex."""
+    pivots: int = 0
+    """Changes of basis in the finish."""
+    finish_seconds: float = 0.0
+    """The part of `seconds` that the finish took."""
 
     def __str__(self) -> str:
         lines = [("status", f"{self.status}{'' if self.exact is None else ', in rational arithmetic'}")]
@@ -103,7 +110,8 @@ class Result:
             if self.bound is not None:
                 lines.append(("bound", f"{self.bound:.12g}"))
             lines.append(("errors", ", ".join(f"{name} {size:.1e}" for name, size in self.errors._asdict().items())))
-        lines.append(("work", f"{self.steps:,} steps in {len(self.history):,} rounds, {self.seconds:.3g} s"))
+        pivots = f", {self.pivots:,} pivots" * (self.pivots > 0)
+        lines.append(("work", f"{self.steps:,} steps in {len(self.history):,} rounds{pivots}, {self.seconds:.3g} s"))
         if self.message:
             lines.append(("note", self.message))
         return "\n".join(f"{name:<10} {text}" for name, text in lines)
@@ -135,3 +143,5 @@ class Outcome:
     certificate: Any = None
     trace: Sequence[Any] = ()
     exact: Exact | None = None
+    basis: Statuses | None = None
+    """Of the columns and then the rows."""

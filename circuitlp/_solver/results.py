@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from circuitlp._model.basis import Basis
 from circuitlp._model.exact import in_sense
 from circuitlp._model.problem import label
 from circuitlp._model.result import Result, Status
@@ -21,6 +22,10 @@ def build_result(answer: Answer, run: Run, sense: float) -> Result:
     status = outcome.status
     if status == Status.OPTIMAL and outcome.certificate is None and not max(answer.errors) <= options.tol:
         status = Status.NUMERICAL_ERROR
+    basis = None
+    if status == Status.OPTIMAL and outcome.basis is not None:
+        n = len(outcome.basis) - len(outcome.y)
+        basis = Basis(outcome.basis[:n], outcome.basis[n:])
 
     def signed(value: Any) -> Any:
         return None if value is None else sense * value + 0.0  # adding 0 turns -0 into 0
@@ -42,6 +47,9 @@ def build_result(answer: Answer, run: Run, sense: float) -> Result:
         history=tuple(monitor.history),
         certificate=outcome.certificate,
         trace=outcome.trace,
+        basis=basis,
+        pivots=monitor.pivots,
+        finish_seconds=monitor.finish_seconds,
         exact=in_sense(outcome.exact, sense),
     )
 

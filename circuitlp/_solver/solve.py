@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 from numpy.typing import ArrayLike
 
+from circuitlp._model.basis import Basis
 from circuitlp._model.monitor import Callback, Monitor
 from circuitlp._model.options import DEFAULT_FACTOR_BUDGET, Options
 from circuitlp._model.problem import Problem
@@ -30,8 +31,8 @@ def solve(
     threads: int | None = None,
     presolve: bool = True,
     factor_budget: float = DEFAULT_FACTOR_BUDGET,
-    start: Result | tuple[ArrayLike | None, ArrayLike | None] | None = None,
-    vertex: bool = False,
+    start: Result | Basis | tuple[ArrayLike | None, ArrayLike | None] | None = None,
+    vertex: bool | None = None,
     exact: bool = False,
     callback: Callback | None = None,
     verbose: bool = False,
@@ -55,12 +56,11 @@ def solve(
         Whether to simplify the model first. The answer is checked on the original either way.
     factor_budget : float
         The most entries that the metric's factor may have. With 0 the method is matrix-free.
-    start : Result or (x, y), optional
-        A point to start from. Either of x and y may be None.
-    vertex : bool
-        Whether to finish at a vertex: in integers on a network model, otherwise by HiGHS's crossover.
-    exact : bool
-        Whether to go on from a vertex to the answer in rational arithmetic, `Result.exact`. Needs the 'exact' extra.
+    start : Result, Basis or (x, y), optional
+        Where to start. A result's basis is used if it has one. Either of x and y may be None.
+    vertex : bool, optional
+        True always ends at a vertex, with a basis, and False never pivots. By default the solve pivots where that is
+        cheap, or where the gradient steps stall.
     callback : callable, optional
         Called with a `Progress` after each round. If it returns true, the solve ends as `interrupted`.
     verbose : bool

@@ -13,7 +13,7 @@ from scipy.optimize import Bounds, LinearConstraint, milp
 from benchmarks.models.paper_models import assignment, flow, infeasible_flow, matching
 from benchmarks.support import checker
 from circuitlp import Problem, paper, solve, verify
-from circuitlp._paper import _descent
+from circuitlp._paper import descent
 
 inf = np.inf
 
@@ -162,7 +162,7 @@ def test_a_delta_beyond_float64_is_reported(model, delta):
 
 
 def test_a_stall_ends_the_solve(monkeypatch):
-    monkeypatch.setattr(_descent, "PATIENCE", 20)
+    monkeypatch.setattr(descent, "PATIENCE", 20)
     result = solve(flow(15, 50), method="paper")
     assert result.status == "numerical_error"
     assert "did not halve its error" in result.message

@@ -13,9 +13,10 @@ import circuitlp
 from benchmarks.support import checker
 from circuitlp import Problem, solve
 from circuitlp._cli import main
+from circuitlp._sources import values as held
 from circuitlp._sources.blocks import BlockColumns
 from circuitlp._sources.columns import MemoryColumns
-from circuitlp.columns import Block, BlockProblem, _held, open_blocks, write_blocks
+from circuitlp.columns import Block, BlockProblem, open_blocks, write_blocks
 
 
 def in_blocks(problem, size=5000):
@@ -139,7 +140,7 @@ def test_blocks_that_do_not_fit_are_named(block, message):
 
 
 def test_a_working_set_that_cannot_fit_is_refused(monkeypatch):
-    monkeypatch.setattr(_held, "memory_limit", lambda: 50_000)
+    monkeypatch.setattr(held, "memory_limit", lambda: 50_000)
     with pytest.raises(MemoryError, match="the working set outgrows this machine"):
         solve(in_blocks(wide_model(0)))
 
