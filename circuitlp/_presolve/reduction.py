@@ -8,6 +8,8 @@ from time import perf_counter
 import numpy as np
 import scipy.sparse as sp
 
+from circuitlp._common.types import Statuses
+from circuitlp._model.basis import BasisStatus
 from circuitlp._common.types import Indices, Vector
 from circuitlp._model.errors import with_allowed_signs
 from circuitlp._model.problem import Problem
@@ -29,6 +31,10 @@ class Reduction:
     def restore(self, x: Vector, y: Vector) -> tuple[Vector, Vector]:
         """A point of the reduced model as one of the original."""
         return x, y
+
+    def restore_basis(self, basis: Statuses, x: Vector, y: Vector) -> Statuses:
+        """A basis of the reduced model, whose solution is (x, y), as one of the original. Columns come first."""
+        return basis
 
     def restore_row_ray(self, ray: Vector) -> Vector:
         """A Farkas ray of the reduced model as one of the original."""
@@ -54,6 +60,13 @@ class _Recorded(Reduction):
         original = self.original
         return np.clip(self._primal(x, ray=False), original.lower, original.upper), self._dual(y, ray=False)
 
+    def restore_basis(self, basis: Statuses, x: Vector, y: Vector) -> Statuses:
+        m, n = self.original.A.shape
+        statuses = np.full(m + n, BasisStatus.BASIC, np.int8)
+        statuses[self.kept] = np.roll(basis, len(y))
+        self.tape.undo_basis(statuses, self._lines(np.zeros(len(y)), x), self._lines(y, self.model.c - y @ self.model.A))
+        return np.roll(statuses, n)
+
     def restore_row_ray(self, ray: Vector) -> Vector:
         return self._dual(ray, ray=True)
 
@@ -66,20 +79,21 @@ class _Recorded(Reduction):
         model, rows = self.model, self.model.A.shape[0]
         return np.clip(primal[self.kept[rows:]], model.lower, model.upper), _signed(model, dual[self.kept[:rows]])
 
+    def _lines(self, rows: Vector, columns: Vector) -> Vector:
+        lines = np.zeros(sum(self.original.A.shape))
+        lines[self.kept] = np.concatenate([rows, columns])
+        return lines
+
     def _primal(self, x: Vector, *, ray: bool) -> Vector:
-        m, n = self.original.A.shape
-        lines = np.zeros(m + n)
-        lines[self.kept[self.model.A.shape[0] :]] = x
+        lines = self._lines(np.zeros(self.model.A.shape[0]), x)
         self.tape.undo_primal(lines, ray)
-        return lines[m:]
+        return lines[self.original.A.shape[0] :]
 
     def _dual(self, y: Vector, *, ray: bool) -> Vector:
-        m, n = self.original.A.shape
-        lines = np.zeros(m + n)
         prices = np.asarray(y @ self.model.A)
-        lines[self.kept] = np.concatenate([y, -prices if ray else self.model.c - prices])
+        lines = self._lines(y, -prices if ray else self.model.c - prices)
         self.tape.undo_dual(lines, ray)
-        return _signed(self.original, lines[:m])
+        return _signed(self.original, lines[: self.original.A.shape[0]])
 
 
 def presolve(model: Problem, seconds: float) -> Reduction:

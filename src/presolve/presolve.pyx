@@ -6,7 +6,7 @@ if it is primal, and y followed by the reduced costs if it is dual.
 
 cimport cython
 from libc.math cimport INFINITY, fabs, isinf
-from libc.stdint cimport uint32_t, uint64_t
+from libc.stdint cimport int8_t, uint32_t, uint64_t
 from libc.stdlib cimport calloc, free, realloc
 from libc.string cimport memcpy, memset
 
@@ -15,6 +15,7 @@ import numpy as np
 include "../common/deadline.pxi"
 include "numbers.pxi"
 include "tape.pxi"
+include "basis.pxi"
 include "matrix.pxi"
 include "steps.pxi"
 include "rows.pxi"
@@ -114,6 +115,35 @@ cdef int simplify(Model* model) except -1 nogil:
         if turn and model.rows_left >= (1 - PROGRESS) * rows and model.nonzeros >= (1 - PROGRESS) * nonzeros:
             break
     return 0
+
+
+@cython.final
+cdef class Tape:
+    """The steps of one presolve. Its methods work in place on vectors over all the original lines."""
+
+    cdef Record record
+
+    def __dealloc__(self):
+        free(self.record.steps)
+        free(self.record.entries)
+
+    def undo_primal(self, double[::1] x, bint ray):
+        with nogil:
+            undo_primal(&self.record, &x[0], ray)
+
+    def undo_dual(self, double[::1] dual, bint ray):
+        with nogil:
+            undo_dual(&self.record, &dual[0], ray)
+
+    def redo(self, double[::1] x, double[::1] y):
+        with nogil:
+            redo(&self.record, &x[0], &y[0])
+
+    def undo_basis(self, int8_t[::1] status, double[::1] x, double[::1] dual):
+        cdef int[::1] holder = np.zeros(status.shape[0], np.int32)
+        cdef Vertex vertex = Vertex(&status[0], &x[0], &dual[0], &holder[0])
+        with nogil:
+            undo_basis(&self.record, &vertex)
 
 
 @cython.final

@@ -24,7 +24,8 @@ cdef int fix_column(Model* model, int j, double value) except -1 nogil:
     cdef Line* column = &model.lines[j]
     cdef int k
     cdef double a
-    note(model.tape, FIX, j, 0, column.cost).value = value
+    cdef Step* step = note(model.tape, FIX, j, 0, column.cost)
+    step.value, step.box = value, box_of(column)
     save(model.tape, column.entries, column.size)
     if value or column.scale:
         for k in range(column.size):

@@ -12,7 +12,7 @@ ctypedef struct Box:
     double upper
 
 cdef enum Kind:
-    FIX  # column `line`, of cost `factor`, left at `value`; saves the column
+    FIX  # column `line`, of cost `factor`, left at `value` in its `box`; saves the column
     BOUND  # row `line`, `factor` times line `other`, gave it the bounds that are finite in `box`
     FORCE  # row `line` held its columns at their bounds, by its lower side if `factor` is 1; saves the row
     SLACK  # row `line`, times `value`, left the cost, then took in column `other`, of entry `factor`; saves the row
@@ -111,36 +111,37 @@ cdef inline bint presses(double dual, Box box) noexcept nogil:
     return dual != 0 and not isinf(box.lower if dual > 0 else box.upper)
 
 
+cdef inline void undo_dual_step(const Step* step, const Entry* entries, double* dual, bint ray) noexcept nogil:
+    cdef double y = 0.0
+    cdef int k
+    if step.kind == FIX:
+        dual[step.line] = (0.0 if ray else step.factor) - dot(entries, step.saved, dual)
+    elif step.kind == BOUND:
+        if presses(dual[step.other], step.box):
+            dual[step.line], dual[step.other] = dual[step.other] / step.factor, 0.0
+    elif step.kind == FORCE:
+        for k in range(step.saved):
+            y = max(y, step.factor * dual[entries[k].index] / entries[k].value)
+        dual[step.line] = step.factor * y
+        for k in range(step.saved):
+            dual[entries[k].index] -= entries[k].value * dual[step.line]
+    elif step.kind == SLACK:
+        dual[step.other] -= step.factor * dual[step.line]
+        dual[step.line] += 0.0 if ray else step.value
+    elif step.kind == ADD:
+        dual[step.other] += step.factor * dual[step.line]
+    elif step.kind == MERGE:
+        dual[step.line] = step.factor * dual[step.other]
+
+
 cdef void undo_dual(const Record* record, double* dual, bint ray) noexcept nogil:
     """A Farkas ray is a dual point of the model with no costs."""
     cdef size_t position = record.entry_count, s
     cdef const Step* step
-    cdef const Entry* entries
-    cdef double y
-    cdef int k
     for s in range(record.step_count):
         step = &record.steps[record.step_count - 1 - s]
         position -= step.saved
-        entries = record.entries + position
-        if step.kind == FIX:
-            dual[step.line] = (0.0 if ray else step.factor) - dot(entries, step.saved, dual)
-        elif step.kind == BOUND:
-            if presses(dual[step.other], step.box):
-                dual[step.line], dual[step.other] = dual[step.other] / step.factor, 0.0
-        elif step.kind == FORCE:
-            y = 0.0
-            for k in range(step.saved):
-                y = max(y, step.factor * dual[entries[k].index] / entries[k].value)
-            dual[step.line] = step.factor * y
-            for k in range(step.saved):
-                dual[entries[k].index] -= entries[k].value * dual[step.line]
-        elif step.kind == SLACK:
-            dual[step.other] -= step.factor * dual[step.line]
-            dual[step.line] += 0.0 if ray else step.value
-        elif step.kind == ADD:
-            dual[step.other] += step.factor * dual[step.line]
-        elif step.kind == MERGE:
-            dual[step.line] = step.factor * dual[step.other]
+        undo_dual_step(step, record.entries + position, dual, ray)
 
 
 cdef void redo(const Record* record, double* x, double* y) noexcept nogil:
@@ -165,26 +166,3 @@ cdef void redo(const Record* record, double* x, double* y) noexcept nogil:
         elif step.kind == MERGE:
             x[step.other] += step.factor * x[step.line]
         position += step.saved
-
-
-@cython.final
-cdef class Tape:
-    """The steps of one presolve. Its methods work in place on vectors over all the original lines."""
-
-    cdef Record record
-
-    def __dealloc__(self):
-        free(self.record.steps)
-        free(self.record.entries)
-
-    def undo_primal(self, double[::1] x, bint ray):
-        with nogil:
-            undo_primal(&self.record, &x[0], ray)
-
-    def undo_dual(self, double[::1] dual, bint ray):
-        with nogil:
-            undo_dual(&self.record, &dual[0], ray)
-
-    def redo(self, double[::1] x, double[::1] y):
-        with nogil:
-            redo(&self.record, &x[0], &y[0])

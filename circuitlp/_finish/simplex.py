@@ -1,0 +1,81 @@
+"""The finish on any model in memory: crossover and simplex pivots, under the limits of a solve."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from circuitlp._common.types import Statuses, Vector
+from circuitlp._model.errors import Units, units_of
+from circuitlp._model.monitor import Monitor
+from circuitlp._model.problem import Problem
+from circuitlp._model.result import Outcome, Status
+from circuitlp._native.simplex import Simplex
+
+# The pivots aim this far below the tolerance, and never above the default's tenth: a vertex is wanted for its digits.
+MARGIN, LOOSEST = 0.1, 1e-9
+
+
+class Finish:
+    """Pivots on a minimising model with no crossed bounds.
+
+    Each method returns None if it runs out of `work`, which counts in units of about a nanosecond. Otherwise its
+    outcome has the last basis, whatever the status, and is a claim that the caller has yet to check.
+    """
+
+    def __init__(self, model: Problem, monitor: Monitor, tol: float, units: Units | None = None) -> None:
+        self._model, self._monitor, self._tolerance = model, monitor, min(MARGIN * tol, LOOSEST)
+        # The kernel's tolerances take 1 for the unit. Powers of two change no digit.
+        self._cost, self._bound = (2.0 ** max(math.frexp(unit)[1] - 1, -900) for unit in units or units_of(model))
+
+    def cold(self, work: float = math.inf) -> Outcome | None:
+        """From no point at all."""
+        return self._pivot(lambda simplex: True, work)
+
+    def from_basis(self, basis: Statuses, work: float = math.inf) -> Outcome | None:
+        """From any guess at the statuses of the columns and then the rows."""
+
+        def prepare(simplex: Simplex) -> bool:
+            simplex.set_basis(basis)
+            return True
+
+        return self._pivot(prepare, work)
+
+    def from_point(self, x: Vector, y: Vector, work: float = math.inf) -> Outcome | None:
+        """From a point that is nearly optimal, or at least finite."""
+
+        def prepare(simplex: Simplex) -> bool:
+            seconds = self._monitor.seconds_left()
+            return simplex.cross_over(x / self._bound, y / self._cost, seconds=seconds, work=work) == "pushed"
+
+        return self._pivot(prepare, work)
+
+    def _pivot(self, prepare: Callable[[Simplex], bool], work: float) -> Outcome | None:
+        model, monitor, began = self._model, self._monitor, self._monitor.seconds()
+        A, bounds = model.A, (model.lower, model.upper, model.row_lower, model.row_upper)
+        simplex = Simplex(
+            A.shape[0], A.indptr, A.indices, A.data, model.c / self._cost, *(side / self._bound for side in bounds)
+        )
+        try:
+            ending = "limit"
+            if prepare(simplex):
+                seconds = monitor.seconds_left()
+                ending = simplex.solve(seconds=seconds, work=work - simplex.work, tolerance=self._tolerance)
+            return self._outcome(simplex, ending)
+        finally:
+            monitor.pivots += simplex.pivots
+            monitor.finish_seconds += monitor.seconds() - began
+
+    def _outcome(self, simplex: Simplex, ending: str) -> Outcome | None:
+        if ending != "limit":
+            status = Status.NUMERICAL_ERROR if ending == "stalled" else Status(ending)
+        elif self._monitor.seconds_left() <= 0:
+            status = Status.TIME_LIMIT
+        else:
+            return None
+        x, y = simplex.point()
+        x = np.clip(x * self._bound, self._model.lower, self._model.upper) + 0.0  # adding 0 turns -0 into 0
+        ray = simplex.ray() if ending in ("infeasible", "unbounded") else None
+        return Outcome(status, x, y * self._cost, ray, basis=simplex.basis())

@@ -1,0 +1,106 @@
+# Playing the tape backwards for a basis: each step that brings a row back makes one more line basic.
+# The point is undone alongside, as its values say which line that is. Needs tape.pxi.
+
+cdef enum:
+    AT_LOWER = 0
+    IS_BASIC = 1
+    AT_UPPER = 2
+    AT_ZERO = 3
+
+ctypedef struct Vertex:
+    int8_t* status
+    double* x
+    double* dual
+    int* holder  # for a column that became basic in a row's place, that row
+
+
+cdef inline int8_t side_times(int8_t side, double factor) noexcept nogil:
+    """The side at which a multiple of a line stands."""
+    return side if factor > 0 or side == AT_ZERO else AT_UPPER - side
+
+
+cdef inline int8_t side_of(double value, Box box, double dual) noexcept nogil:
+    """The bound nearest to `value`. Between equal bounds the dual value decides."""
+    if box.lower == box.upper:
+        return AT_UPPER if dual < 0 else AT_LOWER
+    if isinf(box.lower) and isinf(box.upper):
+        return AT_ZERO
+    return AT_LOWER if value - box.lower <= box.upper - value else AT_UPPER
+
+
+cdef inline void put_at(Vertex* v, int j, int8_t side, Box box) noexcept nogil:
+    v.status[j], v.x[j] = side, box.lower if side == AT_LOWER else box.upper if side == AT_UPPER else 0.0
+
+
+cdef void restore_bound(Vertex* v, const Step* step) noexcept nogil:
+    """A line at a bound that it had from a row becomes basic, and the row takes its place."""
+    cdef int8_t side = v.status[step.other]
+    if (side == AT_LOWER and not isinf(step.box.lower)) or (side == AT_UPPER and not isinf(step.box.upper)):
+        v.status[step.line], v.status[step.other] = side_times(side, step.factor), IS_BASIC
+
+
+cdef void restore_forcing(Vertex* v, const Step* step, const Entry* entries) noexcept nogil:
+    """The column whose reduced cost sets the row's dual value becomes basic."""
+    cdef double most = 0.0, needed
+    cdef int k, chosen = -1
+    for k in range(step.saved):
+        v.status[entries[k].index] = side_times(AT_UPPER, step.factor * entries[k].value)
+        needed = step.factor * v.dual[entries[k].index] / entries[k].value
+        if needed > most:
+            most, chosen = needed, entries[k].index
+    if chosen >= 0:
+        v.status[step.line], v.status[chosen] = side_times(AT_LOWER, step.factor), IS_BASIC
+
+
+cdef void restore_slack(Vertex* v, const Step* step, const Entry* entries) noexcept nogil:
+    """A row at a bound has its slack column at one too. A basic row stays so if the column can stay where it is."""
+    cdef int i = step.line, j = step.other
+    cdef double rest = dot(entries, step.saved, v.x), total = rest + step.factor * v.x[j]
+    cdef double wanted = into(total, step.box, False)
+    if v.status[i] != IS_BASIC:
+        put_at(v, j, side_times(v.status[i], -step.factor), step.other_box)
+    elif wanted != total or step.box.lower == step.box.upper:
+        if v.status[j] == IS_BASIC:
+            v.status[v.holder[j]] = IS_BASIC
+        v.status[i], v.status[j], v.holder[j] = side_of(wanted, step.box, 0.0), IS_BASIC, i
+        v.x[j] = (wanted - rest) / step.factor
+    if step.box.lower == step.box.upper:
+        v.status[i] = side_of(0.0, step.box, v.dual[i] + step.value)
+
+
+cdef void restore_merged(Vertex* v, const Step* step) noexcept nogil:
+    """Of two parallel columns at most one is basic."""
+    cdef int j = step.line, k = step.other
+    cdef double total = v.x[k], wanted
+    if v.status[k] == AT_LOWER or v.status[k] == AT_UPPER:
+        put_at(v, j, side_times(v.status[k], step.factor), step.box)
+        put_at(v, k, v.status[k], step.other_box)
+        return
+    put_at(v, j, side_of(0.0, step.box, 0.0), step.box)
+    v.x[k] = wanted = total - step.factor * v.x[j]
+    if wanted != into(wanted, step.other_box, False):
+        v.status[j] = v.status[k]
+        put_at(v, k, side_of(wanted, step.other_box, 0.0), step.other_box)
+        v.x[j] = (total - v.x[k]) / step.factor
+
+
+cdef void undo_basis(const Record* record, Vertex* v) noexcept nogil:
+    """On entry the removed rows are basic."""
+    cdef size_t position = record.entry_count, s
+    cdef const Step* step
+    cdef const Entry* entries
+    for s in range(record.step_count):
+        step = &record.steps[record.step_count - 1 - s]
+        position -= step.saved
+        entries = record.entries + position
+        if step.kind == BOUND:
+            restore_bound(v, step)
+        elif step.kind == FORCE:
+            restore_forcing(v, step, entries)
+        elif step.kind == SLACK:
+            restore_slack(v, step, entries)
+        elif step.kind == MERGE:
+            restore_merged(v, step)
+        undo_dual_step(step, entries, v.dual, False)
+        if step.kind == FIX:
+            put_at(v, step.line, side_of(step.value, step.box, v.dual[step.line]), step.box)
