@@ -48,8 +48,8 @@ cdef Outcome adopt_guess(State* s) except ERROR nogil:
         s.variables[j].x = 0
         if s.status[j] != IN_BASIS:
             s.status[j] = BETWEEN if s.kept_status[j] == IN_BASIS else s.kept_status[j]
-    restore_bounds(s)
     s.cold = False
+    restore_bounds(s)
     return GO_ON
 
 
@@ -93,7 +93,7 @@ cdef inline int reported_status(const State* s, int j) noexcept nogil:
         return IN_BASIS
     if s.model.lower[j] == s.model.upper[j]:
         return AT_LOWER if s.dual.value[j] >= 0 else AT_UPPER
-    return resting_status(s.status[j], s.model.lower[j], s.model.upper[j], s.variables[j].x)
+    return resting_status(s, j, s.status[j], s.model.lower[j], s.model.upper[j])
 
 
 cdef void solve_unscaled(State* s, double* values, bint transposed) noexcept nogil:

@@ -2,10 +2,16 @@
 # Needs state.pxi and factorise.pxi.
 
 cdef double DEPENDENT = 1e-11  # what elimination may leave of a dependent column, as a share of it
+# Such a bound mostly stands for none, and a point at it has lost half its digits. So a first run ignores it, and a
+# variable between two of them may rest at zero like a free one.
+cdef double FAR = 1e9
 
 
-cdef inline int resting_status(int status, double lower, double upper, double x) noexcept nogil:
-    """The status of a nonbasic variable near x: the given one if its bounds allow that."""
+cdef inline int resting_status(const State* s, int j, int status, double lower, double upper) noexcept nogil:
+    """The status of a nonbasic variable: the given one if its bounds allow that, or else the nearest."""
+    cdef double x = s.variables[j].x
+    if status == BETWEEN and min(-lower, upper) * s.model.scale[j] >= FAR:
+        return BETWEEN
     if lower == -INFINITY:
         return BETWEEN if upper == INFINITY else AT_UPPER
     if upper == INFINITY:
@@ -18,7 +24,7 @@ cdef inline int resting_status(int status, double lower, double upper, double x)
 cdef inline void rest(State* s, int j, int status) noexcept nogil:
     """Make a variable nonbasic, at the working bound that the status names or else at the nearest."""
     cdef Variable* v = &s.variables[j]
-    status = s.status[j] = resting_status(status, v.lower, v.upper, v.x)
+    status = s.status[j] = resting_status(s, j, status, v.lower, v.upper)
     if status == BETWEEN:
         v.x, s.move[j] = 0, EITHER_WAY
     else:
@@ -27,9 +33,18 @@ cdef inline void rest(State* s, int j, int status) noexcept nogil:
 
 
 cdef void restore_bounds(State* s) noexcept nogil:
+    cdef Variable* v
+    cdef double far
     cdef int j
     for j in range(s.model.size):
-        s.variables[j].lower, s.variables[j].upper = s.model.lower[j], s.model.upper[j]
+        v = &s.variables[j]
+        v.lower, v.upper = s.model.lower[j], s.model.upper[j]
+        if s.cold:
+            far = FAR / s.model.scale[j]
+            if v.lower <= -far < v.upper:
+                v.lower = -INFINITY
+            if v.lower < far <= v.upper:
+                v.upper = INFINITY
         if s.status[j] == IN_BASIS:
             s.move[j] = STAYS
         else:

@@ -6,6 +6,7 @@
 # as offsets; and likewise a wrong sign over the costs of the columns in its ray.
 
 cdef double CANCELLATION = 1e-13
+cdef double ORDINARY_MISS = 1e4  # in tolerances
 cdef int STEPS_BEFORE_OFFSETS = 30  # after these, a step never goes backwards, which could make a cycle
 
 
@@ -138,10 +139,25 @@ cdef double spread_wrong_sign(State* s, double share) noexcept nogil:
     return worth
 
 
+cdef bint hides_a_real_miss(State* s, double gain) noexcept nogil:
+    """Whether a ray's gain is well above rounding, and amounts to a miss of ordinary size in one of its rows.
+
+    The allowances of the other rows might absorb it, as those of a switch absorb any miss beside its big M.
+    """
+    cdef double entry, terms = 0, least = INFINITY
+    cdef int j
+    for j in range(s.model.n, s.model.size):
+        entry = fabs(s.direction.value[j])
+        if entry != 0:
+            terms += entry * s.primal.terms[j]
+            least = min(least, entry * promised_miss(s, j))
+    return gain > CANCELLATION * terms and gain > ORDINARY_MISS * least
+
+
 cdef Outcome careful_dual_step(State* s, int leaving) noexcept nogil:
     """Mend a basic variable's miss, or prove that it cannot be mended."""
     cdef double sign = 1 if room_above(s, leaving) < 0 else -1
-    cdef double entry, size, slack, room, step = INFINITY, miss = refined_miss(s, leaving), mendable = 0
+    cdef double entry, size, slack, room, gain, step = INFINITY, miss = refined_miss(s, leaving), mendable = 0
     cdef int j, entering, count = 0
     if not refine_row(s, leaving, sign):
         return STALLED
@@ -155,7 +171,8 @@ cdef Outcome careful_dual_step(State* s, int leaving) noexcept nogil:
             step = min(step, (slack + 0.5 * sign_allowance(s, j)) / size)
             mendable += size * (s.model.upper[j] - s.model.lower[j])
     room = spread_miss(s, 0)
-    if miss - mendable * (1 + 1e-12) > room + value_allowance(s, leaving):
+    gain = miss - mendable * (1 + 1e-12)
+    if (gain > room + value_allowance(s, leaving) and not s.polishing) or hides_a_real_miss(s, gain):
         memcpy(s.ray, s.multipliers.value, s.model.m * sizeof(double))
         return INFEASIBLE
     if count == 0:
@@ -174,7 +191,8 @@ cdef Outcome careful_dual_step(State* s, int leaving) noexcept nogil:
 cdef Outcome careful_primal_step(State* s, int entering) noexcept nogil:
     """Move a variable whose reduced cost has the wrong sign, or prove that nothing stops it."""
     cdef double sign = 1 if s.dual.value[entering] < 0 else -1, gain = fabs(s.dual.value[entering])
-    cdef double entry, slack, room, width = s.model.upper[entering] - s.model.lower[entering], step = width
+    cdef double width = room_above(s, entering) if sign > 0 else room_below(s, entering)
+    cdef double entry, slack, room, step = width
     cdef int j, k, leaving, count = 0
     if not refine_column(s, entering, sign):
         return STALLED
@@ -197,7 +215,7 @@ cdef Outcome careful_primal_step(State* s, int entering) noexcept nogil:
         return GO_ON
     if step == width:
         s.value_offset[entering] = 0
-        flip(s, entering)
+        go_to_bound(s, entering, sign)
         return GO_ON
     leaving = s.candidates[largest_within(s, count, step)].index
     entry = s.direction.value[leaving]

@@ -58,6 +58,7 @@ cdef void clear_offsets(State* s) noexcept nogil:
 
 
 cdef void begin_confirmation(State* s) noexcept nogil:
+    s.cold = False
     restore_bounds(s)
     restore_costs(s)
     s.stage, s.strictness, s.polish_until = CONFIRM, PROMISED, INFINITY
@@ -130,7 +131,7 @@ cdef Outcome confirm(State* s) except ERROR nogil:
         outcome = careful_dual_step(s, misses.worst) if misses.count else careful_primal_step(s, signs.worst)
         s.suspect = -1
         s.careful_steps += 1
-        if s.polishing:
+        if s.polishing and outcome != INFEASIBLE:
             if outcome != GO_ON or total_work(s) > s.polish_until:
                 abandon_polish(s)
         elif outcome == STALLED:

@@ -30,7 +30,7 @@ cdef double value_per_cost(State* s) noexcept nogil:
     cdef int j
     for j in range(s.model.size):
         distance = -violation(&s.variables[j])
-        if 0 < distance < INFINITY:
+        if 0 < distance * s.model.scale[j] < FAR:
             distances += sqrt(distance)
             inside += 1
         if s.reduced[j] != 0:
@@ -107,7 +107,7 @@ cdef int push_reduced_cost(State* s, int leaving, int position) except -1 nogil:
 cdef int push_value(State* s, int entering) except -1 nogil:
     """Bring a nonbasic variable to a bound, or to zero if it has none, or exchange it for the one that blocks that."""
     cdef Variable* v = &s.variables[entering]
-    cdef int status = resting_status(BETWEEN, v.lower, v.upper, v.x)
+    cdef int status = resting_status(s, entering, BETWEEN, v.lower, v.upper)
     cdef double target = 0 if status == BETWEEN else v.lower if status == AT_LOWER else v.upper
     cdef double sign = copysign(1, target - v.x), pivot
     compute_column(s, entering)
@@ -131,7 +131,8 @@ cdef inline bint needs_push(const State* s, int k) noexcept nogil:
     """Whether position k needs a dual push, or in the next stage variable k a primal one."""
     if s.stage == DUAL_PUSHES:
         return fabs(s.reduced[s.basic[k]]) > PUSH_OVERSTEP * s.cost_unit
-    return s.status[k] == BETWEEN and (s.variables[k].x != 0 or violation(&s.variables[k]) > -INFINITY)
+    cdef const Variable* v = &s.variables[k]
+    return s.status[k] == BETWEEN and (v.x != 0 or resting_status(s, k, BETWEEN, v.lower, v.upper) != BETWEEN)
 
 
 cdef Outcome run_pushes(State* s, int end) except ERROR nogil:

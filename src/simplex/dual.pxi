@@ -43,8 +43,12 @@ cdef inline bint is_boxed(const Variable* v) noexcept nogil:
     return v.upper - v.lower < INFINITY
 
 
-cdef inline void flip(State* s, int j) noexcept nogil:
-    rest(s, j, AT_LOWER + AT_UPPER - s.status[j])
+cdef inline double flip_length(const State* s, int j) noexcept nogil:
+    return INFINITY if s.move[j] == EITHER_WAY else s.variables[j].upper - s.variables[j].lower
+
+
+cdef inline void go_to_bound(State* s, int j, double sign) noexcept nogil:
+    rest(s, j, AT_UPPER if sign > 0 else AT_LOWER)
 
 
 cdef void make_dual_feasible(State* s, bint by_flips) noexcept nogil:
@@ -54,7 +58,7 @@ cdef void make_dual_feasible(State* s, bint by_flips) noexcept nogil:
     for j in range(s.model.size):
         if wrong_sign(s.move[j], s.reduced[j]) > allowed:
             if by_flips and is_boxed(&s.variables[j]):
-                flip(s, j)
+                go_to_bound(s, j, -s.reduced[j])
             else:
                 set_reduced_cost(s, j, 0 if s.move[j] == EITHER_WAY else s.move[j] * cost_nudge(s, j))
     s.work += 2 * s.model.size
@@ -111,7 +115,7 @@ cdef inline int gather_blocking(State* s, double sign, double slope, double allo
             candidates[kept] = Candidate(candidates[k].index, size, slack)
             kept += 1
             # No step can pass a variable whose flip would use up the whole slope.
-            if slack + allowed < longest * size and size * (s.variables[j].upper - s.variables[j].lower) >= slope:
+            if slack + allowed < longest * size and size * flip_length(s, j) >= slope:
                 longest = max(slack + allowed, 0.0) / size
     count = 0
     for k in range(kept):
@@ -124,12 +128,10 @@ cdef inline int gather_blocking(State* s, double sign, double slope, double allo
 cdef inline int pass_breakpoints(State* s, int first, int count, double step, double* slope) noexcept nogil:
     """Move the candidates that a step reaches to the front, lower the slope by their flips, and return their end."""
     cdef Candidate* candidates = s.candidates
-    cdef const Variable* v
     cdef int k, end = first
     for k in range(first, count):
         if candidates[k].slack <= step * candidates[k].size * (1 + 1e-12):
-            v = &s.variables[s.row.index[candidates[k].index]]
-            slope[0] -= candidates[k].size * (v.upper - v.lower)
+            slope[0] -= candidates[k].size * flip_length(s, s.row.index[candidates[k].index])
             candidates[end], candidates[k] = candidates[k], candidates[end]
             end += 1
     s.work += 2 * (count - first)
@@ -189,8 +191,8 @@ cdef void apply_flips(State* s, int count) noexcept nogil:
     clear(flips)
     for k in range(count):
         j = s.row.index[s.candidates[k].index]
-        change = s.move[j] * (s.variables[j].upper - s.variables[j].lower)
-        flip(s, j)
+        change = s.move[j] * flip_length(s, j)
+        go_to_bound(s, j, change)
         for at in range(columns.start[j], columns.end[j]):
             i = columns.index[at]
             if flips.value[i] == 0:

@@ -141,12 +141,13 @@ cdef int primal_pivot(State* s, int entering) except -1 nogil:
     if not -sign * s.reduced[entering] > s.reduced_tolerance[entering]:
         offer_column(s, entering)
         return True
-    cdef int position = choose_blocking(s, sign, v.upper - v.lower, harris_share(s), least_pivot(s))
+    cdef double reach = v.upper - v.x if sign > 0 else v.x - v.lower
+    cdef int position = choose_blocking(s, sign, reach, harris_share(s), least_pivot(s))
     if position < 0:
-        if not is_boxed(v):
+        if reach == INFINITY:
             return False
-        step_values(s, entering, sign * (v.upper - v.lower))
-        flip(s, entering)
+        step_values(s, entering, sign * reach)
+        go_to_bound(s, entering, sign)
         offer_column(s, entering)
         return True
     cdef int leaving = s.basic[position]

@@ -151,7 +151,7 @@ cdef bint refine_primal(State* s) noexcept nogil:
     cdef const Model* model = &s.model
     cdef int j, status
     for j in range(model.size):
-        status = resting_status(s.status[j], model.lower[j], model.upper[j], s.variables[j].x)
+        status = resting_status(s, j, s.status[j], model.lower[j], model.upper[j])
         s.primal.value[j] = 0 if status == BETWEEN else model.lower[j] if status == AT_LOWER else model.upper[j]
         s.primal.low[j] = s.value_offset[j]
     s.work += 3 * model.size
