@@ -1,4 +1,4 @@
-"""What the rigorous bound and the integer finish cost beside the solve, on a network. Takes about 15 s."""
+"""What the rigorous bound and the finish cost within the solve, on a network. Takes about 15 s."""
 
 from __future__ import annotations
 
@@ -11,10 +11,6 @@ import numpy as np
 import scipy.sparse as sp
 
 import circuitlp
-from circuitlp._finish import find_vertex
-from circuitlp._model.monitor import Monitor
-from circuitlp._model.options import Options
-from circuitlp._model.result import Outcome
 from circuitlp._verify import rigorous_bound
 
 T = TypeVar("T")
@@ -35,19 +31,17 @@ def transport(side: int, largest_cost: int) -> circuitlp.Problem:
 
 def line(side: int, largest_cost: int) -> str:
     model = transport(side, largest_cost)
-    result, solving = timed(lambda: circuitlp.solve(model, threads=1))
+    result, solving = timed(lambda: circuitlp.solve(model, threads=1, vertex=True))
     if result.status != "optimal":
         return f"| {largest_cost:.0e} | {result.status} | | | |"
     _, bounding = timed(lambda: rigorous_bound(model, result.y))
-    outcome = Outcome(result.status, result.x, result.y)
-    vertex, finishing = timed(lambda: find_vertex(model, outcome, Monitor(Options())))
-    return f"| {largest_cost:.0e} | {solving:.2f} | {bounding:.3f} | {finishing:.3f} | {vertex.message} |"
+    return f"| {largest_cost:.0e} | {solving:.2f} | {bounding:.3f} | {result.finish_seconds:.3f} | {result.pivots} |"
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--side", type=int, default=500, help="the number of sources, and of sinks")
     side = parser.parse_args().side
-    print("| Costs up to | Solve, s | Bound, s | Finish, s | Message |\n|---|---|---|---|---|")
+    print("| Costs up to | Solve, s | Bound, s | Finish, s | Pivots |\n|---|---|---|---|---|")
     for largest_cost in (10, 10**4, 10**15):
         print(line(side, largest_cost), flush=True)

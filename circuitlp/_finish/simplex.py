@@ -21,7 +21,8 @@ MARGIN, LOOSEST = 0.1, 1e-9
 class Finish:
     """Pivots on a minimising model with no crossed bounds.
 
-    Each method returns None if it runs out of `work`, which counts in units of about a nanosecond. Otherwise its
+    Each method returns None if its crossover or its simplex runs out of `work`, which
+    counts in units of about a nanosecond. Otherwise its
     outcome has the last basis, whatever the status, and is a claim that the caller has yet to check.
     """
 
@@ -62,7 +63,7 @@ class Finish:
             ending = "limit"
             if prepare(simplex):
                 seconds = monitor.seconds_left()
-                ending = simplex.solve(seconds=seconds, work=work - simplex.work, tolerance=self._tolerance)
+                ending = simplex.solve(seconds=seconds, work=work, tolerance=self._tolerance)
             return self._outcome(simplex, ending)
         finally:
             monitor.pivots += simplex.pivots

@@ -33,6 +33,10 @@ class Monitor:
         self._began = perf_counter()
         self._interrupted = False
 
+    @property
+    def has_callback(self) -> bool:
+        return self._callback is not None
+
     def seconds(self) -> float:
         return perf_counter() - self._began
 

@@ -1,5 +1,4 @@
-from circuitlp._common.types import Statuses
-from circuitlp._common.types import Indices, Vector
+from circuitlp._common.types import Indices, Statuses, Vector
 from circuitlp._model.problem import Problem
 
 class Source:

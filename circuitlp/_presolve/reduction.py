@@ -8,9 +8,8 @@ from time import perf_counter
 import numpy as np
 import scipy.sparse as sp
 
-from circuitlp._common.types import Statuses
+from circuitlp._common.types import Indices, Statuses, Vector
 from circuitlp._model.basis import BasisStatus
-from circuitlp._common.types import Indices, Vector
 from circuitlp._model.errors import with_allowed_signs
 from circuitlp._model.problem import Problem
 from circuitlp._model.rays import receding
@@ -64,7 +63,9 @@ class _Recorded(Reduction):
         m, n = self.original.A.shape
         statuses = np.full(m + n, BasisStatus.BASIC, np.int8)
         statuses[self.kept] = np.roll(basis, len(y))
-        self.tape.undo_basis(statuses, self._lines(np.zeros(len(y)), x), self._lines(y, self.model.c - y @ self.model.A))
+        self.tape.undo_basis(
+            statuses, self._lines(np.zeros(len(y)), x), self._lines(y, self.model.c - y @ self.model.A)
+        )
         return np.roll(statuses, n)
 
     def restore_row_ray(self, ray: Vector) -> Vector:

@@ -2,19 +2,18 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
+from circuitlp._model.basis import Basis
 from circuitlp._model.errors import measure, view
-from circuitlp._model.monitor import Monitor
-from circuitlp._model.options import Options
 from circuitlp._model.problem import Problem, crossed_bounds, minimising
 from circuitlp._model.result import Outcome, Status
-from circuitlp._model.start import start_pair, start_vector
+from circuitlp._model.start import start_basis, start_pair, start_vector
 from circuitlp._native import kernels
-from circuitlp._solver.attempts import Point, solve_adaptive
+from circuitlp._solver.attempts import solve_adaptive
+from circuitlp._solver.presolved import Point, origin
 from circuitlp._solver.run import Answer, Run, Source
 from circuitlp._verify import rigorous_bound
 
@@ -22,7 +21,7 @@ from circuitlp._verify import rigorous_bound
 def solve_in_memory(problem: Problem, run: Run) -> Answer:
     model = minimising(problem)
     start = _starting_point(model, run.start, -1.0 if problem.maximize else 1.0)
-    return measured(model, _outcome(model, run.options, run.threads, run.monitor, start), run.threads)
+    return measured(model, _outcome(model, run, start), run.threads)
 
 
 IN_MEMORY = Source(solve_in_memory)
@@ -42,37 +41,26 @@ def measured(model: Problem, outcome: Outcome, threads: int) -> Answer:
     return answer._replace(bound=rigorous_bound(model, y))
 
 
-def _outcome(model: Problem, options: Options, threads: int, monitor: Monitor, start: Point | None) -> Outcome:
-    origin = np.nan_to_num(np.clip(0.0, model.lower, model.upper), posinf=0, neginf=0), np.zeros(len(model.row_lower))
+def _outcome(model: Problem, run: Run, start: Point | None) -> Outcome:
+    basis = start_basis(run.start, *model.A.shape)
     crossed = crossed_bounds("row", model.row_lower, model.row_upper, model.row_names)
     if crossed := crossed or crossed_bounds("column", model.lower, model.upper, model.column_names):
-        return Outcome(Status.INFEASIBLE, *origin, message=crossed)
-    outcome = Outcome(Status.INTERRUPTED, *(start or origin))
+        x, y = origin(model)
+        return Outcome(Status.INFEASIBLE, np.nan_to_num(x, posinf=0, neginf=0), y, message=crossed)
     try:
-        if options.vertex:
-            from circuitlp._finish import find_vertex, require_vertex_support
+        if run.options.method == "adaptive":
+            return solve_adaptive(model, run, start, basis)
+        from circuitlp._paper.method import solve_paper
 
-            require_vertex_support(model)
-        if options.method == "paper":
-            from circuitlp._paper.method import solve_paper
-
-            if start is not None:
-                raise ValueError("start is for the adaptive method; the paper's method takes no starting point")
-            outcome = solve_paper(model, options.tol, threads, monitor)
-        else:
-            outcome = solve_adaptive(model, options, threads, monitor, start)
-        if options.vertex and outcome.status == Status.OPTIMAL:
-            corner = find_vertex(model, outcome, monitor)
-            if max(measure(model, corner.x, corner.y, threads)) <= options.tol:
-                return corner
-            return replace(outcome, message="no vertex passed the check, so this is the point found before")
+        if run.start is not None:
+            raise ValueError("start is for the adaptive method; the paper's method takes no starting point")
+        return solve_paper(model, run.options.tol, run.threads, run.monitor)
     except KeyboardInterrupt:
-        return replace(outcome, status=Status.INTERRUPTED)
-    return outcome
+        return Outcome(Status.INTERRUPTED, *(start or origin(model)))
 
 
 def _starting_point(model: Problem, start: Any, sense: float) -> Point | None:
-    if start is None:
+    if start is None or isinstance(start, Basis):
         return None
     (x, y), (m, n) = start_pair(start), model.A.shape
     x, y = start_vector("x", x, n, "columns"), start_vector("y", y, m, "rows")

@@ -1,0 +1,87 @@
+"""One model, presolved: the rounds and the finish work on what is left, and their outcomes are carried back."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from circuitlp._adaptive.driver import Task, run_rounds
+from circuitlp._adaptive.working_set import Rows, typical
+from circuitlp._common.types import Vector
+from circuitlp._finish.simplex import Finish
+from circuitlp._model.errors import Units, measure, units_of
+from circuitlp._model.problem import Problem
+from circuitlp._model.result import Outcome, Status
+from circuitlp._presolve import Reduction, presolve
+from circuitlp._solver.run import Run
+from circuitlp._sources.columns import MemoryColumns
+
+Point = tuple[Vector, Vector]
+
+
+def origin(model: Problem) -> Point:
+    return np.clip(0.0, model.lower, model.upper), np.zeros(len(model.row_lower))
+
+
+class Presolved:
+    """`rounds` and `finish` give outcomes of `reduced`, and `undo` makes them outcomes of the minimising `model`."""
+
+    def __init__(self, model: Problem, run: Run, units: Units | None = None, *, reduce: bool = True) -> None:
+        self.model, self._run, self._units = model, run, units or fine_units(model)
+        reduce = reduce and run.options.presolve
+        self._reduction = presolve(model, run.monitor.seconds_left()) if reduce else Reduction(model, model)
+        self.reduced = self._reduction.model
+        self.finish = Finish(self.reduced, run.monitor, run.options.tol, self._units)
+
+    @property
+    def proof(self) -> Outcome | None:
+        """A ray that presolve found."""
+        if self._reduction.row_ray is not None:
+            return Outcome(Status.INFEASIBLE, *origin(self.model), self._reduction.row_ray)
+        if self._reduction.column_ray is not None:
+            return Outcome(Status.UNBOUNDED, *origin(self.model), self._reduction.column_ray)
+        return None
+
+    def rounds(
+        self, start: Point | None, accept: Callable[[Vector, Vector], bool] | None = None, **settings: Any
+    ) -> Outcome:
+        """Start from a point of `model`, and end when its own errors pass or `accept` does. `settings` go to `Task`."""
+        reduction, reduced, run = self._reduction, self.reduced, self._run
+
+        def passes(x: Vector, y: Vector) -> bool:
+            point = reduction.restore(x, y)
+            return accept(*point) if accept else max(measure(self.model, *point, run.threads, self._units)) <= task.tol
+
+        task = Task(run.options.tol, run.options.factor_budget, run.monitor, passes, reduction.restore)
+        task = replace(task, **settings)
+        x, y = origin(reduced) if start is None else reduction.reduce(*start)
+        rows = Rows(reduced.row_lower, reduced.row_upper, reduced.offset, self._units)
+        return run_rounds(MemoryColumns(reduced, run.threads, x), rows, task, y)
+
+    def undo(self, outcome: Outcome) -> Outcome:
+        reduction, (x, y), ray, basis = self._reduction, (outcome.x, outcome.y), outcome.ray, outcome.basis
+        if ray is not None:
+            infeasible = outcome.status == Status.INFEASIBLE
+            ray = reduction.restore_row_ray(ray) if infeasible else reduction.restore_column_ray(ray)
+        if basis is not None:
+            basis = reduction.restore_basis(basis, x, y)
+        return Outcome(outcome.status, *reduction.restore(x, y), ray, basis=basis)
+
+
+def small_size(values: Vector) -> float:
+    """The size that a quarter of the nonzero values are under."""
+    sizes = np.abs(values[values != 0])
+    return typical(sizes, 0.25) if len(sizes) else 1.0
+
+
+def fine_units(model: Problem) -> Units:
+    """The promised units, or finer where all data is tiny, so that scaling it down does not cost accuracy."""
+    units = units_of(model)
+    cost = units.cost if units.cost == 1 else small_size(model.c)
+    if units.bound == 1:
+        return Units(cost, 1.0)
+    bounds = np.concatenate([model.row_lower, model.row_upper, model.lower, model.upper])
+    return Units(cost, small_size(bounds[np.isfinite(bounds)]))
