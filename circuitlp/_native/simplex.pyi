@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike, NDArray
 LOWER: Final = 0
 BASIC: Final = 1
 UPPER: Final = 2
-FREE: Final = 3  # not basic, and at zero
+FREE: Final = 3  # not basic, and at zero: without bounds, or with both 1e9 or more away
 
 class Simplex:
     """A copy of a model with A in CSC form, its basis and the basis's LU. For one thread at a time.
@@ -85,6 +85,11 @@ class Simplex:
         self, indptr: ArrayLike, indices: ArrayLike, data: ArrayLike, c: ArrayLike, lower: ArrayLike, upper: ArrayLike
     ) -> None:
         """Append columns, not basic. The rows' variables move up by their number; the LU is kept."""
+
+    def add_rows(
+        self, indptr: ArrayLike, indices: ArrayLike, data: ArrayLike, lower: ArrayLike, upper: ArrayLike
+    ) -> None:
+        """Append rows in CSR form, with their variables basic. The pricing weights are kept."""
 
     def solve_basis(self, b: ArrayLike) -> NDArray[np.float64]:
         """z with B @ z = b. Entry k belongs to the variable basic()[k]."""

@@ -59,10 +59,10 @@ cdef void change_bounds(State* s, int j, double lower, double upper) noexcept no
     s.model.lower[j], s.model.upper[j] = lower / s.model.scale[j], upper / s.model.scale[j]
 
 
-cdef int add_columns(State* s, const NewColumns* new) except -1 nogil:
+cdef int add_columns(State* s, const NewLines* new) except -1 nogil:
     cdef int k, first = s.model.n
     start_afresh(s)
-    extend_model(&s.pool, &s.model, new)
+    add_scaled_columns(&s.pool, &s.model, new)
     size_for_variables(s)
     memmove(s.status + s.model.n, s.status + first, s.model.m)
     memset(s.status + first, AT_LOWER, new.count)
@@ -71,6 +71,17 @@ cdef int add_columns(State* s, const NewColumns* new) except -1 nogil:
             s.basic[k] += new.count
     restore_bounds(s)
     choose_first_bounds(s, first)
+    s.work += 5 * s.model.columns.used + 20 * s.model.size
+    return 0
+
+
+cdef int add_rows(State* s, const NewLines* new) except -1 nogil:
+    """The old rows of the basis's inverse stay as they are, and so do their weights."""
+    cdef int first = s.model.m
+    start_afresh(s)
+    add_scaled_rows(&s.pool, &s.model, new)
+    size_for_rows(s, first)
+    restore_bounds(s)
     s.work += 5 * s.model.columns.used + 20 * s.model.size
     return 0
 

@@ -35,28 +35,28 @@ cdef inline const double* first_of(const double[::1] array) noexcept:
 
 @cython.final
 @cython.internal
-cdef class GivenColumns:
-    """Checked columns, which keeps the arrays behind `view` alive."""
+cdef class GivenLines:
+    """Checked columns or rows, which keeps the arrays behind `view` alive."""
 
-    cdef NewColumns view
+    cdef NewLines view
     cdef const int64_t[::1] start
     cdef const int[::1] index
     cdef const double[::1] value, cost, lower, upper
 
-    def __init__(self, int m, Py_ssize_t variables, indptr, indices, data, c, lower, upper):
+    def __init__(self, int size, Py_ssize_t variables, indptr, indices, data, c, lower, upper):
         self.start = np.ascontiguousarray(indptr, np.int64)
-        self.index = as_indices("indices", indices, m)
+        self.index = as_indices("indices", indices, size)
         cdef Py_ssize_t j, count = self.start.shape[0] - 1
         if count < 0 or self.start[0] < 0 or self.start[count] > self.index.shape[0]:
             raise ValueError("indptr does not fit indices")
         for j in range(count):
             if self.start[j] > self.start[j + 1]:
-                raise ValueError(f"indptr falls after column {j}")
+                raise ValueError(f"indptr falls after entry {j}")
         if variables + count > INT_MAX // 2:
             raise ValueError("the model has too many rows and columns for the simplex method")
         self.value = as_numbers("data", data, self.index.shape[0], 0)
-        self.cost = as_numbers("c", c, count, 0)
         self.lower = as_numbers("lower", lower, count, -INFINITY)
+        self.cost = as_numbers("c", c, count, 0)
         self.upper = as_numbers("upper", upper, count, INFINITY)
         self.view.count, self.view.start = <int>count, &self.start[0]
         if self.index.shape[0]:

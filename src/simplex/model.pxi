@@ -14,8 +14,8 @@ ctypedef struct Model:
     double* lower
     double* upper
 
-# Columns as the caller gives them, in CSC form.
-ctypedef struct NewColumns:
+# Columns or rows as the caller gives them, compressed.
+ctypedef struct NewLines:
     int count
     const int64_t* start
     const int* index
@@ -71,43 +71,54 @@ cdef void choose_scales(Model* model) noexcept nogil:
         row_factor[i] = 1 / row_factor[i]
 
 
-cdef int copy_columns(Pool* pool, Model* model, const NewColumns* new) except -1 nogil:
-    """Put unscaled columns before the rows' own, summing repeated entries and dropping zeros."""
-    cdef Lists* columns = &model.columns
-    cdef int i, j, k, end, old = model.n, m = model.m
+cdef int copy_lines(Pool* pool, Lists* lists, int first, const NewLines* new, int* place, int size) except -1 nogil:
+    """Append lines as the lists from `first` on, summing repeated entries and dropping zeros. `place` is scratch."""
+    cdef int i, k, kept, end
     cdef int64_t at
-    cdef Py_ssize_t used = columns.end[old - 1] if old else 0
-    cdef double** arrays[4]
-    arrays[0], arrays[1], arrays[2], arrays[3] = &model.scale, &model.cost, &model.lower, &model.upper
-    make_lists(pool, columns, model.size + new.count)
-    columns.used = used
-    reserve(pool, columns, new.start[new.count] - new.start[0] + m)
-    for k in range(4):
-        resize(pool, arrays[k], model.size + new.count, sizeof(double))
-        memmove(arrays[k][0] + old + new.count, arrays[k][0] + old, m * sizeof(double))
-    model.n, model.size = old + new.count, model.size + new.count
-    cdef int* place = model.rows.limit
-    memset(place, 0xFF, m * sizeof(int))
-    for j in range(old, model.n):
-        k = j - old
-        model.cost[j], model.lower[j], model.upper[j] = new.cost[k], new.lower[k], new.upper[k]
-        open_list(pool, columns, j, 0)
-        for at in range(new.start[k], new.start[k + 1]):
+    reserve(pool, lists, new.start[new.count] - new.start[0])
+    memset(place, 0xFF, size * sizeof(int))
+    for k in range(first, first + new.count):
+        open_list(pool, lists, k, 0)
+        for at in range(new.start[k - first], new.start[k - first + 1]):
             i = new.index[at]
             if place[i] < 0:
-                place[i] = columns.end[j]
-                append(columns, j, i, 0)
-            columns.value[place[i]] += new.value[at]
-        end, columns.end[j] = columns.end[j], columns.start[j]
-        for k in range(columns.start[j], end):
-            place[columns.index[k]] = -1
-            if columns.value[k] != 0:
-                append(columns, j, columns.index[k], columns.value[k])
-        columns.used = columns.end[j]
-    for i in range(m):
-        open_list(pool, columns, model.n + i, 1)
-        append(columns, model.n + i, i, -1)
+                place[i] = lists.end[k]
+                append(lists, k, i, 0)
+            lists.value[place[i]] += new.value[at]
+        end, lists.end[k] = lists.end[k], lists.start[k]
+        for kept in range(lists.start[k], end):
+            place[lists.index[kept]] = -1
+            if lists.value[kept] != 0:
+                append(lists, k, lists.index[kept], lists.value[kept])
+        lists.used = lists.end[k]
     return 0
+
+
+cdef int add_own_columns(Pool* pool, Model* model) except -1 nogil:
+    """Append -I to the columns of A."""
+    cdef int i
+    reserve(pool, &model.columns, model.m)
+    for i in range(model.m):
+        open_list(pool, &model.columns, model.n + i, 1)
+        append(&model.columns, model.n + i, i, -1)
+    return 0
+
+
+cdef int copy_columns(Pool* pool, Model* model, const NewLines* new) except -1 nogil:
+    """Put unscaled columns before the rows' own."""
+    cdef int k, first = model.n
+    cdef double** arrays[4]
+    arrays[:] = [&model.scale, &model.cost, &model.lower, &model.upper]
+    for k in range(4):
+        resize(pool, arrays[k], model.size + new.count, sizeof(double))
+        memmove(arrays[k][0] + first + new.count, arrays[k][0] + first, model.m * sizeof(double))
+    model.n, model.size = model.n + new.count, model.size + new.count
+    for k in range(new.count):
+        model.cost[first + k], model.lower[first + k], model.upper[first + k] = new.cost[k], new.lower[k], new.upper[k]
+    make_lists(pool, &model.columns, model.size)
+    model.columns.used = model.columns.end[first - 1] if first else 0
+    copy_lines(pool, &model.columns, first, new, model.rows.limit, model.m)
+    return add_own_columns(pool, model)
 
 
 cdef int apply_scales(Pool* pool, Model* model, int first, int end) except -1 nogil:
@@ -123,7 +134,7 @@ cdef int apply_scales(Pool* pool, Model* model, int first, int end) except -1 no
 
 
 cdef int load_model(
-    Pool* pool, Model* model, int m, const NewColumns* new, const double* row_lower, const double* row_upper
+    Pool* pool, Model* model, int m, const NewLines* new, const double* row_lower, const double* row_upper
 ) except -1 nogil:
     cdef int i
     model.m = model.size = m
@@ -136,7 +147,7 @@ cdef int load_model(
     return apply_scales(pool, model, 0, model.size)
 
 
-cdef int extend_model(Pool* pool, Model* model, const NewColumns* new) except -1 nogil:
+cdef int add_scaled_columns(Pool* pool, Model* model, const NewLines* new) except -1 nogil:
     """Add columns. The rows keep their scales, so that a basis keeps its factors."""
     cdef int j, at, first = model.n
     cdef double most
@@ -147,3 +158,28 @@ cdef int extend_model(Pool* pool, Model* model, const NewColumns* new) except -1
             most = max(most, fabs(model.columns.value[at]) / model.scale[model.n + model.columns.index[at]])
         model.scale[j] = power_of_two_near(1 / most) if most else 1
     return apply_scales(pool, model, first, model.n)
+
+
+cdef int add_scaled_rows(Pool* pool, Model* model, const NewLines* new) except -1 nogil:
+    """Add rows, each scaled so that its largest entry is about 1."""
+    cdef int i, j, at, first = model.m
+    cdef double most
+    cdef double** arrays[4]
+    arrays[:] = [&model.scale, &model.cost, &model.lower, &model.upper]
+    for i in range(4):
+        resize(pool, arrays[i], model.size + new.count, sizeof(double))
+    model.m, model.size = model.m + new.count, model.size + new.count
+    make_lists(pool, &model.columns, model.size)
+    make_lists(pool, &model.rows, model.m)
+    model.rows.used = model.rows.end[first - 1] if first else 0
+    copy_lines(pool, &model.rows, first, new, model.columns.limit, model.n)
+    for i in range(first, model.m):
+        j, most = model.n + i, 0
+        for at in range(model.rows.start[i], model.rows.end[i]):
+            most = max(most, fabs(model.rows.value[at]) * model.scale[model.rows.index[at]])
+        model.scale[j], model.cost[j] = power_of_two_near(most) if most else 1, 0
+        model.lower[j], model.upper[j] = new.lower[i - first] / model.scale[j], new.upper[i - first] / model.scale[j]
+        for at in range(model.rows.start[i], model.rows.end[i]):
+            model.rows.value[at] *= model.scale[model.rows.index[at]] / model.scale[j]
+    transpose(pool, &model.rows, model.m, &model.columns, model.n)
+    return add_own_columns(pool, model)

@@ -48,7 +48,7 @@ cdef class Simplex:
     def __cinit__(self, int m, indptr, indices, data, c, lower, upper, row_lower, row_upper):
         cdef const double[::1] below = as_numbers("row_lower", row_lower, m, -INFINITY)
         cdef const double[::1] above = as_numbers("row_upper", row_upper, m, INFINITY)
-        cdef GivenColumns given = GivenColumns(m, m, indptr, indices, data, c, lower, upper)
+        cdef GivenLines given = GivenLines(m, m, indptr, indices, data, c, lower, upper)
         cdef const double* first_below = first_of(below)
         cdef const double* first_above = first_of(above)
         cdef State* s = &self.state
@@ -193,10 +193,19 @@ cdef class Simplex:
 
     def add_columns(self, indptr, indices, data, c, lower, upper):
         cdef State* s = self.ready()
-        cdef GivenColumns given = GivenColumns(s.model.m, s.model.size, indptr, indices, data, c, lower, upper)
+        cdef GivenLines given = GivenLines(s.model.m, s.model.size, indptr, indices, data, c, lower, upper)
         self.usable = False
         with nogil:
             add_columns(s, &given.view)
+        self.usable = True
+
+    def add_rows(self, indptr, indices, data, lower, upper):
+        cdef State* s = self.ready()
+        costs = np.zeros(np.size(lower))
+        cdef GivenLines given = GivenLines(s.model.n, s.model.size, indptr, indices, data, costs, lower, upper)
+        self.usable = False
+        with nogil:
+            add_rows(s, &given.view)
         self.usable = True
 
     def solve_basis(self, b):

@@ -142,8 +142,8 @@ cdef int size_for_variables(State* s) except -1 nogil:
     return make_shortlist(pool, &s.shortlist, size)
 
 
-cdef int make_state(State* s) except -1 nogil:
-    """Allocate for the loaded model, and start from the basis of the rows' own variables."""
+cdef int size_for_rows(State* s, int first) except -1 nogil:
+    """Allocate everything, and make the variables of the rows from `first` on basic."""
     cdef Pool* pool = &s.pool
     cdef int i, m = s.model.m
     size_for_variables(s)
@@ -158,9 +158,15 @@ cdef int make_state(State* s) except -1 nogil:
     resize(pool, &s.first_solve, m, sizeof(double))
     resize(pool, &s.multipliers.value, m, sizeof(double))
     resize(pool, &s.multipliers.low, m, sizeof(double))
-    memset(s.status, AT_LOWER, s.model.n)
-    for i in range(m):
+    for i in range(first, m):
         s.basic[i], s.status[s.model.n + i], s.row_weight[i] = s.model.n + i, IN_BASIS, 1
+    s.factorised = False
+    return 0
+
+
+cdef int make_state(State* s) except -1 nogil:
+    size_for_rows(s, 0)
+    memset(s.status, AT_LOWER, s.model.n)
     s.elimination.lu, s.elimination.deadline = &s.lu, &s.deadline
     s.cold, s.random, s.tolerance = True, 1, 1e-9
     s.work = 2000 + 30.0 * s.model.columns.used + 100.0 * s.model.size

@@ -1,0 +1,194 @@
+"""The compiled simplex method from a given basis or point, after edits, and its answers about the basis."""
+
+import numpy as np
+import pytest
+import scipy.sparse as sp
+from numpy.testing import assert_allclose, assert_array_equal
+from simplex_checks import (
+    INF,
+    assert_optimal,
+    assert_proved,
+    bounds_of,
+    extended,
+    random_bounds,
+    random_model,
+    simplex_for,
+)
+
+from circuitlp import Problem
+from circuitlp._native.simplex import BASIC, LOWER, UPPER
+
+
+def rescaled(rng, problem):
+    """The same model in other units, so that the internal scaling has work to do."""
+    (m, n), (lower, upper) = problem.A.shape, bounds_of(problem)
+    units = 2.0 ** rng.integers(-6, 7, n + m)
+    A = sp.diags_array(1 / units[n:]) @ problem.A @ sp.diags_array(units[:n])
+    return with_bounds(problem.c * units[:n], A, lower / units, upper / units)
+
+
+def with_bounds(c, A, lower, upper):
+    n = len(c)
+    return Problem(c, A, lower[n:], upper[n:], lower[:n], upper[:n])
+
+
+def optimum(problem):
+    simplex = simplex_for(problem)
+    assert simplex.solve() == "optimal"
+    return simplex
+
+
+@pytest.mark.parametrize(("m", "density"), [(1, 1), (5, 0.5), (70, 1), (200, 0.01), (200, 0.04)])
+@pytest.mark.parametrize("pivots", [0, 25])
+def test_solves_with_fresh_and_updated_factors(m, density, pivots):
+    rng = np.random.default_rng(m)
+    problem = rescaled(rng, random_model(rng, m, 2 * m, density))
+    simplex = simplex_for(problem)
+    simplex.set_basis(np.r_[np.full(m, BASIC), np.full(2 * m, LOWER)])
+    simplex.solve(pivots=pivots)
+    B = extended(problem)[:, simplex.basic()].toarray()
+    for b in [*np.eye(m)[:8], rng.normal(size=m)]:
+        for matrix, z in ((B, simplex.solve_basis(b)), (B.T, simplex.solve_basis_transposed(b))):
+            assert_allclose(matrix @ z, b, rtol=0, atol=1e-11 * (np.abs(matrix) @ np.abs(z)).max())
+
+
+def test_any_guess_is_mended_to_a_basis():
+    rng = np.random.default_rng(0)
+    for _ in range(100):
+        m, n = rng.integers(0, 30, 2)
+        problem = random_model(rng, m, n, rng.choice([0.1, 0.9]), solvable=rng.random() < 0.7)
+        simplex = simplex_for(problem)
+        simplex.set_basis(np.where(rng.random(n + m) < rng.random(), BASIC, rng.choice([0, 2, 3], n + m)))
+        assert np.linalg.matrix_rank(np.pad(extended(problem)[:, simplex.basic()].toarray(), 1)) == m
+        assert_proved(problem, simplex, simplex.solve())
+
+
+def test_an_optimal_basis_needs_no_pivot():
+    problem = random_model(np.random.default_rng(1), 50, 80, 0.1)
+    basis, simplex = optimum(problem).basis(), simplex_for(problem)
+    simplex.set_basis(basis)
+    assert (simplex.solve(), simplex.pivots) == ("optimal", 0)
+    assert_array_equal(simplex.basis(), basis)
+
+
+def planted_face(rng, m, n):
+    """A model with a point inside its optimal face, where both x and y are far from unique."""
+    A = sp.csc_array(rng.integers(-4, 5, (m, n)) * (rng.random((m, n)) < 4 / m), dtype=float)
+    x, priced = rng.integers(1, 9, n).astype(float), rng.random(n + m) < 0.6
+    values, reduced = np.r_[x, A @ x], rng.integers(1, 9, n + m) * priced
+    lower, upper = values - rng.integers(1, 5, n + m) * ~priced, values + rng.choice([2, INF], n + m)
+    return with_bounds(A.T @ reduced[n:] + reduced[:n], A, lower, upper), x, reduced[n:].astype(float)
+
+
+@pytest.mark.parametrize(("m", "n"), [(40, 200), (100, 130), (150, 40)])
+def test_pushes_from_an_exact_point_end_at_an_optimal_basis(m, n):
+    problem, x, y = planted_face(np.random.default_rng(m), m, n)
+    simplex = simplex_for(problem)
+    assert simplex.cross_over(x, y) == "pushed"
+    assert simplex.pivots > 0
+    assert simplex.solve(pivots=0) == "optimal"
+    assert_optimal(problem, simplex)
+
+
+@pytest.mark.parametrize("noise", [1e-8, 1e-4, 10])
+def test_crossover_from_an_inexact_point(noise):
+    rng = np.random.default_rng(2)
+    for _ in range(20):
+        m, n = rng.integers(1, 50, 2)
+        problem, x, y = planted_face(rng, m, n)
+        simplex = simplex_for(problem)
+        assert simplex.cross_over(x + noise * rng.normal(size=n), y + noise * rng.normal(size=m)) == "pushed"
+        assert simplex.solve() == "optimal"
+        assert_optimal(problem, simplex)
+
+
+def test_crossover_in_slices_takes_the_same_path():
+    problem, x, y = planted_face(np.random.default_rng(3), 80, 120)
+    whole, sliced = simplex_for(problem), simplex_for(problem)
+    whole.cross_over(x, y)
+    calls = 1
+    while sliced.cross_over(x, y, pivots=1) == "limit":
+        assert np.count_nonzero(sliced.basis() == BASIC) == 80
+        calls += 1
+    assert calls >= whole.pivots == sliced.pivots > 5
+    assert_array_equal(sliced.basis(), whole.basis())
+
+
+def test_a_solve_can_follow_an_unfinished_crossover():
+    problem, x, y = planted_face(np.random.default_rng(3), 80, 120)
+    simplex = simplex_for(problem)
+    assert simplex.cross_over(x, y, pivots=3) == "limit"
+    assert simplex.solve() == "optimal"
+    assert_optimal(problem, simplex)
+
+
+def edit(rng, problem, simplex):
+    """Make one random change to both."""
+    (m, n), (lower, upper), c, A = problem.A.shape, bounds_of(problem), problem.c.copy(), problem.A
+    kind = rng.choice(["cost", "cost", "bound", "bound", "columns", "rows"])
+    if kind == "cost":
+        j = rng.integers(n, size=1)
+        c[j] = rng.integers(-4, 5)
+        simplex.set_costs(j, c[j])
+    elif kind == "bound":
+        j = rng.integers(n + m, size=1)
+        lower[j], upper[j] = random_bounds(rng, rng.integers(-3, 4, 1))
+        simplex.set_bounds(j, lower[j], upper[j])
+    elif kind == "columns":
+        new, costs = sp.csc_array(rng.integers(-9, 10, (m, 2)), dtype=float), rng.integers(-4, 5, 2)
+        simplex.add_columns(new.indptr, new.indices, new.data, costs, [0, -1], [5, 1])
+        A, c = sp.hstack([A, new]), np.r_[c, costs]
+        lower, upper = np.insert(lower, n, [0, -1]), np.insert(upper, n, [5, 1])
+    else:
+        new = sp.csr_array(rng.integers(-40, 41, (2, n)) * (rng.random((2, n)) < 0.4), dtype=float)
+        simplex.add_rows(new.indptr, new.indices, new.data, [-30, -INF], [30, 10])
+        A, lower, upper = sp.vstack([A, new]), np.r_[lower, -30, -INF], np.r_[upper, 30, 10]
+    return with_bounds(c, A, lower, upper)
+
+
+def test_sequences_of_edits():
+    rng, seen = np.random.default_rng(4), set()
+    for _ in range(30):
+        problem = rescaled(rng, random_model(rng, *rng.integers(1, 20, 2)))
+        simplex = simplex_for(problem)
+        for _ in range(12):
+            problem = edit(rng, problem, simplex)
+            status = simplex.solve(pivots=rng.choice([1, INF, INF]))
+            seen.add(status)
+            if status != "limit":
+                assert_proved(problem, simplex, status)
+    assert seen == {"optimal", "infeasible", "unbounded", "limit"}
+
+
+def test_a_bad_edit_changes_nothing():
+    problem = random_model(np.random.default_rng(5), 5, 8)
+    simplex = optimum(problem)
+    with pytest.raises(IndexError):
+        simplex.set_costs([0, 8], [50, 50])
+    with pytest.raises(ValueError, match=r"upper\[1\] is nan"):
+        simplex.set_bounds([0, 1], [50, 50], [60, np.nan])
+    assert simplex.solve() == "optimal"
+    assert_optimal(problem, simplex)
+
+
+def test_ranges_agree_with_the_dense_tableau():
+    rng = np.random.default_rng(6)
+    problem = rescaled(rng, Problem(rng.normal(size=12), rng.normal(size=(7, 12)), -1, 1, -1, 1))
+    simplex, matrix, (lower, upper) = optimum(problem), extended(problem).toarray(), bounds_of(problem)
+    (x, y), basic, status = simplex.point(), simplex.basic(), simplex.basis()
+    values, reduced = np.r_[x, problem.A @ x], np.r_[problem.c, np.zeros(7)] - matrix.T @ y
+    tableau, nonbasic = np.linalg.solve(matrix[:, basic], matrix), np.flatnonzero(status != BASIC)
+
+    ratios = reduced[nonbasic] / tableau[:, nonbasic]
+    falls, rises = simplex.cost_ranges(basic)
+    assert_allclose(falls, np.where(ratios < 0, -ratios, INF).min(axis=1))
+    assert_allclose(rises, np.where(ratios > 0, ratios, INF).min(axis=1))
+    falls, rises = simplex.cost_ranges(nonbasic)
+    assert_allclose(falls, np.where(status == LOWER, reduced, INF)[nonbasic])
+    assert_allclose(rises, np.where(status == UPPER, -reduced, INF)[nonbasic])
+
+    ratios = np.vstack([(values - bound)[basic, None] / tableau[:, nonbasic] for bound in (lower, upper)])
+    falls, rises = simplex.bound_ranges(nonbasic)
+    assert_allclose(falls, np.where(ratios < 0, -ratios, INF).min(axis=0))
+    assert_allclose(rises, np.where(ratios > 0, ratios, INF).min(axis=0))
+    assert_allclose(simplex.bound_ranges(basic), [(values - lower)[basic], (upper - values)[basic]])
