@@ -24,7 +24,7 @@ from circuitlp._solver import Solver, solve
 if TYPE_CHECKING:
     from circuitlp._analysis import Conflict, conflict
     from circuitlp._circuits import circuit_imbalance, conformal_decomposition
-    from circuitlp._formats import read, read_solution, write, write_solution
+    from circuitlp._formats import read, read_basis, read_solution, write, write_basis, write_solution
     from circuitlp._verify import verify
     from circuitlp.interfaces._emd import emd, emd2
     from circuitlp.interfaces._linprog import linprog
@@ -44,10 +44,12 @@ _LAZY = {
     "linprog": "interfaces._linprog",
     "min_cost_flow": "interfaces._networkx",
     "read": "_formats",
+    "read_basis": "_formats",
     "read_solution": "_formats",
     "transport": "interfaces._transport",
     "verify": "_verify",
     "write": "_formats",
+    "write_basis": "_formats",
     "write_solution": "_formats",
 }
 
@@ -70,11 +72,13 @@ __all__ = [
     "linprog",
     "min_cost_flow",
     "read",
+    "read_basis",
     "read_solution",
     "solve",
     "transport",
     "verify",
     "write",
+    "write_basis",
     "write_solution",
 ]
 

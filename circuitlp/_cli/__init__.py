@@ -13,6 +13,8 @@ import circuitlp
 from circuitlp._cli import conflict, convert, inspect, solve, verify
 from circuitlp._cli.common import Exit, complain
 from circuitlp._common import startup
+from circuitlp._formats.memory import memory_in_words
+from circuitlp._formats.source import located
 
 COMMANDS = {"solve": solve, "verify": verify, "conflict": conflict, "inspect": inspect, "convert": convert}
 
@@ -62,11 +64,13 @@ def _run(arguments: argparse.Namespace) -> int:
         try:
             return int(COMMANDS[arguments.command].run(arguments))
         except (ImportError, MemoryError, OSError, ValueError) as error:
-            complain("error", _explain(error))
+            complain("error", _explain(error, arguments.model))
             return Exit.BAD_INPUT
 
 
-def _explain(error: Exception) -> str:
+def _explain(error: Exception, model: str) -> str:
     if isinstance(error, OSError) and error.filename is not None:
         return f"{error.filename}: {error.strerror}"
-    return f"out of memory ({error})" if isinstance(error, MemoryError) else str(error)
+    if isinstance(error, MemoryError) and memory_in_words() not in str(error):
+        return located(model, 0, f"the work takes more than {memory_in_words()}" + f" ({error})" * bool(str(error)))
+    return str(error)

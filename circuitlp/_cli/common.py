@@ -47,6 +47,9 @@ def add_model_arguments(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("reading the model")
     group.add_argument("--format", choices=FORMATS, help="by default the content decides")
     group.add_argument("--encoding", metavar="NAME", help="of a file that is not UTF-8 and has no byte-order mark")
+    sense = group.add_mutually_exclusive_group()
+    sense.add_argument("--maximize", action="store_true", default=None, help="whatever the file says")
+    sense.add_argument("--minimize", action="store_false", default=None, dest="maximize", help="likewise")
     for field in fields(Limits):
         flag, text = "--" + field.name.replace("_", "-"), _LIMIT_HELP[field.name] + " (default: %(default)s)"
         group.add_argument(flag, type=float, default=field.default, metavar="N", help=text)
@@ -54,7 +57,9 @@ def add_model_arguments(parser: argparse.ArgumentParser) -> None:
 
 def read_model(arguments: argparse.Namespace) -> Problem:
     limits = {field.name: getattr(arguments, field.name) for field in fields(Limits)}
-    return read(arguments.model, format=arguments.format, encoding=arguments.encoding, **limits)
+    return read(
+        arguments.model, format=arguments.format, encoding=arguments.encoding, maximize=arguments.maximize, **limits
+    )
 
 
 def model_title(problem: Problem | BlockProblem, arguments: argparse.Namespace) -> str:

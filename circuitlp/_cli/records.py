@@ -3,16 +3,14 @@
 from __future__ import annotations
 
 import argparse
-import csv
-import io
 import json
 import os
 from collections.abc import Iterable, Sequence
 from typing import Any
 
 from circuitlp._cli.common import json_ready, printable, say, say_json
-from circuitlp._common.atomic import check_writable
-from circuitlp._formats.solution_csv import as_text
+from circuitlp._cli.targets import check_output_file
+from circuitlp._formats.cells import as_text, csv_line
 from circuitlp._formats.target import chosen_format, save
 
 
@@ -30,7 +28,7 @@ def check_output(arguments: argparse.Namespace, *inputs: str | None) -> None:
     if arguments.output is not None:
         if os.path.realpath(arguments.output) in (os.path.realpath(path) for path in inputs if path is not None):
             raise ValueError(f"--output {arguments.output} would overwrite a file that this command reads")
-        check_writable(arguments.output)
+        check_output_file("--output", arguments.output, ("json", "csv"))
 
 
 def present(
@@ -59,8 +57,5 @@ def present(
 
 
 def _csv(fields: Sequence[str], records: Iterable[Sequence[object]]) -> str:
-    text = io.StringIO()
-    writer = csv.writer(text, lineterminator="\n")
-    writer.writerow(fields)
-    writer.writerows([as_text(printable(c)) if isinstance(c, str) else c for c in record] for record in records)
-    return text.getvalue()
+    rows = ([as_text(printable(cell)) if isinstance(cell, str) else cell for cell in record] for record in records)
+    return "".join(csv_line(row, "\n") for row in (fields, *rows))

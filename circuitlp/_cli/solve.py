@@ -14,11 +14,14 @@ from dataclasses import asdict, fields
 from pathlib import Path
 from typing import Any, TextIO
 
-from circuitlp._cli.common import Exit, add_model_arguments, model_title, read_model, say, say_json
+from circuitlp._cli.common import Exit, add_model_arguments, complain, model_title, read_model, say, say_json
 from circuitlp._cli.progress import Log, Panel, can_redraw
-from circuitlp._common.atomic import atomic_write, check_writable
+from circuitlp._cli.targets import check_output_file
+from circuitlp._common.atomic import atomic_write
 from circuitlp._common.extras import require
+from circuitlp._formats.basis import read_basis, write_basis
 from circuitlp._formats.block_folder import is_block_folder, stored_nonzeros
+from circuitlp._formats.rationals import fraction_text
 from circuitlp._formats.solutions import read_start, write_solution
 from circuitlp._model.options import METHODS, Options
 from circuitlp._model.problem import Problem
@@ -37,13 +40,16 @@ EXITS = {
 }
 
 _PICTURES = (".png", ".svg", ".pdf")
+_MAY_REPLACE = {"--output": "--start", "--write-basis": "--read-basis"}
+_SUFFIXES = {"--output": ("json", "csv"), "--write-basis": ("bas",), "--plot": ("png", "svg", "pdf")}
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.epilog = (
         "Exit codes: " + ", ".join(f"{code:d} {status}" for status, code in EXITS.items()) + ", 2 bad input."
     )
-    add = parser.add_argument_group("solving").add_argument
+    solving = parser.add_argument_group("solving")
+    add = solving.add_argument
     add("--method", choices=METHODS, help="default: %(default)s")
     add("--tol", type=float, metavar="T", help="the greatest relative error of an optimum (default: %(default)g)")
     add("--time-limit", type=float, metavar="SECONDS", help="stop after this long, reading not counted")
@@ -51,11 +57,17 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--threads", type=int, metavar="N", help="default: one for each processor")
     add("--no-presolve", dest="presolve", action="store_false", help="solve the model as it is")
     add("--factor-budget", type=float, metavar="N", help="most numbers in the factor; 0 is matrix-free")
-    add("--vertex", action="store_true", help="cross over to a basic solution (needs the 'crossover' extra)")
-    add("--start", metavar="FILE", help="resume from a saved solution")
+    either = solving.add_mutually_exclusive_group().add_argument
+    either("--vertex", action="store_true", help="always finish at a basis (default: when that is cheap or needed)")
+    either("--no-vertex", dest="vertex", action="store_false", help="never pivot")
+    add("--exact", action="store_true", help="give the answer in rational arithmetic (needs the 'exact' extra)")
+    either = solving.add_mutually_exclusive_group().add_argument
+    either("--start", metavar="FILE", help="resume from a saved solution, and from its basis if it has one")
+    either("--read-basis", metavar="FILE", help="start from an MPS basis file, or one by HiGHS")
     add("--scheduler", metavar="ADDRESS", help="price the columns on this Dask cluster (needs the 'dask' extra)")
     add = parser.add_argument_group("output").add_argument
     add("-o", "--output", metavar="FILE", help="save the solution: CSV if FILE ends in .csv, else JSON; - for stdout")
+    add("--write-basis", metavar="FILE", help="save the optimal basis as an MPS basis file; implies --vertex")
     add("--plot", metavar="FILE", help="draw the convergence as .png, .svg or .pdf (needs the 'plot' extra)")
     add("-v", "--verbose", action="store_true", help="a line for each round, on a terminal too")
     add("-q", "--quiet", action="store_true", help="show no progress")
@@ -66,10 +78,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> Exit:
     settings = _settings(arguments)
     _check_files(arguments)
-    problem: Any = open_blocks(arguments.model) if is_block_folder(arguments.model) else read_model(arguments)
+    problem = _open_model(arguments)
     if arguments.start is not None:
         settings["start"] = read_start(arguments.start, problem)
-    stream = sys.stderr if arguments.json or arguments.output == "-" else sys.stdout
+    elif arguments.read_basis is not None:
+        settings["start"] = read_basis(arguments.read_basis, problem, strict=False)
+    stream = sys.stderr if arguments.json or "-" in (arguments.output, arguments.write_basis) else sys.stdout
     title = model_title(problem, arguments)
     if not arguments.quiet:
         m, n, nonzeros = _size(problem)
@@ -83,9 +97,14 @@ def run(arguments: argparse.Namespace) -> Exit:
     if arguments.json:
         say_json(_summary(problem, result))
     else:
-        say("\n" * (not arguments.quiet) + str(result), stream)
+        say("\n" * (not arguments.quiet) + str(result) + _exact_line(result), stream)
     if arguments.output is not None:
         write_solution(problem, result, arguments.output)
+    if arguments.write_basis is not None:
+        if result.basis is None:
+            complain("warning", f"the solve ended without a basis, so {arguments.write_basis} was not written")
+        else:
+            write_basis(problem, result, arguments.write_basis)
     if arguments.plot is not None:
         figure = plot_result(result, f"{title}: {result.status}")
         with atomic_write(arguments.plot) as file:
@@ -96,28 +115,43 @@ def run(arguments: argparse.Namespace) -> Exit:
 def _settings(arguments: argparse.Namespace) -> dict[str, Any]:
     """The keywords for `solve`, checked before a large model is read."""
     settings = {field.name: getattr(arguments, field.name) for field in fields(Options) if field.name != "verbose"}
+    if arguments.write_basis is not None:
+        if arguments.vertex is False:
+            raise ValueError("--write-basis needs a vertex, which --no-vertex rules out")
+        settings["vertex"] = True
     Options(**settings)
     return settings
 
 
+def _open_model(arguments: argparse.Namespace) -> Problem | BlockProblem:
+    if not is_block_folder(arguments.model):
+        return read_model(arguments)
+    problem = open_blocks(arguments.model)
+    if arguments.maximize is not None:
+        problem.maximize = arguments.maximize
+    return problem
+
+
 def _check_files(arguments: argparse.Namespace) -> None:
     """Find out now, and not after an hour's solve, that the answer has nowhere to go."""
-    if arguments.model == arguments.start == "-":
-        raise ValueError("the model and --start cannot both be standard input")
-    if arguments.output == "-" and arguments.json:
-        raise ValueError("--json and '--output -' cannot both have standard output")
+    readers = {"the model": arguments.model, "--start": arguments.start, "--read-basis": arguments.read_basis}
+    if len(piped := [name for name, path in readers.items() if path == "-"]) > 1:
+        raise ValueError(f"{piped[0]} and {piped[1]} cannot both be standard input")
+    writers = {"--output": arguments.output, "--write-basis": arguments.write_basis, "--plot": arguments.plot}
+    if len(piped := ["--json"] * arguments.json + [f"'{flag} -'" for flag, path in writers.items() if path == "-"]) > 1:
+        raise ValueError(f"{piped[0]} and {piped[1]} cannot both have standard output")
     if arguments.plot is not None:
         if Path(arguments.plot).suffix.lower() not in _PICTURES:
             raise ValueError(f"the file for --plot must end in one of {', '.join(_PICTURES)}, not {arguments.plot!r}")
         require("matplotlib", "plot")
-    taken = {os.path.realpath(arguments.model): "the model"}
-    for flag, path in (("--output", arguments.output), ("--plot", arguments.plot)):
+    taken = {os.path.realpath(path): name for name, path in readers.items() if path is not None}
+    for flag, path in writers.items():
         if path not in (None, "-"):
-            if (owner := taken.setdefault(os.path.realpath(path), flag)) != flag:
+            if (owner := taken.setdefault(os.path.realpath(path), flag)) not in (flag, _MAY_REPLACE.get(flag)):
                 raise ValueError(f"{flag} {path} would overwrite the file of {owner}")
             if is_block_folder(arguments.model) and Path(path).resolve().parent == Path(arguments.model).resolve():
                 raise ValueError(f"{flag} {path} is inside the model's folder")
-            check_writable(path)
+            check_output_file(flag, path, _SUFFIXES[flag])
 
 
 def _cluster(address: str | None, settings: dict[str, Any]) -> Any:
@@ -165,6 +199,16 @@ def _termination_as_interrupt() -> Iterator[None]:
         signal.signal(signal.SIGTERM, previous)
 
 
+def _exact_objective(result: Result) -> str | None:
+    return None if result.exact is None or result.exact.objective is None else fraction_text(result.exact.objective)
+
+
+def _exact_line(result: Result) -> str:
+    if (text := _exact_objective(result)) is None:
+        return ""
+    return f"\n{'exact':<10} " + (text if len(text) <= 100 else f"a fraction of {len(text):,} characters; see --json")
+
+
 def _summary(problem: Problem | BlockProblem, result: Result) -> dict[str, Any]:
     m, n, nonzeros = _size(problem)
     has_point = result.status not in (Status.INFEASIBLE, Status.UNBOUNDED)
@@ -174,6 +218,10 @@ def _summary(problem: Problem | BlockProblem, result: Result) -> dict[str, Any]:
         "bound": result.bound,
         "errors": result.errors._asdict() if has_point else None,
         "steps": int(result.steps),
+        "pivots": int(result.pivots),
+        "vertex": result.basis is not None,
+        "exact": result.exact is not None,
+        "exact_objective": _exact_objective(result),
         "rounds": len(result.history),
         "seconds": result.seconds,
         "method": result.method,

@@ -12,7 +12,7 @@ import sys
 
 
 def _is_the_command() -> bool:
-    words = getattr(sys, "argv", None) or [""]
+    words: list[str] = getattr(sys, "argv", None) or [""]
     if words[0] == "-m":  # the module is still being looked for, and only the full command line names it
         return sys.orig_argv[-len(words) :][:1] in (["circuitlp"], ["-mcircuitlp"])
     return os.path.basename(words[0]).removesuffix(".exe") == "circuitlp"

@@ -18,6 +18,7 @@ from typing import Any, overload
 
 import numpy as np
 
+from circuitlp._formats.versions import version_fault
 from circuitlp._model.blocks import Block, BlockProblem, BlockSource, checked, fetch, matrix_over
 from circuitlp._model.problem import Problem
 
@@ -228,10 +229,8 @@ def _read_manifest(path: Path) -> dict[str, Any]:
         raise ValueError(f"{path} is damaged or cut short: {error}") from None
     if not isinstance(manifest, dict) or manifest.get("format") != FORMAT:
         raise ValueError(f"{path} does not describe a folder of blocks: its 'format' is not {FORMAT!r}")
-    if manifest.get("version") != VERSION:
-        raise ValueError(
-            f"{path} has format version {manifest.get('version')!r}, but this release reads only {VERSION}"
-        )
+    if fault := version_fault(manifest.get("version"), VERSION):
+        raise ValueError(f"{path}: {fault}")
     if manifest.pop("crc32", None) != _checksum(manifest):
         raise ValueError(f"{path} is damaged: its checksum is wrong")
     return manifest

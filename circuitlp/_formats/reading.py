@@ -26,6 +26,12 @@ _OPENINGS = {
     "lp": re.compile(rb"(min|max)(imi[sz]e|imum)?\b", re.IGNORECASE),
     "dimacs": re.compile(rb"p\s", re.IGNORECASE),
 }
+# A table or a log may start with one of those words too, but has none of these lines.
+_SURE_SIGNS = {
+    "mps": re.compile(rb"(?im)^[ \t]*+ROWS[ \t]*+$"),
+    "lp": re.compile(rb"(?im)^[ \t]*+(subject to|((min|max)imi[sz]e|min|max|st|s\.t\.|end)[ \t]*+$)"),
+    "dimacs": re.compile(rb"(?im)^[ \t]*+p[ \t]++(min|asn)\b"),
+}
 
 
 def read(
@@ -53,7 +59,7 @@ def read(
         The objective's sense, whatever the file says.
     max_bytes, max_expansion, max_line, max_nodes : float
         Limits on the size after decompression, on its ratio to the compressed size (past the first 64 MiB), on the
-        bytes in a line or a run of blank lines, and on the nodes that a DIMACS file declares. ``math.inf`` lifts one.
+        bytes in a line, and on the nodes that a DIMACS file declares. ``math.inf`` lifts a limit.
 
     Raises
     ------
@@ -82,12 +88,13 @@ def read(
     return problem
 
 
-def format_of(path: str) -> str | None:
-    """The format that an existing file starts like, if it is a model's."""
+def is_model_file(path: str) -> bool:
+    """Whether a file starts as only a model does."""
     try:
-        return _detect(plain(clean_text(opening(path), None, [])))
+        text = plain(clean_text(opening(path), None, []))
+        return _SURE_SIGNS[_detect(text)].search(text) is not None
     except (Malformed, OSError):
-        return None
+        return False
 
 
 def _parse(text: bytes, format: str | None, maximize: bool | None, limits: Limits, notes: Notes) -> Problem:

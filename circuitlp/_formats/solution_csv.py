@@ -2,113 +2,155 @@
 
 from __future__ import annotations
 
-import csv
-import io
 import re
 from collections.abc import Iterator, Sequence
+from itertools import islice, repeat
 from typing import Any
 
 from circuitlp._common.types import Vector
-from circuitlp._formats.solution_json import FORMAT, VERSION, Saved, from_document
+from circuitlp._formats.cells import as_text, csv_line, from_text, line_at, records
+from circuitlp._formats.solution_json import (
+    FORMAT,
+    VERSION,
+    Saved,
+    basis_words,
+    check_format,
+    exact_texts,
+    from_document,
+)
 from circuitlp._model.result import Errors, Status
 from circuitlp._native.readers import Malformed
 
 _HEADER = ("kind", "name", "value", "dual", "ray", "text")
+_EXACT_HEADER = ("exact_value", "exact_dual", "exact_ray")
 
-# A spreadsheet leaves alone what starts with a letter, unless it is a truth value or a date such as MAR1.
-_MONTH = (
-    "jan(uary)?|feb(ruary)?|mar(ch)?|apr(il)?|may|june?|july?|aug(ust)?|sep(t|tember)?|oct(ober)?|(nov|dec)(ember)?"
-)
-_STAYS_TEXT = re.compile(rf"(?!(true|false)\s*$|({_MONTH})[-/., ]*\d[-/., \d]*$)[^\W\d]", re.IGNORECASE)
-
-
-def as_text(text: str) -> str:
-    """Behind an apostrophe, if a spreadsheet would take it for a formula, a number or a date."""
-    return text if not text or _STAYS_TEXT.match(text) else "'" + text
+# People put a title and a few remarks above a table, but not this many.
+_MOST_LINES_ABOVE = 1000
+_FILLED_LINE = re.compile(r"[\s,;|]*+([^\r\n]*+)")
 
 
 def csv_text(saved: Saved, model_name: str, activities: Vector) -> Iterator[str]:
     result, row_names, column_names = saved
+    basis = {} if result.basis is None else basis_words(result.basis)
+    exact = {} if result.exact is None else exact_texts(result.exact)
     texts = {"format": FORMAT, "model": model_name, "status": result.status, "method": result.method}
     texts["message"] = result.message
     numbers = {"version": VERSION, "columns": len(result.x), "rows": len(result.y), "objective": result.objective}
     numbers |= {f"{name}_error": size for name, size in result.errors._asdict().items()}
-    numbers |= {name: getattr(result, name) for name in ("bound", "tol", "steps", "seconds")}
-    row_ray, column_ray = (result.ray, None) if result.status == Status.INFEASIBLE else (None, result.ray)
+    numbers |= {
+        name: getattr(result, name) for name in ("bound", "tol", "steps", "seconds", "pivots", "finish_seconds")
+    }
+    if basis:
+        texts["basis"] = "in the column text"
+    if exact:
+        texts["exact"] = " ".join(part for part, value in exact.items() if value is not None) or "status"
+        texts["exact_objective"] = exact["objective"] or ""
 
-    table = io.StringIO()
-    writer = csv.writer(table)
-    writer.writerow(_HEADER)
-    writer.writerows(("info", name, "", "", "", as_text(text)) for name, text in texts.items())
-    writer.writerows(("info", name, value, "", "", "") for name, value in numbers.items())
-    writer.writerows(_lines("column", column_names, result.x, result.reduced_costs, column_ray))
-    writer.writerows(_lines("row", row_names, activities, result.y, row_ray))
-    text = table.getvalue()
+    header = _HEADER + _EXACT_HEADER * bool(exact)
+    padding = [""] * (len(header) - len(_HEADER))
+    lines = [csv_line(header)]
+    lines += [csv_line(("info", name, "", "", "", as_text(text), *padding)) for name, text in texts.items()]
+    lines += [csv_line(("info", name, value, "", "", "", *padding)) for name, value in numbers.items()]
+    ray_kind = "row" if result.status == Status.INFEASIBLE else "column"
+    for kind, names, values, duals, fractions in (
+        ("column", column_names, result.x, result.reduced_costs, [exact.get("x"), None]),
+        ("row", row_names, activities, result.y, [None, exact.get("y")]),
+    ):
+        ray = result.ray.tolist() if kind == ray_kind and result.ray is not None else None
+        table = [_texts(names), values.tolist(), duals.tolist(), ray, basis.get(f"{kind}s")]
+        if exact:
+            table += map(_texts, [*fractions, exact["ray"] if kind == ray_kind else None])
+        filled = [[""] * len(values) if column is None else column for column in table]
+        lines += map(csv_line, zip(repeat(kind, len(values)), *filled, strict=True))
     # Without a byte-order mark, Excel reads accents in the local code page.
-    yield text if text.isascii() else "\ufeff" + text
+    yield "\ufeff" * (not all(map(str.isascii, lines)))
+    yield from lines
 
 
-def _lines(
-    kind: str, names: Sequence[str] | None, values: Vector, duals: Vector, ray: Vector | None
-) -> Iterator[tuple[object, ...]]:
-    blank = [""] * len(values)
-    labels = blank if names is None else map(as_text, names)
-    for cells in zip(labels, values.tolist(), duals.tolist(), blank if ray is None else ray.tolist(), strict=True):
-        yield kind, *cells, ""
+def _texts(texts: Sequence[str] | None) -> list[str] | None:
+    return None if texts is None else list(map(as_text, texts))
 
 
 def parse_csv(text: str) -> Saved:
-    info: dict[str, Any] = {}
-    lines: dict[str, list[tuple[str, float, float, float | None]]] = {"column": [], "row": []}
-    for line, cells in _records(text):
-        kind, name = cells["kind"].strip().lower(), cells["name"].lstrip().removeprefix("'")
-        value, dual, ray = (_number(cells[key], line) for key in ("value", "dual", "ray"))
-        if kind == "info":
-            info[name.strip().lower()] = cells["text"].strip().removeprefix("'") or value
-        elif kind not in lines:
-            raise Malformed(line, f"the kind must be info, column or row, not {kind[:60]!r}")
-        elif value is None or dual is None:
-            raise Malformed(line, f"{kind} {name[:60]!r} needs a value and a dual")
-        else:
-            lines[kind].append((name, value, dual, ray))
-
-    document = {key: value for key, value in info.items() if key not in ("history", "certificate", "trace")}
+    info, tables = _tables(text)
+    check_format(info)
+    inner = info["version"] >= 2  # version 1 put an apostrophe at the start only
+    document = info | {key: from_text("'" + value, inner) for key, value in info.items() if isinstance(value, str)}
+    document |= dict.fromkeys(("history", "certificate", "trace"))
     document["errors"] = {name: info.get(f"{name}_error") for name in Errors._fields}
-    for kind, found in lines.items():
-        if info.get(f"{kind}s") != len(found) and info.get("version") == VERSION:
-            raise Malformed(0, f"its {len(found):,} {kind}s are not as many as it declares; it may have been cut short")
-        names, values, duals, rays = ([entry[k] for entry in found] for k in range(4))
+    for kind, table in tables.items():
+        if info.get(f"{kind}s") != (count := len(table["name"])):
+            raise Malformed(0, f"its {count:,} {kind}s are not as many as it declares; it may have been cut short")
+        names = [from_text(name, inner) for name in table["name"]]
         document[f"{kind}_names"] = names if any(names) else None
-        document |= {"x": values, "reduced_costs": duals} if kind == "column" else {"y": duals}
-        if any(entry is not None for entry in rays):
-            document["ray"] = rays
+        if any(entry is not None for entry in table["ray"]):
+            document["ray"] = table["ray"]
+    columns, rows = tables["column"], tables["row"]
+    document |= {"x": columns["value"], "reduced_costs": columns["dual"], "y": rows["dual"]}
+    if info.get("basis"):
+        document["basis"] = {"columns": columns["text"], "rows": rows["text"]}
+    if parts := str(info.get("exact") or "").split():
+        ray = (rows if info.get("status") == Status.INFEASIBLE else columns)["exact_ray"]
+        vectors = {"x": columns["exact_value"], "y": rows["exact_dual"], "ray": ray}
+        document["exact"] = {
+            part: [from_text(cell, False) for cell in vectors[part]] for part in vectors if part in parts
+        }
+        if "objective" in parts:
+            document["exact"]["objective"] = info.get("exact_objective") or ""
     return from_document(document)
 
 
-def _records(text: str) -> Iterator[tuple[int, dict[str, str]]]:
-    """The filled lines below the header, whichever its separator and the order of its columns."""
-    stream = io.StringIO(text)
-    for above, line in enumerate(stream, 1):  # noqa: B007
-        separator = max(",;\t|", key=line.count)
-        header = [cell.strip().strip('"').lower() for cell in line.split(separator)]
-        if set(_HEADER) <= set(header):
-            break
+def _tables(text: str) -> tuple[dict[str, Any], dict[str, dict[str, list[Any]]]]:
+    """The lines of kind info by name, and for the columns and the rows a list under each heading."""
+    start, separator, header = _header(text)
+    blank = dict.fromkeys(_HEADER + _EXACT_HEADER, "")
+    info: dict[str, Any] = {}
+    tables: dict[str, dict[str, list[Any]]] = {kind: {key: [] for key in blank} for kind in ("column", "row")}
+    for position, cells in records(text, start, separator):
+        try:
+            if any(map(str.strip, cells[len(header) :])):
+                raise ValueError("there are more cells than in the header")
+            _enter(blank | dict(zip(header, cells, strict=False)), info, tables)
+        except ValueError as error:
+            raise Malformed(line_at(text, position), str(error)) from None
+    return info, tables
+
+
+def _enter(cells: dict[str, Any], info: dict[str, Any], tables: dict[str, dict[str, list[Any]]]) -> None:
+    kind, name = cells["kind"].strip().lower(), cells["name"]
+    for key in ("value", "dual", "ray"):
+        cells[key] = _number(cells[key])
+    if kind == "info":
+        if (key := from_text(name, False).strip().lower()) in info:
+            raise ValueError(f"{key[:60]!r} is given twice")
+        info[key] = cells["text"].strip().removeprefix("'") or cells["value"]
+    elif kind not in tables:
+        raise ValueError(f"the kind must be info, column or row, not {kind[:60]!r}")
+    elif cells["value"] is None or cells["dual"] is None:
+        raise ValueError(f"{kind} {name[:60]!r} needs a value and a dual")
+    elif len(tables[kind]["name"]) == info.get(f"{kind}s"):
+        raise ValueError(f"there are more {kind}s than the file declares")
     else:
-        raise Malformed(0, f"it is not a solution file: neither JSON, nor CSV with the header {','.join(_HEADER)}")
-    reader = csv.reader(stream, delimiter=separator, skipinitialspace=True)
-    try:
-        for cells in reader:
-            if any(cell.strip() for cell in cells):
-                if any(cell.strip() for cell in cells[len(header) :]):
-                    raise Malformed(above + reader.line_num, "there are more cells than in the header")
-                yield above + reader.line_num, dict.fromkeys(_HEADER, "") | dict(zip(header, cells, strict=False))
-    except csv.Error as error:
-        raise Malformed(above + reader.line_num, f"the CSV is damaged ({error})") from None
+        for key, column in tables[kind].items():
+            column.append(cells[key])
 
 
-def _number(cell: str, line: int) -> float | None:
+def _header(text: str) -> tuple[int, str, list[str]]:
+    """Where the header ends, its separator and its cells, in whatever order they are."""
+    for found in islice(_FILLED_LINE.finditer(text), _MOST_LINES_ABOVE):
+        if "kind" in found[1].lower():
+            line = text[found.start() : found.end()]
+            line = line[max(map(line.rfind, "\r\n")) + 1 :]  # with the empty cells that may come first
+            separator = max(",;\t|", key=line.count)
+            header = [cell.strip().strip('"').lower() for cell in line.split(separator)]
+            if set(_HEADER) <= set(header):
+                return found.end(), separator, header
+    raise Malformed(0, f"it is not a solution file: neither JSON, nor CSV with the header {','.join(_HEADER)}")
+
+
+def _number(cell: str) -> float | None:
     try:
         return float(cell.replace("\u2212", "-")) if cell.strip() else None
     except ValueError:
         advice = "; write numbers with a decimal point and no thousands separator" * ("," in cell)
-        raise Malformed(line, f"expected a number, but found {cell[:60]!r}{advice}") from None
+        raise ValueError(f"expected a number, but found {cell[:60]!r}{advice}") from None

@@ -11,12 +11,19 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from circuitlp._common.types import Vector
+from circuitlp._formats.rationals import fraction_text, parse_fraction
+from circuitlp._formats.versions import version_fault
+from circuitlp._model.basis import Basis, BasisStatus
 from circuitlp._model.certificate import Certificate, Level
+from circuitlp._model.exact import Exact
 from circuitlp._model.result import Errors, Progress, Result, Status
 from circuitlp._native.readers import Malformed
 
 FORMAT = "circuitlp-solution"
-VERSION = 1
+# Version 2 added basis, exact, pivots and finish_seconds. A field that a file lacks takes its default.
+VERSION = 2
+
+_STATUS_WORDS = {status.name.lower(): status for status in BasisStatus}
 
 
 class Saved(NamedTuple):
@@ -31,7 +38,9 @@ def json_text(saved: Saved, model_name: str) -> Iterator[str]:
     """One line for each field, with the short ones first."""
     document = {"format": FORMAT, "version": VERSION, "model": model_name} | _plain(saved.result)
     document |= {"column_names": _plain(saved.column_names), "row_names": _plain(saved.row_names)}
-    ordered = sorted(document, key=lambda key: isinstance(document[key], list) or key == "certificate")
+    ordered = sorted(
+        document, key=lambda key: isinstance(document[key], list) or key in ("certificate", "basis", "exact")
+    )
     for k, key in enumerate(ordered):
         yield f'{"," if k else "{"}\n  "{key}": {json.dumps(document[key], allow_nan=False)}'
     yield "\n}\n"
@@ -42,6 +51,10 @@ def _plain(value: Any) -> Any:
     if isinstance(value, np.ndarray | np.generic):
         finite = value.dtype.kind != "f" or np.isfinite(value).all()
         return value.tolist() if finite else _plain(value.tolist())
+    if isinstance(value, Basis):
+        return basis_words(value)
+    if isinstance(value, Exact):
+        return exact_texts(value)
     if is_dataclass(value):
         return {field.name: _plain(getattr(value, field.name)) for field in fields(value) if field.compare}
     if isinstance(value, Errors):
@@ -49,6 +62,20 @@ def _plain(value: Any) -> Any:
     if isinstance(value, Sequence) and not isinstance(value, str):
         return [_plain(item) for item in value]
     return repr(value) if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def basis_words(basis: Basis) -> dict[str, list[str]]:
+    words = np.array(list(_STATUS_WORDS), dtype=object)
+    return {"columns": words[basis.columns].tolist(), "rows": words[basis.rows].tolist()}
+
+
+def exact_texts(exact: Exact) -> dict[str, Any]:
+    """Fractions are text, since most readers of JSON round a long number."""
+    texts: dict[str, Any] = {"objective": None if exact.objective is None else fraction_text(exact.objective)}
+    vectors = {"x": exact.x, "y": exact.y, "ray": exact.ray}
+    return texts | {
+        key: None if values is None else list(map(fraction_text, values)) for key, values in vectors.items()
+    }
 
 
 def parse_json(text: str) -> Saved:
@@ -61,12 +88,16 @@ def parse_json(text: str) -> Saved:
     return from_document(document)
 
 
-def from_document(document: dict[str, Any]) -> Saved:
-    """Check a decoded file, field by field."""
+def check_format(document: dict[str, Any]) -> None:
     if document.get("format") != FORMAT:
         raise Malformed(0, f"it is not a solution file: its 'format' is not {FORMAT!r}")
-    if document.get("version") != VERSION:
-        raise Malformed(0, f"it has format version {document.get('version')!r}, but this release reads only {VERSION}")
+    if fault := version_fault(document.get("version"), VERSION):
+        raise Malformed(0, fault)
+
+
+def from_document(document: dict[str, Any]) -> Saved:
+    """Check a decoded file, field by field."""
+    check_format(document)
     for key in ("status", "x", "y", "reduced_costs", "objective", "errors"):
         if document.get(key) is None:
             raise Malformed(0, f"{key!r} is missing")
@@ -80,12 +111,13 @@ def from_document(document: dict[str, Any]) -> Saved:
 
     names = values.pop("row_names", None), values.pop("column_names", None)
     result = Result(**values)
-    lengths = {
-        "row_names": (names[0], "y"),
-        "column_names": (names[1], "x"),
-        "reduced_costs": (result.reduced_costs, "x"),
-    }
-    lengths["ray"] = (result.ray, "y" if result.status == Status.INFEASIBLE else "x")
+    like_ray = "y" if result.status == Status.INFEASIBLE else "x"
+    lengths: dict[str, tuple[Any, str]] = {"row_names": (names[0], "y"), "column_names": (names[1], "x")}
+    lengths |= {"reduced_costs": (result.reduced_costs, "x"), "ray": (result.ray, like_ray)}
+    if basis := result.basis:
+        lengths |= {"basis.columns": (basis.columns, "x"), "basis.rows": (basis.rows, "y")}
+    if exact := result.exact:
+        lengths |= {"exact.x": (exact.x, "x"), "exact.y": (exact.y, "y"), "exact.ray": (exact.ray, like_ray)}
     for key, (items, like) in lengths.items():
         if items is not None and len(items) != len(values[like]):
             raise Malformed(0, f"{key!r} has {len(items):,} entries, but {like!r} has {len(values[like]):,}")
@@ -107,6 +139,22 @@ def _strings(values: Any) -> list[str]:
 
 def _errors(values: dict[str, Any]) -> Errors:
     return Errors(*(float(values[name]) for name in Errors._fields))
+
+
+def _basis(values: dict[str, Any]) -> Basis:
+    return Basis(*([_basis_status(word) for word in _strings(values[key])] for key in ("columns", "rows")))
+
+
+def _basis_status(word: str) -> BasisStatus:
+    if (status := _STATUS_WORDS.get(word.strip().lower())) is None:
+        raise ValueError(f"{word[:30]!r} is none of {', '.join(_STATUS_WORDS)}")
+    return status
+
+
+def _exact(values: dict[str, Any]) -> Exact:
+    objective, *vectors = (values.get(key) for key in ("objective", "x", "y", "ray"))
+    x, y, ray = (None if texts is None else tuple(map(parse_fraction, _strings(texts))) for texts in vectors)
+    return Exact(None if objective is None else parse_fraction(objective), x, y, ray)
 
 
 def _record(kind: Any, values: dict[str, Any]) -> Any:
@@ -144,12 +192,14 @@ _TYPES: dict[str, Callable[[Any], Any]] = {
 _CONVERTERS: dict[str, Callable[[Any], Any]] = {
     "status": Status,
     "errors": _errors,
-    "steps": int,
+    "basis": _basis,
+    "exact": _exact,
     "history": lambda rounds: tuple(_record(Progress, values) for values in rounds),
     "certificate": _certificate,
     "trace": _trace,
     **dict.fromkeys(("x", "y", "reduced_costs", "ray"), _vector),
-    **dict.fromkeys(("objective", "bound", "seconds", "tol"), float),
+    **dict.fromkeys(("steps", "pivots"), int),
+    **dict.fromkeys(("objective", "bound", "seconds", "finish_seconds", "tol"), float),
     **dict.fromkeys(("message", "method"), str),
     **dict.fromkeys(("row_names", "column_names"), _strings),
 }

@@ -3,23 +3,24 @@
 from __future__ import annotations
 
 import math
-import warnings
+import re
 from collections.abc import Sequence
 from dataclasses import replace
+from fractions import Fraction
 
 import numpy as np
 
 from circuitlp._common.types import Ids, Vector
+from circuitlp._formats.basis import Model, shape, within_bounds
 from circuitlp._formats.solution_csv import csv_text, parse_csv
 from circuitlp._formats.solution_json import Saved, json_text, parse_json
-from circuitlp._formats.source import Limits, Notes, Source, composed, decode, load, located
+from circuitlp._formats.source import Limits, Notes, Source, composed, decode, load, reporting
 from circuitlp._formats.target import chosen_format, save
-from circuitlp._model.blocks import BlockProblem
+from circuitlp._model.basis import Basis, BasisStatus
+from circuitlp._model.exact import Exact
 from circuitlp._model.problem import Problem
 from circuitlp._model.result import Result, Status
 from circuitlp._native.readers import Malformed
-
-Model = Problem | BlockProblem
 
 
 def write_solution(problem: Model, result: Result, target: Source, *, format: str | None = None) -> None:
@@ -37,7 +38,7 @@ def write_solution(problem: Model, result: Result, target: Source, *, format: st
     if not isinstance(problem, Model) or not isinstance(result, Result):
         raise ValueError("the arguments must be a Problem, its Result and where to write, in that order")
     format = chosen_format(target, format, ("json", "csv"))
-    m, n = _shape(problem)
+    m, n = shape(problem)
     if (len(result.y), len(result.x)) != (m, n):
         raise ValueError(
             f"the result has {len(result.y):,} rows and {len(result.x):,} columns, but the model has {m:,} and {n:,}"
@@ -63,35 +64,51 @@ def read_solution(source: Source, problem: Model | None = None, *, encoding: str
     ValueError
         If the file is damaged, is of a later format version, or does not fit `problem`.
     """
-    saved = _load(source, encoding)
-    if problem is None:
-        return saved.result
+    with reporting(source) as notes:
+        saved = _load(source, encoding, notes)
+        return saved.result if problem is None else _reordered(saved.result, *_places(saved, problem, whole=True))
+
+
+def read_start(source: Source, problem: Model) -> Result:
+    """A saved x, y and basis as the start for a model that may since have gained or lost rows and columns."""
+    with reporting(source) as notes:
+        saved = _load(source, None, notes)
+        rows, columns = _places(saved, problem, whole=False)
+        new_rows, new_columns = int((rows < 0).sum()), int((columns < 0).sum())
+        if new_rows or new_columns:
+            remark = f"it has no values for {new_rows:,} of the model's rows and {new_columns:,} of its columns"
+            notes.append((0, f"{remark}; they start at 0"))
+    # The place -1 finds the appended entry.
     result = saved.result
-    rows, columns = _places(source, saved, problem, whole=True)
+    x, y = np.append(result.x, 0.0)[columns], np.append(result.y, 0.0)[rows]
+    if (basis := result.basis) is not None:
+        statuses = np.append(basis.columns, BasisStatus.LOWER)[columns], np.append(basis.rows, BasisStatus.BASIC)[rows]
+        basis = within_bounds(problem, *statuses)
+    return Result(result.status, x, y, np.zeros_like(x), result.objective, result.errors, basis=basis)
+
+
+def _reordered(result: Result, rows: Ids, columns: Ids) -> Result:
     if (np.diff(rows) > 0).all() and (np.diff(columns) > 0).all():
         return result
-    ray = None if result.ray is None else result.ray[rows if result.status == Status.INFEASIBLE else columns]
-    x, y, reduced_costs = result.x[columns], result.y[rows], result.reduced_costs[columns]
-    # The certificate and the trace go by position, in the model that was solved.
-    return replace(result, x=x, y=y, reduced_costs=reduced_costs, ray=ray, certificate=None, trace=())
+    along_ray = rows if result.status == Status.INFEASIBLE else columns
+    if (exact := result.exact) is not None:
+        exact = Exact(exact.objective, _taken(exact.x, columns), _taken(exact.y, rows), _taken(exact.ray, along_ray))
+    return replace(
+        result,
+        x=result.x[columns],
+        y=result.y[rows],
+        reduced_costs=result.reduced_costs[columns],
+        ray=None if result.ray is None else result.ray[along_ray],
+        basis=None if result.basis is None else Basis(result.basis.columns[columns], result.basis.rows[rows]),
+        exact=exact,
+        # These two go by position, in the model that was solved.
+        certificate=None,
+        trace=(),
+    )
 
 
-def read_start(source: Source, problem: Model) -> tuple[Vector, Vector]:
-    """A saved x and y as the start for a model that may since have gained or lost rows and columns."""
-    saved = _load(source, None)
-    rows, columns = _places(source, saved, problem, whole=False)
-    new_rows, new_columns = int((rows < 0).sum()), int((columns < 0).sum())
-    if new_rows or new_columns:
-        remark = (
-            f"it has no values for {new_rows:,} of the model's rows and {new_columns:,} of its columns; they start at 0"
-        )
-        warnings.warn(located(source, 0, remark), stacklevel=2)
-    # The place -1 finds the appended zero.
-    return np.append(saved.result.x, 0.0)[columns], np.append(saved.result.y, 0.0)[rows]
-
-
-def _shape(problem: Model) -> tuple[int, int]:
-    return problem.A.shape if isinstance(problem, Problem) else problem.shape
+def _taken(values: tuple[Fraction, ...] | None, places: Ids) -> tuple[Fraction, ...] | None:
+    return None if values is None else tuple(values[k] for k in places.tolist())
 
 
 def _activity(problem: Model, x: Vector) -> Vector:
@@ -102,30 +119,22 @@ def _strings(names: Sequence[str] | None) -> list[str] | None:
     return None if names is None else list(map(str, names))
 
 
-def _load(source: Source, encoding: str | None) -> Saved:
-    notes: Notes = []
-    try:
-        # JSON keeps a whole vector on one line.
-        text = decode(load(source, Limits(max_line=math.inf)), encoding, notes).lstrip("\ufeff").rstrip("\x1a")
-        is_json = text.lstrip().startswith("{")
-        saved = parse_json(text) if is_json else parse_csv(text.replace("\r\n", "\n").replace("\r", "\n"))
-    except Malformed as fault:
-        raise ValueError(located(source, *fault.args)) from None
-    for note in notes:
-        warnings.warn(located(source, *note), stacklevel=3)
-    return saved
+def _load(source: Source, encoding: str | None, notes: Notes) -> Saved:
+    # JSON keeps a whole vector on one line.
+    text = decode(load(source, Limits(max_line=math.inf)), encoding, notes).lstrip("\ufeff").rstrip("\x1a")
+    return parse_json(text) if re.match(r"\s*+\{", text) else parse_csv(text)
 
 
-def _places(source: Source, saved: Saved, problem: Model, whole: bool) -> tuple[Ids, Ids]:
+def _places(saved: Saved, problem: Model, whole: bool) -> tuple[Ids, Ids]:
     """Where each of the model's rows and columns is in the file, or -1."""
-    (m, n), result = _shape(problem), saved.result
+    (m, n), result = shape(problem), saved.result
     try:
         columns = _match("column", saved.column_names, len(result.x), _strings(problem.column_names), n, whole)
         rows = _match("row", saved.row_names, len(result.y), _strings(problem.row_names), m, whole)
         if (known := np.count_nonzero(columns >= 0)) < min(n, len(result.x)) / 2:
             raise ValueError(f"it names only {known:,} of the model's {n:,} columns")
     except ValueError as error:
-        raise ValueError(located(source, 0, f"the solution does not fit the model: {error}")) from None
+        raise Malformed(0, f"the solution does not fit the model: {error}") from None
     return rows, columns
 
 

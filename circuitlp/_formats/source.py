@@ -32,6 +32,9 @@ _CHUNK = 1 << 20
 # Small files may expand as they like: they cost little, and a short, regular one can compress very well.
 _FREE_EXPANSION = 64 << 20
 
+# No writer pads a file like this, and white space compresses too well for the other limits to stop it soon.
+_MOST_BLANKS = 128 << 20
+
 _DECOMPRESSORS: dict[bytes, Callable[[Any], Any]] = {b"\x1f\x8b": gzip.open, b"BZh": bz2.open, b"\xfd7zXZ": lzma.open}
 _OTHER_ARCHIVES = {b"PK\x03\x04": "a zip archive", b"\x28\xb5\x2f\xfd": "compressed with zstd"}
 
@@ -172,8 +175,8 @@ def _drain(read: Callable[[int], bytes], stream: _Rewound, limits: Limits) -> by
         if size > limits.max_bytes:
             raise Malformed(0, f"it holds more than max_bytes, {limits.max_bytes:,.0f} bytes")
         blanks = blanks + len(chunk) if chunk.isspace() else 0
-        if blanks > max(limits.max_line, _CHUNK):
-            raise Malformed(0, f"it has a run of blank lines longer than max_line, {limits.max_line:,.0f} bytes")
+        if blanks > _MOST_BLANKS:
+            raise Malformed(0, f"it has a run of more than {_MOST_BLANKS:,} bytes of white space, which is the limit")
         if size > most:
             raise Malformed(0, f"its text takes more than half of {memory_in_words()}")
         if size > max(_FREE_EXPANSION, limits.max_expansion * stream.consumed):

@@ -16,7 +16,7 @@ from typing import Any
 from circuitlp._common.atomic import atomic_write
 from circuitlp._formats.source import Source
 
-_COMPRESSORS: dict[str, Callable[[Any], Any]] = {
+COMPRESSORS: dict[str, Callable[[Any], Any]] = {
     # Without a name or a time in the header, the same model gives the same bytes.
     ".gz": lambda file: gzip.GzipFile("", "wb", 6, file, mtime=0),
     ".bz2": lambda file: bz2.BZ2File(file, "wb"),
@@ -26,13 +26,18 @@ _COMPRESSORS: dict[str, Callable[[Any], Any]] = {
 _PIECES_AT_ONCE = 10_000
 
 
+def format_suffix(target: Source) -> str:
+    """The last suffix that is no compressor's, in lower case and without its dot. It may be empty."""
+    suffixes = Path(target).name.lower().split(".")[1:] if isinstance(target, str | os.PathLike) else []
+    while suffixes and f".{suffixes[-1]}" in COMPRESSORS:
+        suffixes.pop()
+    return suffixes[-1] if suffixes else ""
+
+
 def chosen_format(target: Source, format: str | None, choices: Sequence[str]) -> str:
     """`format` if it is given, else what the suffix says, else the first choice."""
     if format is None:
-        suffixes = Path(target).name.lower().split(".")[1:] if isinstance(target, str | os.PathLike) else []
-        while suffixes and f".{suffixes[-1]}" in _COMPRESSORS:
-            suffixes.pop()
-        return suffixes[-1] if suffixes and suffixes[-1] in choices else choices[0]
+        return suffix if (suffix := format_suffix(target)) in choices else choices[0]
     if format not in choices:
         raise ValueError(f"format must be {' or '.join(map(repr, choices))}, not {format!r}")
     return format
@@ -45,7 +50,7 @@ def save(target: Source, pieces: Iterable[str]) -> None:
         _pour(pieces, getattr(sys.stdout, "buffer", sys.stdout))
     elif isinstance(target, str | os.PathLike):
         with atomic_write(target) as file:
-            if compressor := _COMPRESSORS.get(Path(target).suffix.lower()):
+            if compressor := COMPRESSORS.get(Path(target).suffix.lower()):
                 with compressor(file) as packed:
                     _pour(pieces, packed)
             else:

@@ -96,6 +96,15 @@ def _title(name: str, hints: list[Hint]) -> str:
     return title
 
 
+def mps_names(kind: str, given: Sequence[str] | None, size: int) -> list[str]:
+    """What an MPS file calls the rows or the columns."""
+    return _names(kind, given, size, _mps_name, [])
+
+
+def mps_title(name: str) -> str:
+    return _title(name, [])
+
+
 def _mps_row(name: str, lower: float, upper: float, hints: list[Hint]) -> tuple[str, float, float]:
     """The type, right-hand side and range that give these bounds."""
     if lower == upper:

@@ -88,7 +88,7 @@ class Endless(io.RawIOBase):
         self.piece = piece
 
     def read(self, size):
-        return (self.piece * size)[:size]
+        return (self.piece * (size // len(self.piece) + 1))[:size]
 
 
 def test_limits_end_an_endless_file():
@@ -113,7 +113,21 @@ def test_a_decompression_bomb_is_refused_early():
         parse(gzip.compress(b"\n" * (8 << 20)) * 1000)
 
 
-@pytest.mark.parametrize("option", [{"format": "xml"}, {"encoding": "morse"}, {"max_line": 0}, {"max_bytes": "1G"}])
+def test_endless_white_space_is_refused():
+    for read in (circuitlp.read, circuitlp.read_solution):
+        with pytest.raises(ValueError, match="a run of more than 134,217,728 bytes of white space"):
+            read(Endless(b" " * 79 + b"\n"))
+
+
+def test_a_text_too_large_for_the_memory_is_refused(monkeypatch):
+    monkeypatch.setattr("circuitlp._formats.source.memory_limit", lambda: 8 << 20)
+    with pytest.raises(ValueError, match="the file: its text takes more than half of the memory that this process may"):
+        circuitlp.read(Endless(b"* a comment\n"))
+
+
+@pytest.mark.parametrize(
+    "option", [{"format": "xml"}, {"encoding": "morse"}, {"max_line": 0}, {"max_bytes": "1G"}, {"maximize": "no"}]
+)
 def test_a_bad_option_is_named(option):
     with pytest.raises(ValueError, match=f"^{next(iter(option))} must"):
         parse(MPS, **option)
