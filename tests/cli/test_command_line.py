@@ -15,27 +15,11 @@ from sample_files import FLOW, LP, MPS
 
 import circuitlp
 from benchmarks.support import checker
-from circuitlp._cli import main
 from circuitlp._cli import solve as solve_command
 from circuitlp._model.options import Options
 
 GRID = Path(__file__).parents[2] / "examples" / "power_grid.mps"
 GRID_COST = 439213.5593  # by HiGHS's simplex method
-
-
-@pytest.fixture
-def run(capsys, tmp_path, monkeypatch):
-    """Run a command in an empty folder, and give its exit code, standard output and standard error."""
-    monkeypatch.chdir(tmp_path)
-
-    def command(*words):
-        try:
-            code = main([str(word) for word in words])
-        except SystemExit as exit:
-            code = exit.code
-        return code, *capsys.readouterr()
-
-    return command
 
 
 def file(name, text):
@@ -98,14 +82,14 @@ def test_each_option_reaches_the_solver(run, monkeypatch):
 
 @pytest.mark.parametrize("name", ["answer.json", "answer.csv"])
 def test_save_verify_and_resume(run, name):
-    cold = strict(run("solve", GRID, "--json", "--output", name)[1])
+    cold = strict(run("solve", GRID, "--json", "--no-vertex", "--output", name)[1])
     problem = circuitlp.read(GRID)
     result = circuitlp.read_solution(name)
     assert result.objective == pytest.approx(GRID_COST, rel=1e-7)
     assert max(checker.errors(problem, result.x, result.y)) <= 1e-8
     code, out, _ = run("verify", GRID, name, "--exact", "--json")
     assert (code, strict(out)["holds"], strict(out)["exact"]) == (0, True, True)
-    assert strict(run("solve", GRID, "--json", "--start", name)[1])["steps"] < cold["steps"]
+    assert strict(run("solve", GRID, "--json", "--no-vertex", "--start", name)[1])["steps"] < cold["steps"]
 
     code, out, _ = run("verify", file("tighter.mps", GRID.read_text().replace("8000", "7900")), name)
     assert code == 1 and "optimal is not confirmed" in out and "carbon" in out
