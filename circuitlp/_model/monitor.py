@@ -27,6 +27,8 @@ class Monitor:
         self.pivots = 0
         self.finish_seconds = 0.0
         self.history: list[Progress] = []
+        self.in_users_rows: Callable[[Vector], Vector] | None = None
+        """Widens y for the callback, while some of the user's rows are set aside."""
         self._options = options
         self._callback = callback
         self._sense = sense
@@ -75,7 +77,7 @@ class Monitor:
 
         def users_point() -> tuple[Vector, Vector]:
             x, y = point()
-            return x.copy(), self._sense * y
+            return x.copy(), self._sense * (self.in_users_rows(y) if self.in_users_rows else y)
 
         if self._callback is not None and self._callback(replace(progress, point=users_point)):
             self.interrupt()

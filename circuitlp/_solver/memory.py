@@ -13,6 +13,7 @@ from circuitlp._model.result import Outcome, Status
 from circuitlp._model.start import start_basis, start_pair, start_vector
 from circuitlp._native import kernels
 from circuitlp._solver.attempts import solve_adaptive
+from circuitlp._solver.empty_rows import is_mostly_empty, solve_without_empty_rows
 from circuitlp._solver.presolved import Point, origin
 from circuitlp._solver.run import Answer, Run, Source
 from circuitlp._verify import rigorous_bound
@@ -49,7 +50,7 @@ def _outcome(model: Problem, run: Run, start: Point | None) -> Outcome:
         return Outcome(Status.INFEASIBLE, np.nan_to_num(x, posinf=0, neginf=0), y, message=crossed)
     try:
         if run.options.method == "adaptive":
-            return solve_adaptive(model, run, start, basis)
+            return (solve_without_empty_rows if is_mostly_empty(model) else solve_adaptive)(model, run, start, basis)
         from circuitlp._paper.method import solve_paper
 
         if run.start is not None:

@@ -205,6 +205,6 @@ def test_awkward_files_from_real_programs():
         if expected == "error":
             with pytest.raises(ValueError, match=re.escape(name)):
                 (circuitlp.read_solution if ".csv" in name else circuitlp.read)(folder / name)
-        elif (problem := circuitlp.read(folder / name)).A.shape[0] < 1000:
-            result = circuitlp.solve(problem)
+        else:
+            result = circuitlp.solve(circuitlp.read(folder / name))
             assert {"status": result.status, "objective": pytest.approx(result.objective)} == expected, name
