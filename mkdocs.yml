@@ -65,6 +65,7 @@ nav:
       - Command line: reference/command-line.md
       - Model files: reference/model-files.md
       - Solution files: reference/solution-files.md
+      - Basis files: reference/basis-files.md
       - Interfaces: reference/interfaces.md
       - circuitlp: reference/api/circuitlp.md
       - circuitlp.columns: reference/api/columns.md

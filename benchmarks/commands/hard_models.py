@@ -44,7 +44,9 @@ def read_record(path: Path | None) -> dict[tuple[str, int, str], list[str]]:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("families", nargs="*", help=f"some of {', '.join(FAMILIES)}")
-    parser.add_argument("--count", type=int, default=20_000, help="models in all, rounded up to the same for each family")
+    parser.add_argument(
+        "--count", type=int, default=20_000, help="models in all, rounded up to the same for each family"
+    )
     parser.add_argument("--first", type=int, default=0, help="the first seed")
     parser.add_argument("--vertex", choices=VERTEX, default="default")
     parser.add_argument("--record", type=Path, help="keep the verdicts in this file, and go on from those in it")

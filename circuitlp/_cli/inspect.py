@@ -47,8 +47,8 @@ def run(arguments: argparse.Namespace) -> Exit:
         say_table(
             [
                 ("model", f"{model_title(problem, arguments)} ({sense})"),
-                ("rows", _tally(m, rows)),
-                ("columns", _tally(n, columns)),
+                ("rows", _count_by_kind(m, rows)),
+                ("columns", _count_by_kind(n, columns)),
                 ("nonzeros", f"{nonzeros:,} ({100 * nonzeros / max(m * n, 1):.3g}% of the matrix)"),
                 *((name.replace("_", " "), _span(sizes)) for name, sizes in ranges.items()),
                 ("structure", imbalance.structure or "none recognised"),
@@ -59,13 +59,13 @@ def run(arguments: argparse.Namespace) -> Exit:
 
 
 def _kinds(lower: Vector, upper: Vector, equal: str, two_sided: str) -> dict[str, int]:
-    sides = np.add(lower != -np.inf, upper != np.inf, dtype=int)
-    masks = {equal: lower == upper, two_sided: (sides == 2) & (lower < upper)}
-    masks |= {"one-sided": (sides == 1) & (lower < upper), "free": sides == 0, "crossed": lower > upper}
+    finite = np.add(lower != -np.inf, upper != np.inf, dtype=int)
+    masks = {equal: lower == upper, two_sided: (finite == 2) & (lower < upper)}
+    masks |= {"one-sided": (finite == 1) & (lower < upper), "free": finite == 0, "crossed": lower > upper}
     return {name: int(mask.sum()) for name, mask in masks.items()}
 
 
-def _tally(total: int, kinds: dict[str, int]) -> str:
+def _count_by_kind(total: int, kinds: dict[str, int]) -> str:
     parts = ", ".join(f"{count:,} {name}" for name, count in kinds.items() if count)
     return f"{total:,} ({parts})" if parts else "0"
 

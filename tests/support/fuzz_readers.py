@@ -1,4 +1,4 @@
-"""Fuzz the readers with atheris: ``PYTHONPATH=tests python tests/support/fuzz_readers.py -max_total_time=60``.
+"""Fuzz the readers with atheris: ``python tests/support/fuzz_readers.py -max_total_time=60``.
 
 Any input must give a ValueError or a model, and a model must survive being written and read again.
 Arguments go to libFuzzer. Coverage guides it through the Python layer, and `mutate` through the compiled scanners.
@@ -12,6 +12,7 @@ import re
 import sys
 import tempfile
 import warnings
+from fractions import Fraction
 from pathlib import Path
 
 import numpy as np
@@ -24,7 +25,7 @@ WORDS = re.split(
     rb"(?<!^) ",
     b"  \n \t \r \0 \xff \xc3\xa9 * $ \\ : + - <= >= = -> [ ^ , . 0 1 -1 1e308 1e999 1e-999 1e20 4D1 inf nan free "
     b"'MARKER' 'INTORG' ROWS COLUMNS RHS RANGES BOUNDS OBJNAME ENDATA N E FR BV UP st Bounds General Binary semi End "
-    b"rolls flour a n p null {} []",
+    b'rolls flour a n p null {} [] " , ; XU UL \xc2\xa0 \xe2\x80\x93 \xe2\x88\x92',
 )
 
 
@@ -34,13 +35,17 @@ def seeds():
     awkward.row_names, awkward.row_lower[2], awkward.row_upper[2] = ["1", "a b", "end"], -0.7, 0.9
     errors = circuitlp.Errors(0.0, 1e-9, np.inf)
     history = (circuitlp.Progress(1, 10, 0.1, 5.0, errors, 0.5, 1.0),)
-    result = circuitlp.Result(circuitlp.Status.OPTIMAL, *np.eye(3), 5.0, errors, history=history)
+    thirds = (Fraction(1, 3),) * 3
+    finish = {"basis": circuitlp.Basis([1, 1, 2], [2, 0, 1]), "exact": circuitlp.Exact(Fraction(5), thirds, thirds)}
+    result = circuitlp.Result(circuitlp.Status.OPTIMAL, *np.eye(3), 5.0, errors, history=history, **finish)
     for format in ("mps", "lp"):
         circuitlp.write(awkward, file := io.BytesIO(), format=format)
         files.append(file.getvalue())
     for format in ("json", "csv"):
         circuitlp.write_solution(bakery(), result, file := io.BytesIO(), format=format)
         files.append(file.getvalue())
+    circuitlp.write_basis(bakery(), result.basis, file := io.BytesIO())
+    files.append(file.getvalue())
     return [*files, gzip.compress(files[0], mtime=0), LP.encode("utf-16")]
 
 
@@ -62,6 +67,8 @@ def exercise(data):
         warnings.simplefilter("ignore", UserWarning)
         with contextlib.suppress(ValueError):
             circuitlp.read_solution(io.BytesIO(data), bakery())
+        with contextlib.suppress(ValueError):
+            circuitlp.read_basis(io.BytesIO(data), bakery(), strict=False)
         try:
             problem = parse(data, max_nodes=1000, max_bytes=1 << 20)
         except ValueError as error:
