@@ -51,13 +51,28 @@ cdef inline double clip(double x, double lower, double upper) noexcept nogil:
     return smaller(larger(x, lower), upper)
 
 
+cdef inline double sparse_dot(const int32_t* row, const double* value, Py_ssize_t k, Py_ssize_t end,
+                              const double* y) noexcept nogil:
+    """value[k:end] @ y[row[k:end]]. A long one keeps four sums, so that the additions do not wait for each other."""
+    cdef double total = 0, second, third, fourth
+    if end - k >= 16:
+        second = third = fourth = 0
+        while k + 4 <= end:
+            total += value[k] * y[row[k]]
+            second += value[k + 1] * y[row[k + 1]]
+            third += value[k + 2] * y[row[k + 2]]
+            fourth += value[k + 3] * y[row[k + 3]]
+            k += 4
+        total = (total + second) + (third + fourth)
+    while k < end:
+        total += value[k] * y[row[k]]
+        k += 1
+    return total
+
+
 cdef inline double column_dot(const Csc* A, Py_ssize_t j, const double* y) noexcept nogil:
     """A[:, j] @ y"""
-    cdef double total = 0
-    cdef Py_ssize_t k
-    for k in range(A.start[j], A.start[j + 1]):
-        total += A.value[k] * y[A.row[k]]
-    return total
+    return sparse_dot(A.row, A.value, A.start[j], A.start[j + 1], y)
 
 
 cdef inline void column_add(const Csc* A, Py_ssize_t j, double x, double* sums) noexcept nogil:

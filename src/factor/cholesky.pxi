@@ -1,71 +1,119 @@
-# Left-looking supernodal L D L.T of  [[A W A.T + diag(extra), B], [B.T, -1 / W_B]],  assembled panel by panel.
-# B is the border of long columns. The matrix is quasi-definite, so any order will do. Needs supernodes.pxi.
+# Left-looking L D L.T of  [[A W A.T + diag(extra), B], [B.T, -1 / W_B]],  assembled column by column.
+# B is the border of long columns. The matrix is quasi-definite, so any order will do. Needs structure.pxi.
 
-from libc.string cimport memcmp
 from scipy.linalg.cython_blas cimport dgemm
+
+cdef extern from "factor/dense.h" nogil:
+    const bint CLP_HAS_PRODUCT
+    void clp_add_product(int rows, int columns, int depth, const double* left, Py_ssize_t stride, const double* right,
+                         double** out, const int32_t* place, double* packed)
 
 cdef enum:
     # Below this many multiplications a call to BLAS costs more than a plain loop.
     LEAST_PRODUCT = 400
-    # A panel is finished in strips of this width: by BLAS between strips, by plain loops inside one.
+    # A panel is finished in strips of this width: by products between strips, by plain loops inside one.
     STRIP = 8
-
-# The entries of A, with rows numbered in elimination order and sorted within each column.
-ctypedef struct Entries:
-    int32_t* row
-    double* value
-    # By rows: each entry's column, and its place in the two arrays above.
-    int32_t* row_start
-    int32_t* column
-    int32_t* place
-    const int32_t* start     # of each column
-    const int32_t* border    # each column's row in the border, or NONE
-    const int32_t* bordered  # each row's column if it is in the border, or NONE
-
-ctypedef struct Numbers:
-    const double* weights
-    const double* diagonal  # added to each diagonal entry; in exact arithmetic no pivot is nearer to zero
-    double* values
-    double* pivots
+    # And in bands of this many rows, which stay in the second-level cache meanwhile.
+    BAND = 384
 
 ctypedef struct Scratch:
+    double* column   # zeros, between two thin columns
     int32_t* local   # each row's place in the current panel
-    double* scaled   # TILE × TILE
+    int32_t* places  # as many as the tallest panel has rows
+    double* right    # TILE × TILE
     double* product  # TILE × TILE
+    int32_t next_column, next_panel
+
+ctypedef struct Factoring:
+    const Layout* L
+    const Structure* S
+    const double* diagonal  # added to each diagonal entry; in exact arithmetic no pivot is nearer to zero
+    double* inverse_pivots
+    Scratch* scratch        # for each thread
+    Deadline* deadline
+    int32_t shared          # the panel that all threads are working on
 
 
-cdef inline void subtract_product(int rows, int columns, int depth, const double* left, int left_height,
-                                  const double* right, double keep, double* out, int out_height) noexcept nogil:
-    """out = keep * out - left @ right.T, all stored by columns."""
-    cdef double minus_one = -1
-    dgemm("N", "T", &rows, &columns, &depth, &minus_one, <double*>left, &left_height, <double*>right, &columns,
-          &keep, out, &out_height)
+cdef void add_product(const Scratch* X, int rows, int columns, int depth, const double* left, const double* right,
+                      int height, const double* weights, double** out) noexcept nogil:
+    """out[c][X.places[r]] += (left @ diag(weights) @ right.T)[r, c], for two runs of rows of one panel."""
+    cdef Py_ssize_t c, k, r
+    cdef int size, first = 0
+    cdef double one = 1, zero = 0, factor
+    cdef double* group
+    if CLP_HAS_PRODUCT:
+        while first < columns:
+            group, size = X.right + first * depth, columns - first
+            for k in range(depth):
+                for c in range(4):
+                    group[4 * k + c] = right[k * height + first + c] * weights[k] if c < size else 0
+            first += 4
+        clp_add_product(rows, columns, depth, left, height, X.right, out, X.places, X.product)
+    elif depth == 1 or <int64_t>rows * columns * depth < LEAST_PRODUCT:
+        for c in range(columns):
+            for k in range(depth):
+                factor = right[k * height + c] * weights[k]
+                for r in range(rows):
+                    out[c][X.places[r]] += factor * left[k * height + r]
+    else:
+        for k in range(depth):
+            for c in range(columns):
+                X.right[k * columns + c] = right[k * height + c] * weights[k]
+        while first < rows:
+            size = min(<int>TILE, rows - first)
+            dgemm("N", "T", &size, &columns, &depth, &one, <double*>left + first, &height, X.right, &columns, &zero,
+                  X.product, &size)
+            for c in range(columns):
+                for r in range(size):
+                    out[c][X.places[first + r]] += X.product[c * size + r]
+            first += size
 
 
-cdef void assemble(const Entries* A, const Numbers* N, const Panel* panel, const int32_t* local, int32_t first,
+cdef inline double set_pivot(const Factoring* F, Py_ssize_t j, double pivot) noexcept nogil:
+    """Returns the inverse. A pivot that rounding has pushed under its floor, as in a dependent row, is put above it."""
+    cdef double floor = F.diagonal[j]
+    if not (pivot >= 0.5 * floor if floor > 0 else pivot <= 0.5 * floor):
+        pivot = copysign(larger(fabs(floor), 4 * fabs(pivot)), floor)
+    F.S.weights[j], F.inverse_pivots[j] = -pivot, 1 / pivot
+    return F.inverse_pivots[j]
+
+
+cdef inline void factor_column(const Factoring* F, Py_ssize_t j, double* column, const int32_t* rows, double* out,
+                               Py_ssize_t length) noexcept nogil:
+    """Compute a column whose sources are all thin."""
+    cdef const int32_t* row = F.S.row
+    cdef const double* value = F.S.value
+    cdef Term term
+    cdef double factor
+    cdef Py_ssize_t t, q
+    for t in range(F.S.terms_at[j], F.S.terms_at[j + 1]):
+        term = F.S.terms[t]
+        factor = F.S.weights[term.weight] * value[term.lead]
+        for q in range(term.first, term.end):
+            column[row[q]] += factor * value[q]
+    factor, column[j] = set_pivot(F, j, column[j] + F.diagonal[j]), 0
+    for q in range(length):
+        out[q], column[rows[q]] = column[rows[q]] * factor, 0
+
+
+cdef void assemble(const Factoring* F, const Panel* panel, const int32_t* local, int32_t first,
                    int32_t end) noexcept nogil:
-    """Write the matrix's own entries into the panel's columns from `first` to `end`."""
-    cdef int32_t c, i, j, k, q
+    """Start a supernode's columns from `first` to `end` with their diagonal and their terms."""
+    cdef const int32_t* row = F.S.row
+    cdef const double* value = F.S.value
+    cdef Term term
     cdef double factor
     cdef double* out
+    cdef Py_ssize_t c, t, q
     for c in range(first, end):
-        i, out = panel.first + c, N.values + panel.values_at + <int64_t>c * panel.height
+        out = F.S.values + panel.values_at + c * panel.height
         memset(out, 0, panel.height * sizeof(double))
-        out[c] = N.diagonal[i]
-        j = A.bordered[i]
-        if j != NONE:
-            for q in range(A.start[j], A.start[j + 1]):
-                if A.row[q] > i:
-                    out[local[A.row[q]]] = A.value[q]
-        for k in range(A.row_start[i], A.row_start[i + 1]):
-            j = A.column[k]
-            if A.border[j] != NONE:
-                if A.border[j] > i:
-                    out[local[A.border[j]]] = A.value[A.place[k]]
-                continue
-            factor = N.weights[j] * A.value[A.place[k]]
-            for q in range(A.place[k], A.start[j + 1]):
-                out[local[A.row[q]]] += factor * A.value[q]
+        out[c] = F.diagonal[panel.first + c]
+        for t in range(F.S.terms_at[panel.first + c], F.S.terms_at[panel.first + c + 1]):
+            term = F.S.terms[t]
+            factor = F.S.weights[term.weight] * value[term.lead]
+            for q in range(term.first, term.end):
+                out[local[row[q]]] += factor * value[q]
 
 
 cdef inline int32_t first_at_least(const int32_t* rows, int32_t first, int32_t end, int32_t row) noexcept nogil:
@@ -79,137 +127,119 @@ cdef inline int32_t first_at_least(const int32_t* rows, int32_t first, int32_t e
     return first
 
 
-cdef void apply_update(const Layout* L, const Numbers* N, const Panel* panel, Update update, const Scratch* S,
-                       int32_t low, int32_t high) noexcept nogil:
-    """Subtract an earlier panel's share from this one's rows between the places `low` and `high`."""
+cdef void apply_update(const Factoring* F, const Panel* panel, Update update, const Scratch* X, int32_t low,
+                       int32_t high) noexcept nogil:
+    """Add the share of a panel and of its attached blocks to the rows between the places `low` and `high`."""
+    cdef const Layout* L = F.L
     cdef const Panel* source = &L.panel[update.source]
     cdef const int32_t* rows = L.rows + source.rows_at
-    cdef const double* values = N.values + source.values_at
-    cdef const double* pivots = N.pivots + source.first
-    cdef double* target = N.values + panel.values_at
-    cdef double* out
-    cdef double factor
-    cdef int64_t height = source.height
-    cdef int32_t c, r, k, size, columns = 1, first = update.offset, end = source.height, top = update.offset
+    cdef const double* values
+    cdef double* out[TILE]
+    cdef int32_t r, columns = 0, first = update.offset, end = source.height, top = update.offset
     while top + columns < end and rows[top + columns] < panel.first + panel.width:
+        out[columns] = F.S.values + panel.values_at + <int64_t>(rows[top + columns] - panel.first) * panel.height
         columns += 1
     if high < panel.height:
         end = first_at_least(rows, first, end, L.rows[panel.rows_at + high])
     if low > 0:
         first = first_at_least(rows, first, end, L.rows[panel.rows_at + low])
-
-    if source.width == 1 or <int64_t>source.width * columns * (end - first) < LEAST_PRODUCT:
-        for c in range(top, top + columns):
-            out = target + <int64_t>(rows[c] - panel.first) * panel.height
-            for k in range(source.width):
-                factor = values[k * height + c] * pivots[k]
-                for r in range(max(first, c), end):
-                    out[S.local[rows[r]]] -= factor * values[k * height + r]
-        return
-
-    for k in range(source.width):
-        for c in range(columns):
-            S.scaled[k * columns + c] = values[k * height + top + c] * pivots[k]
-    cdef int32_t[TILE] places
+    for r in range(first, end):
+        X.places[r - first] = X.local[rows[r]]
     while first < end:
-        size = min(<int32_t>TILE, end - first)
-        for r in range(size):
-            places[r] = S.local[rows[first + r]]
-        if places[size - 1] - places[0] == size - 1 and rows[top + columns - 1] - rows[top] == columns - 1:
-            out = target + <int64_t>(rows[top] - panel.first) * panel.height + places[0]
-            subtract_product(size, columns, source.width, values + first, height, S.scaled, 1, out, panel.height)
-        else:
-            subtract_product(size, columns, source.width, values + first, height, S.scaled, 0, S.product, size)
-            for c in range(columns):
-                out = target + <int64_t>(rows[top + c] - panel.first) * panel.height
-                for r in range(size):
-                    out[places[r]] += S.product[c * size + r]
-        first += size
+        values = F.S.values + source.values_at
+        add_product(X, end - first, columns, source.width, values + first, values + top, source.height,
+                    F.S.weights + source.weights_at, out)
+        if source.attached == NONE:
+            break
+        source = &L.panel[source.attached]
 
 
-cdef void apply_updates(const Layout* L, const Numbers* N, int32_t s, const Scratch* S, int32_t low,
-                        int32_t high) noexcept nogil:
+cdef void apply_updates(const Factoring* F, int32_t s, const Scratch* X, int32_t low, int32_t high) noexcept nogil:
+    cdef const Panel* panel = &F.L.panel[s]
     cdef int64_t k
-    for k in range(L.updates_at[s], L.updates_at[s + 1]):
-        apply_update(L, N, &L.panel[s], L.updates[k], S, low, high)
+    if panel.attached != NONE:
+        apply_update(F, panel, Update(panel.attached, 0), X, low, high)
+    for k in range(F.S.updates_at[s], F.S.updates_at[s + 1]):
+        apply_update(F, panel, F.S.updates[k], X, low, high)
 
 
-cdef inline double guarded(double pivot, double floor) noexcept nogil:
-    """A pivot that rounding has pushed under its floor, as in a dependent row, is put safely above it."""
-    if pivot / floor >= 0.5:
-        return pivot
-    return copysign(larger(fabs(floor), 4 * fabs(pivot)), floor)
-
-
-cdef void finish_rows(const Numbers* N, const Panel* panel, const Scratch* S, int32_t low, int32_t high) noexcept nogil:
-    """Eliminate within a panel: its pivots if `low` is 0, else only the rows from `low` to `high` below them."""
-    cdef double* values = N.values + panel.values_at
-    cdef double* pivots = N.pivots + panel.first
+cdef void finish_band(const Factoring* F, const Panel* panel, const Scratch* X, int32_t low,
+                      int32_t high) noexcept nogil:
+    """Eliminate within a supernode: its pivots if `low` is 0, else only the rows from `low` to `high` below them."""
+    cdef double* values = F.S.values + panel.values_at
+    cdef const double* weights = F.S.weights + panel.first
+    cdef double* strip_out[STRIP]
     cdef double* out
     cdef const double* done
     cdef double factor
-    cdef int64_t height = panel.height
-    cdef int32_t strip = 0, size, c, k, r, first
+    cdef Py_ssize_t strip = 0, size, c, k, r, first, height = panel.height
+    if panel.width > STRIP:
+        for r in range(high - low):
+            X.places[r] = r
     while strip < panel.width:
-        size = min(<int32_t>STRIP, panel.width - strip)
-        for k in range(strip):
+        size, first = min(<Py_ssize_t>STRIP, panel.width - strip), max(low, strip)
+        if strip:
             for c in range(size):
-                S.scaled[k * size + c] = values[k * height + strip + c] * pivots[k]
-        first = max(low, strip)
-        while strip and first < high:
-            r = min(<int32_t>(TILE * TILE // STRIP), high - first)
-            out = values + strip * height + first
-            subtract_product(r, size, strip, values + first, height, S.scaled, 1, out, height)
-            first += r
+                strip_out[c] = values + (strip + c) * height + first
+            add_product(X, high - first, size, strip, values + first, values + strip, height, weights, strip_out)
         for c in range(strip, strip + size):
             out = values + c * height
             for k in range(strip, c):
                 done = values + k * height
-                factor = done[c] * pivots[k]
+                factor = done[c] * weights[k]
                 for r in range(max(low, c), high):
-                    out[r] -= factor * done[r]
-            if low == 0:
-                pivots[c] = guarded(out[c], N.diagonal[panel.first + c])
-            factor = 1 / pivots[c]
+                    out[r] += factor * done[r]
+            factor = set_pivot(F, panel.first + c, out[c]) if low == 0 else F.inverse_pivots[panel.first + c]
             for r in range(max(low, c + 1), high):
                 out[r] *= factor
         strip += size
 
 
-cdef inline void locate_rows(const Layout* L, const Panel* panel, int32_t* local) noexcept nogil:
-    cdef int32_t r
-    for r in range(panel.height):
-        local[L.rows[panel.rows_at + r]] = r
+cdef inline void finish_rows(const Factoring* F, const Panel* panel, const Scratch* X, int32_t low,
+                             int32_t high) noexcept nogil:
+    while low < high:
+        finish_band(F, panel, X, low, min(high, low + <int32_t>BAND))
+        low += BAND
 
 
-cdef void factor_panel(const Layout* L, const Entries* A, const Numbers* N, int32_t s, const Scratch* S) noexcept nogil:
-    cdef const Panel* panel = &L.panel[s]
-    locate_rows(L, panel, S.local)
-    assemble(A, N, panel, S.local, 0, panel.width)
-    apply_updates(L, N, s, S, 0, panel.height)
-    finish_rows(N, panel, S, 0, panel.height)
+cdef void factor_panel(const Factoring* F, int32_t s, const Scratch* X) noexcept nogil:
+    cdef const Panel* panel = &F.L.panel[s]
+    cdef Py_ssize_t c
+    if panel.own:
+        locate_rows(F.L, panel, X.local)
+        assemble(F, panel, X.local, 0, panel.width)
+        apply_updates(F, s, X, 0, panel.height)
+        finish_rows(F, panel, X, 0, panel.height)
+        return
+    for c in range(panel.width):
+        factor_column(F, panel.first + c, X.column, F.L.rows + panel.rows_at,
+                      F.S.values + panel.values_at + c * panel.height, panel.height)
 
 
-ctypedef struct Factoring:
-    const Layout* L
-    const Entries* A
-    const Numbers* N
-    const Scratch* scratch  # for each thread
-    int32_t* reached        # each thread's next panel
-    Deadline* deadline
-    int32_t shared          # the panel that all threads are working on
+cdef bint factor_thin(const Factoring* F, const Section* section, Scratch* X) noexcept nogil:
+    """Go on with a section's thin columns. Returns False if it paused for a look at the deadline."""
+    cdef const int32_t* start = F.S.start
+    cdef Py_ssize_t j
+    for j in range(X.next_column, section.thin_end):
+        factor_column(F, j, X.column, F.S.row + start[j], F.S.value + start[j], start[j + 1] - start[j])
+        if j % RUN == RUN - 1 and clp_seconds() > F.deadline.next_signal_check:
+            X.next_column = j + 1
+            return False
+    X.next_column = section.thin_end
+    return True
 
 
 cdef void subtrees_job(void* arguments, int part) noexcept nogil:
-    """Factor a thread's own panels, pausing when it is time to look at the clock."""
+    """Factor a thread's own section, pausing when it is time to look at the deadline."""
     cdef Factoring* F = <Factoring*>arguments
-    cdef int32_t s = F.reached[part]
-    while s < F.L.share[part + 1]:
-        factor_panel(F.L, F.A, F.N, s, &F.scratch[part])
-        s += 1
-        if (s % 1024 == 0 or F.L.panel[s - 1].height > TILE) and clp_seconds() > F.deadline.next_signal_check:
-            break
-    F.reached[part] = s
+    cdef Scratch X = F.scratch[part]
+    cdef bint going = factor_thin(F, &F.L.section[part], &X)
+    while going and X.next_panel < F.L.section[part].end_panel:
+        factor_panel(F, X.next_panel, &X)
+        if X.next_panel % 256 == 0 or F.L.panel[X.next_panel].height > TILE:
+            going = clp_seconds() <= F.deadline.next_signal_check
+        X.next_panel += 1
+    F.scratch[part] = X
 
 
 cdef void assemble_job(void* arguments, int part) noexcept nogil:
@@ -217,40 +247,55 @@ cdef void assemble_job(void* arguments, int part) noexcept nogil:
     cdef const Panel* panel = &F.L.panel[F.shared]
     cdef int32_t* local = F.scratch[part].local
     locate_rows(F.L, panel, local)
-    assemble(F.A, F.N, panel, local, panel.width * part // F.L.parts, panel.width * (part + 1) // F.L.parts)
+    assemble(F, panel, local, panel.width * part // F.L.parts, panel.width * (part + 1) // F.L.parts)
 
 
 cdef void update_job(void* arguments, int part) noexcept nogil:
     cdef Factoring* F = <Factoring*>arguments
     cdef int64_t height = F.L.panel[F.shared].height
-    apply_updates(F.L, F.N, F.shared, &F.scratch[part], height * part // F.L.parts, height * (part + 1) // F.L.parts)
+    apply_updates(F, F.shared, &F.scratch[part], height * part // F.L.parts, height * (part + 1) // F.L.parts)
 
 
 cdef void finish_job(void* arguments, int part) noexcept nogil:
     cdef Factoring* F = <Factoring*>arguments
     cdef const Panel* panel = &F.L.panel[F.shared]
     cdef int64_t width = panel.width, below = panel.height - width, parts = F.L.parts
-    finish_rows(F.N, panel, &F.scratch[part], width + below * part // parts, width + below * (part + 1) // parts)
+    finish_rows(F, panel, &F.scratch[part], width + below * part // parts, width + below * (part + 1) // parts)
+
+
+cdef bint subtrees_done(const Factoring* F) noexcept nogil:
+    cdef int part
+    for part in range(F.L.parts):
+        if (F.scratch[part].next_column < F.L.section[part].thin_end
+                or F.scratch[part].next_panel < F.L.section[part].end_panel):
+            return False
+    return True
 
 
 cdef int factor_all(Factoring F) except -1 nogil:
-    """The threads take subtrees first, and then share each tall panel of the top. Returns 0 if time ran out."""
+    """The threads take subtrees first, and then share each tall supernode of the top. Returns 0 if time ran out."""
     cdef const Layout* L = F.L
+    cdef const Section* top = &L.section[L.parts]
     cdef int32_t s
-    memcpy(F.reached, L.share, L.parts * sizeof(int32_t))
-    while memcmp(F.reached, L.share + 1, L.parts * sizeof(int32_t)):
+    for s in range(L.parts):
+        F.scratch[s].next_column, F.scratch[s].next_panel = L.section[s].first, L.section[s].first_panel
+    while not subtrees_done(&F):
         run_job(L.pool, L.parts, subtrees_job, &F)
         if expired(F.deadline):
             return 0
-    for s in range(L.share[L.parts], L.panels):
-        if L.panel[s].height <= TILE:
-            factor_panel(L, F.A, F.N, s, F.scratch)
-            continue
-        F.shared = s
-        run_job(L.pool, L.parts, assemble_job, &F)
-        run_job(L.pool, L.parts, update_job, &F)
-        finish_rows(F.N, &L.panel[s], F.scratch, 0, L.panel[s].width)
-        run_job(L.pool, L.parts, finish_job, &F)
+    F.scratch.next_column = top.first
+    while not factor_thin(&F, top, F.scratch):
+        if expired(F.deadline):
+            return 0
+    for s in range(top.first_panel, top.end_panel):
+        if L.panel[s].height <= TILE or not L.panel[s].own:
+            factor_panel(&F, s, F.scratch)
+        else:
+            F.shared = s
+            run_job(L.pool, L.parts, assemble_job, &F)
+            run_job(L.pool, L.parts, update_job, &F)
+            finish_rows(&F, &L.panel[s], F.scratch, 0, L.panel[s].width)
+            run_job(L.pool, L.parts, finish_job, &F)
         if expired(F.deadline):
             return 0
     return 1

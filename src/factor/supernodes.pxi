@@ -1,131 +1,256 @@
-# The layout of a factor L D L.T: its panels, their rows, who updates whom, and which thread takes what.
-# Needs common/sparse.pxi and common/memory.pxi.
+# The layout of a factor L D L.T: which thread takes each column, and how it is stored. Needs common/memory.pxi.
+#
+# Most columns of a sparse factor lie at the bottom of the elimination tree and share their rows with no other. These
+# are stored as *thin* columns, with a row for each entry. The rest are dense *panels*: supernodes, and blocks of
+# sibling columns that have most of the rows of their parent's supernode.
 
 cdef enum:
     NONE = -1
-    # No matrix product is larger than this in any direction. OpenBLAS keeps products below 2**19 multiplications on
-    # the calling thread, so its threads never compete with ours and its settings need not be touched.
+    # No panel is wider than this. OpenBLAS keeps products below 2**19 multiplications on the calling thread, so its
+    # threads never compete with ours and its settings need not be touched.
     TILE = 80
+    # Dense loops pay from this height on a supernode of three columns, and from twice as much on one of two.
+    LEAST_HEIGHT = 12
+    LEAST_SIBLINGS = 4
+    # Thin columns are sorted within runs of this many, which keeps their rows in the first-level cache.
+    RUN = 2048
 
-# A run of columns of L with the same rows, stored densely by columns. Its rows begin with its own columns.
+cdef enum Kind:
+    THIN, SIBLING, SUPERNODE
+
+# A dense product is about eight times as fast as a sparse one, but every step reads a sibling's zeros again.
+cdef double SIBLING_SHARE = 0.6
+
+# Columns with the same rows, stored densely by columns.
 ctypedef struct Panel:
-    int32_t first, width, height, parent
-    int64_t rows_at, values_at
+    int32_t first, width, height
+    int32_t own       # how many of its first rows are its own columns: all for a supernode, else none
+    int32_t attached  # the next block with the rows of the same supernode, or NONE
+    int64_t rows_at, values_at, weights_at
 
-# The rows of `source` from `offset` on begin among the columns of the panel that lists this.
-ctypedef struct Update:
-    int32_t source, offset
+# Whole subtrees for one thread, or the top of the tree: first the thin columns, then the panels.
+ctypedef struct Section:
+    int32_t first, thin_end, end, first_panel, end_panel
 
 ctypedef struct Layout:
     Py_ssize_t size, panels
-    Panel* panel
-    int32_t* owner  # the panel of each column
-    int32_t* rows
-    int64_t* updates_at
-    Update* updates
-    # Panels from share[p] to share[p + 1] are whole subtrees for thread p. Those from share[parts] on are the top.
     int parts
-    int32_t* share
     Threads* pool
+    Section* section  # one for each part, and the top
+    Panel* panel
+    int32_t* order
+    int32_t* owner    # the panel of each column, or NONE
+    int32_t* parent
+    int32_t* count
+    int32_t* rows     # of the supernodes
+    int64_t row_count, value_count
+
+# The elimination tree in postorder, and what is decided for each of its columns.
+ctypedef struct Tree:
+    Py_ssize_t size
+    const int32_t* parent
+    const int32_t* count
+    int32_t* part
+    int32_t* head    # the first column of its supernode
+    int32_t* height  # of that supernode
+    int32_t* kind
 
 
-cdef void share_subtrees(Py_ssize_t size, const int32_t* parent, const int32_t* count, int parts, double* work,
-                         int32_t* part) noexcept nogil:
-    """Give each column of a postordered tree to a thread, or to the top (`parts`), balancing the entries."""
-    cdef double total = 0, dealt = 0, below_top = 0
-    cdef int32_t j
-    for j in range(size):
-        work[j] = count[j] + 2.0
-        total += work[j]
-    for j in range(size):
-        if parent[j] != NONE:
-            work[parent[j]] += work[j]
-    # No subtree is more than a quarter of a thread's share, so that dealing them out in order is nearly even.
-    cdef double most = total / (4 * parts)
-    for j in range(size):
+cdef double deal_subtrees(const Tree* T, int parts, const double* work, const int32_t* span, double most,
+                          double* load, int32_t* part) noexcept nogil:
+    """Deal out in order the subtrees with at most this much work, and return the time that the whole would take."""
+    cdef double below_top = 0, top = 0, dealt = 0, longest = 0
+    cdef Py_ssize_t k, j = T.size - 1
+    cdef int p
+    while j >= 0:
+        below_top += work[j] if work[j] <= most else 0
+        top += work[j] if T.parent[j] == NONE else 0
+        j -= span[j] if work[j] <= most else 1
+    memset(load, 0, parts * sizeof(double))
+    j = T.size - 1
+    while j >= 0:
+        p = parts
         if work[j] <= most:
-            below_top += count[j] + 2.0
-    for j in range(size - 1, -1, -1):
-        if work[j] > most:
-            part[j] = parts
-        elif parent[j] != NONE and part[parent[j]] != parts:
-            part[j] = part[parent[j]]
-        else:
-            part[j] = parts - 1 - <int>(parts * (dealt + work[j] / 2) / below_top)
+            p = parts - 1 - <int>(parts * (dealt + work[j] / 2) / below_top)
             dealt += work[j]
+            load[p] += work[j]
+            longest = larger(longest, load[p])
+        if part != NULL:
+            for k in range(span[j] if p < parts else 1):
+                part[j - k] = p
+        j -= span[j] if p < parts else 1
+    # Threads share only the large panels of the top.
+    return longest + (top - below_top) * (0.6 + 0.4 / parts)
 
 
-cdef Py_ssize_t find_panels(Py_ssize_t size, const int32_t* parent, const int32_t* count, const int32_t* part,
-                            int32_t* owner) noexcept nogil:
-    """Number the panels. A column joins its child's panel if that stores few zeros."""
-    cdef int64_t width = 0, entries = 0, stored
-    cdef int32_t j, panels = 0
-    for j in range(size):
-        width, entries = width + 1, entries + count[j]
-        stored = width * count[j] + width * (width - 1) // 2
-        # Every step reads the zeros again, so they may be a sixteenth at most.
-        if j == 0 or parent[j - 1] != j or part[j - 1] != part[j] or width > TILE or 15 * stored > 16 * entries:
-            panels, width, entries = panels + 1, 1, count[j]
-        owner[j] = panels - 1
-    return panels
+cdef void share_subtrees(Tree* T, int parts, double* work, int32_t* span) noexcept nogil:
+    """Give each column to a thread, or to the top (`parts`). `work` has room for `parts` numbers more."""
+    cdef double total = 0, best = INFINITY, chosen = 0, time, most
+    cdef Py_ssize_t j, _attempt
+    for j in range(T.size):
+        # Over a round's solves, an entry costs as much as 500 operations of the factorisation.
+        work[j], span[j] = T.count[j] * (1 + T.count[j] / 500.0) + 4, 1
+        total += work[j]
+    for j in range(T.size):
+        if T.parent[j] != NONE:
+            work[T.parent[j]] += work[j]
+            span[T.parent[j]] += span[j]
+    most = 1.2 * total / parts
+    for _attempt in range(7):
+        time = deal_subtrees(T, parts, work, span, most, work + T.size, NULL)
+        if time < best:
+            best, chosen = time, most
+        most *= 0.55
+    deal_subtrees(T, parts, work, span, chosen, work + T.size, T.part)
 
 
-cdef void size_panels(Layout* L, const int32_t* parent, const int32_t* count, const int32_t* part) noexcept nogil:
-    """Fill in the panels and the shares. One more panel at the end holds the totals."""
-    cdef Panel* panel = L.panel
-    cdef int32_t j, p = 0
-    panel.first = panel.rows_at = panel.values_at = 0
-    for j in range(L.size):
-        while p <= part[j]:
-            L.share[p] = L.owner[j]
-            p += 1
-        if j + 1 == L.size or L.owner[j + 1] != L.owner[j]:
-            panel.width = j + 1 - panel.first
-            panel.height = panel.width + count[j] - 1
-            panel.parent = NONE if parent[j] == NONE else L.owner[parent[j]]
-            panel[1].first, panel[1].rows_at = j + 1, panel.rows_at + panel.height
-            panel[1].values_at = panel.values_at + <int64_t>panel.height * panel.width
-            panel += 1
-    while p <= L.parts + 1:
-        L.share[p] = L.panels
-        p += 1
+cdef void find_supernodes(Tree* T) noexcept nogil:
+    """A column joins its last child's supernode if that stores few zeros. Small ones with thin subtrees are thin."""
+    cdef int64_t width, entries
+    cdef Py_ssize_t j, first = 0, last, height
+    cdef int32_t kind
+    memset(T.kind, 0, T.size * sizeof(int32_t))
+    while first < T.size:
+        last, entries, kind = first, T.count[first], T.kind[first]
+        while T.parent[last] == last + 1 and T.part[last] == T.part[last + 1] and last + 1 - first < TILE:
+            width = last + 2 - first
+            # Every step reads the zeros again, so they may be an eighth at most.
+            if 7 * (width * T.count[last + 1] + width * (width - 1) // 2) > 8 * (entries + T.count[last + 1]):
+                break
+            last += 1
+            entries, kind = entries + T.count[last], kind | T.kind[last]
+        height = T.count[last] + last - first
+        if height >= LEAST_HEIGHT and (last - first) * height >= 2 * LEAST_HEIGHT:
+            kind = SUPERNODE
+        for j in range(first, last + 1):
+            T.head[j], T.height[j], T.kind[j] = first, height, kind
+        if T.parent[last] != NONE:
+            T.kind[T.parent[last]] |= kind
+        first = last + 1
 
 
-cdef void list_rows(Layout* L, const int32_t* row_start, const int32_t* centre, int32_t* filled,
-                    int32_t* seen) noexcept nogil:
-    """Row i of L lies on the paths from centre[row_start[i]:row_start[i + 1]] up the tree to i."""
-    cdef int32_t i, k, s
-    for s in range(L.panels):
-        filled[s], seen[s] = 0, NONE
-    for i in range(L.size):
-        s = L.owner[i]
-        L.rows[L.panel[s].rows_at + i - L.panel[s].first] = i
-        filled[s], seen[s] = L.panel[s].width, i
-        for k in range(row_start[i], row_start[i + 1]):
-            s = L.owner[centre[k]]
-            while seen[s] != i:
-                L.rows[L.panel[s].rows_at + filled[s]] = i
-                filled[s], seen[s] = filled[s] + 1, i
-                s = L.panel[s].parent
+cdef void find_siblings(Tree* T, int32_t* family) noexcept nogil:
+    """Mark the thin columns that have most rows of their parent's supernode, where there are enough for a block."""
+    cdef Py_ssize_t j, above
+    memset(family, 0, T.size * sizeof(int32_t))
+    for j in range(T.size):
+        if T.count[j] > LEAST_HEIGHT // 2 and T.kind[j] == THIN:
+            above = T.parent[j]
+            if T.kind[above] == SUPERNODE and T.count[j] - 1 >= SIBLING_SHARE * T.height[above]:
+                T.kind[j], T.head[j] = SIBLING, T.head[above]
+                family[T.head[j]] += 1
+    for j in range(T.size):
+        if T.kind[j] == SIBLING and family[T.head[j]] < LEAST_SIBLINGS:
+            T.kind[j] = THIN
 
 
-cdef void list_updates(Layout* L) noexcept nogil:
-    """Without `L.updates`, count them into `updates_at` as ends. With it, fill it and turn the ends into starts."""
-    cdef int32_t s, offset, target
-    cdef const int32_t* rows
-    if L.updates == NULL:
-        memset(L.updates_at, 0, (L.panels + 1) * sizeof(int64_t))
-    for s in range(L.panels - 1, -1, -1):
-        rows = L.rows + L.panel[s].rows_at
-        for offset in range(L.panel[s].width, L.panel[s].height):
-            target = L.owner[rows[offset]]
-            if target == L.owner[rows[offset - 1]]:
-                continue
-            if L.updates == NULL:
-                L.updates_at[target] += 1
-            else:
-                L.updates_at[target] -= 1
-                L.updates[L.updates_at[target]] = Update(s, offset)
-    if L.updates == NULL:
-        for s in range(L.panels):
-            L.updates_at[s + 1] += L.updates_at[s]
+cdef void sort_by(Py_ssize_t size, const int32_t* items, const int32_t* key, Py_ssize_t keys, int32_t* start,
+                  int32_t* out) noexcept nogil:
+    """A stable counting sort of a permutation, or of 0, 1, 2, ... for NULL."""
+    cdef Py_ssize_t k, item
+    memset(start, 0, (keys + 1) * sizeof(int32_t))
+    for k in range(size):
+        start[key[k] + 1] += 1
+    for k in range(keys):
+        start[k + 1] += start[k]
+    for k in range(size):
+        item = k if items == NULL else items[k]
+        out[start[key[item]]] = item
+        start[key[item]] += 1
+
+
+cdef inline Py_ssize_t sorting_keys(Py_ssize_t size, int parts) noexcept nogil:
+    return size + RUN + (parts + 1) * (size // RUN + 3)
+
+
+cdef void sort_columns(const Tree* T, int parts, int32_t* key, int32_t* start, int32_t* spare,
+                       int32_t* out) noexcept nogil:
+    """Order the columns by part and kind, siblings by parent, and each run of thin ones by level and length.
+
+    Children stay before their parents. Neighbours in a level do not wait for each other's results, and loops of equal
+    length are predicted.
+    """
+    cdef Py_ssize_t j, above, runs = T.size // RUN + 1
+    for j in range(T.size):
+        key[j] = min(T.count[j], <int32_t>LEAST_HEIGHT) if T.kind[j] == THIN else 0
+    sort_by(T.size, NULL, key, LEAST_HEIGHT + 1, start, out)
+    memset(key, 0, T.size * sizeof(int32_t))
+    for j in range(T.size):
+        above = T.parent[j]
+        if T.kind[j] != THIN:
+            key[j] = T.head[j]
+        elif above != NONE and above // RUN == j // RUN:
+            key[above] = max(key[above], key[j] + 1)
+    sort_by(T.size, out, key, T.size, start, spare)
+    for j in range(T.size):
+        key[j] = T.part[j] * (runs + 2) + (j // RUN if T.kind[j] == THIN else runs + T.kind[j] - SIBLING)
+    sort_by(T.size, spare, key, (parts + 1) * (runs + 2), start, out)
+
+
+cdef void cut_panels(Layout* L, const Tree* T, const int32_t* old, const int32_t* new) noexcept nogil:
+    """Fill in the sections and the panels. Column j of the layout is column old[j] of the tree."""
+    cdef Panel* panel = NULL
+    cdef Section* section
+    cdef Py_ssize_t j = 0, k, part
+    L.panels = L.row_count = L.value_count = 0
+    for part in range(L.parts + 1):
+        section = &L.section[part]
+        section.first, section.first_panel = j, L.panels
+        while j < L.size and T.part[old[j]] == part and T.kind[old[j]] == THIN:
+            L.owner[j] = NONE
+            j += 1
+        section.thin_end = j
+        while j < L.size and T.part[old[j]] == part:
+            k = old[j]
+            if (j == section.thin_end or panel.width == TILE or T.head[k] != T.head[old[j - 1]]
+                    or T.kind[k] != T.kind[old[j - 1]]):
+                panel = &L.panel[L.panels]
+                panel[0] = Panel(j, 0, T.height[T.head[k]], 0, NONE, L.row_count, L.value_count, j)
+                L.panels += 1
+                L.row_count += panel.height if T.kind[k] == SUPERNODE else 0
+            L.owner[j] = L.panels - 1
+            panel.width += 1
+            panel.own += T.kind[k] == SUPERNODE
+            L.value_count += panel.height
+            j += 1
+        section.end, section.end_panel = j, L.panels
+    for k in range(L.panels):
+        if not L.panel[k].own:
+            attach(L, k, L.owner[new[T.head[old[L.panel[k].first]]]])
+
+
+cdef inline void attach(Layout* L, int32_t block, int32_t supernode) noexcept nogil:
+    L.panel[block].rows_at, L.panel[block].attached = L.panel[supernode].rows_at, L.panel[supernode].attached
+    L.panel[supernode].attached = block
+
+
+cdef int lay_out(Layout* L, Arena arena, const int32_t* order, const int32_t* parent, const int32_t* count,
+                 Py_ssize_t spare_panels) except -1:
+    """Renumber and group the columns of a postordered tree, given the layout's size and parts."""
+    cdef Arena brief = Arena()
+    cdef Py_ssize_t j, size = L.size, dense = 0
+    cdef int32_t* space = brief.indices(7 * size + sorting_keys(size, L.parts))
+    cdef Tree T = Tree(size, parent, count, space, space + size, space + 2 * size, space + 3 * size)
+    cdef int32_t* old = space + 4 * size
+    cdef int32_t* new = space + 5 * size
+    cdef double* work = brief.numbers(size + L.parts)
+    L.order = arena.indices(4 * size)
+    L.owner, L.parent, L.count = L.order + size, L.order + 2 * size, L.order + 3 * size
+    L.section = <Section*>arena.take(L.parts + 1, sizeof(Section))
+    with nogil:
+        memset(T.part, 0, size * sizeof(int32_t))
+        if L.parts > 1:
+            share_subtrees(&T, L.parts, work, new)
+        find_supernodes(&T)
+        find_siblings(&T, new)
+        sort_columns(&T, L.parts, new, space + 7 * size, space + 6 * size, old)
+        for j in range(size):
+            new[old[j]] = j
+            dense += T.kind[j] != THIN
+        for j in range(size):
+            L.order[j], L.count[j] = order[old[j]], count[old[j]]
+            L.parent[j] = NONE if parent[old[j]] == NONE else new[parent[old[j]]]
+    L.panel = <Panel*>arena.take(dense + spare_panels, sizeof(Panel))
+    with nogil:
+        cut_panels(L, &T, old, new)
+    return 0

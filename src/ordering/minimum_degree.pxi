@@ -2,16 +2,23 @@
 #
 # An eliminated node becomes an "element" that stands for the clique of its neighbours. A node's list holds its
 # elements first and its remaining neighbours after them. Nodes with equal lists merge, and `size` counts them.
+#
+# A hub, such as a capacity that meets every period, would have its long list read for each neighbour's elimination.
+# So it rests: it stays in the others' lists, while its own is rebuilt only whenever half the nodes have gone.
 # Needs common/deadline.pxi.
 
 cdef enum:
     NONE = -1
+    RESTING = -1
+    # A node rests while its list is longer than this, and than HUB_RATIO times the degree of those now eliminated.
+    HUB_LENGTH = 64
+    HUB_RATIO = 8
 
 ctypedef struct Node:
     int64_t at        # where its list starts in the pool
     int64_t mark      # for an element, the stamp plus its size outside the newest element; 0 once absorbed
     int32_t length    # of the list; 0 where the node is gone
-    int32_t elements  # how many of the list's entries are elements
+    int32_t elements  # how many of the list's entries are elements, or RESTING; an element's first entries that rested
     int32_t size      # 0 once merged or eliminated; negated while the node is in the newest element
     int32_t degree    # a bound on the neighbours' total size; for an element, its size
 
@@ -26,14 +33,18 @@ ctypedef struct Graph:
     Links* link
     int32_t* pool
     int64_t used, capacity, stamp
+    const uint8_t* late  # whether a node waits for all the others, by a key that is n higher; or NULL
     int32_t* queue   # the first node of each key
     int32_t* bucket  # the first node of each hash
     int32_t least_key
     int32_t* order
     Py_ssize_t ordered, remaining
+    int32_t* hubs    # those that rest
+    Py_ssize_t resting
 
 
 cdef inline void enqueue(Graph* g, int32_t i, int32_t key) noexcept nogil:
+    key += g.n if g.late != NULL and g.late[i] else 0
     cdef int32_t first = g.queue[key]
     g.link[i].key, g.link[i].after, g.link[i].before = key, first, NONE
     if first != NONE:
@@ -50,6 +61,34 @@ cdef inline void dequeue(Graph* g, int32_t i) noexcept nogil:
         g.link[link.before].after = link.after
     else:
         g.queue[link.key] = link.after
+
+
+cdef void start_queue(Graph* g, const Neighbours* graph) noexcept nogil:
+    """Take over the lists of neighbours as the pool, and queue the nodes by degree."""
+    cdef int32_t i, last = graph.n, least = graph.n
+    cdef int64_t k
+    g.n, g.pool, g.used, g.capacity = graph.n, graph.node, graph.start[graph.n], graph.capacity
+    for k in range(2 * g.n):
+        g.queue[k] = NONE
+    for i in range(g.n):
+        g.bucket[i] = g.link[i].member = NONE
+        g.link[i].last_member = i
+        g.node[i] = Node(graph.start[i], 1, graph.start[i + 1] - graph.start[i], 0, 1, 0)
+        if is_long(graph, i):
+            g.node[i].size = g.node[i].length = 0
+            last -= 1
+            g.order[last] = i
+        else:
+            least = min(least, g.node[i].length)
+    g.least_key, g.stamp, g.ordered, g.remaining, g.resting = 0, 1, 0, last, 0
+    for i in range(g.n - 1, -1, -1):
+        if g.node[i].length > max(<int64_t>HUB_LENGTH, HUB_RATIO * max(<int64_t>least, g.used // g.n // 2)):
+            g.node[i].elements, g.hubs[g.resting] = RESTING, i
+            g.resting += 1
+        elif g.node[i].size:
+            for k in range(g.node[i].at, g.node[i].at + g.node[i].length):
+                g.node[i].degree += g.node[g.pool[k]].size
+            enqueue(g, i, g.node[i].degree)
 
 
 cdef inline void emit(Graph* g, int32_t i) noexcept nogil:
@@ -94,7 +133,8 @@ cdef inline int32_t collect(Graph* g, int64_t first, int64_t end) noexcept nogil
             g.node[i].size = -g.node[i].size
             g.pool[g.used] = i
             g.used += 1
-            dequeue(g, i)
+            if g.node[i].elements != RESTING:
+                dequeue(g, i)
     return total
 
 
@@ -114,6 +154,15 @@ cdef void form_element(Graph* g, int32_t pivot) noexcept nogil:
     p.at, p.length = at, g.used - at
 
 
+cdef inline int32_t resting_overlap(const Graph* g, const Node* element) noexcept nogil:
+    """The size of the resting nodes that an element shares with the new one."""
+    cdef int32_t total = 0
+    cdef int64_t k
+    for k in range(element.at, element.at + element.elements):
+        total += (g.node[g.pool[k]].size < 0) & (g.node[g.pool[k]].elements == RESTING)
+    return total
+
+
 cdef void measure_overlaps(Graph* g, int32_t pivot) noexcept nogil:
     """For each element that meets the new one, leave the size of the rest of it in its mark."""
     cdef Node* node
@@ -126,7 +175,7 @@ cdef void measure_overlaps(Graph* g, int32_t pivot) noexcept nogil:
             if element.mark >= g.stamp:
                 element.mark += node.size
             elif element.mark:
-                element.mark = g.stamp + element.degree + node.size
+                element.mark = g.stamp + element.degree + node.size - (resting_overlap(g, element) if g.resting else 0)
 
 
 cdef void prune_lists(Graph* g, int32_t pivot) noexcept nogil:
@@ -139,6 +188,8 @@ cdef void prune_lists(Graph* g, int32_t pivot) noexcept nogil:
     for k in range(p.at, p.at + p.length):
         i = g.pool[k]
         node = &g.node[i]
+        if node.elements == RESTING:
+            continue
         write, outside, digest = node.at, 0, 0
         for q in range(node.at, node.at + node.elements):
             other = g.pool[q]
@@ -187,7 +238,7 @@ cdef void merge_twins(Graph* g, int32_t pivot) noexcept nogil:
     cdef int64_t k, q
     cdef int32_t i, j, key
     for k in range(g.node[pivot].at, g.node[pivot].at + g.node[pivot].length):
-        if g.node[g.pool[k]].size == 0:
+        if g.node[g.pool[k]].size == 0 or g.node[g.pool[k]].elements == RESTING:
             continue
         key = g.link[g.pool[k]].key
         i, g.bucket[key] = g.bucket[key], NONE
@@ -208,35 +259,118 @@ cdef void merge_twins(Graph* g, int32_t pivot) noexcept nogil:
     g.stamp += 1
 
 
+cdef inline int32_t fill_key(const Node* node, double clique) noexcept nogil:
+    """Pairs inside an element are joined already, so they are no fill (Rothberg and Eisenstat)."""
+    return <int32_t>sqrt(max(<double>node.degree * node.degree - clique * clique, 0.0) / node.size)
+
+
 cdef void requeue(Graph* g, int32_t pivot) noexcept nogil:
     """Queue the neighbours again by the root of their mean fill, and keep only live ones in the new element."""
     cdef Node* p = &g.node[pivot]
     cdef Node* node
     cdef int64_t k, write = p.at
-    cdef double degree, clique
+    p.elements = 0
     for k in range(p.at, p.at + p.length):
         node = &g.node[g.pool[k]]
         if node.size == 0:
             continue
         node.size = -node.size
-        node.degree = min(<int64_t>node.degree + p.degree, g.remaining) - node.size
-        degree, clique = node.degree, p.degree - node.size
-        # Pairs inside the new element are joined already, so they are no fill (Rothberg and Eisenstat).
-        enqueue(g, g.pool[k], <int32_t>sqrt(max(degree * degree - clique * clique, 0.0) / node.size))
         g.pool[write] = g.pool[k]
+        if node.elements == RESTING:
+            g.pool[write], g.pool[p.at + p.elements] = g.pool[p.at + p.elements], g.pool[write]
+            p.elements += 1
+        else:
+            node.degree = min(<int64_t>node.degree + p.degree, g.remaining) - node.size
+            enqueue(g, g.pool[write], fill_key(node, p.degree - node.size))
         write += 1
     p.length, p.mark, g.used = write - p.at, 1, write
+
+
+cdef void rebuild_hubs(Graph* g) noexcept nogil:
+    """Give each resting node its elements and live neighbours. Each new element has the room of a dead entry.
+
+    Meanwhile its neighbours are at the end of its list, from `key` on, and `degree` counts its elements.
+    """
+    cdef Node* node
+    cdef int64_t h, k, write
+    cdef int32_t e
+    for h in range(g.resting):
+        node = &g.node[g.hubs[h]]
+        write = node.at + node.length
+        for k in range(node.at + node.length - 1, node.at - 1, -1):
+            if g.node[g.pool[k]].size:
+                write -= 1
+                g.pool[write] = g.pool[k]
+        node.degree, g.link[g.hubs[h]].key = 0, write - node.at
+    for e in range(g.n):
+        if g.node[e].length and not g.node[e].size:
+            for k in range(g.node[e].at, g.node[e].at + g.node[e].elements):
+                node = &g.node[g.pool[k]]
+                if node.size and node.elements == RESTING:
+                    g.pool[node.at + node.degree] = e
+                    node.degree += 1
+    for h in range(g.resting):
+        node, k = &g.node[g.hubs[h]], g.link[g.hubs[h]].key
+        memmove(g.pool + node.at + node.degree, g.pool + node.at + k, (node.length - k) * sizeof(int32_t))
+        node.length += node.degree - k
+
+
+cdef inline int32_t count_new(Graph* g, int64_t first, int64_t end) noexcept nogil:
+    """Stamp the live nodes of a list, and return the size of those that had no stamp."""
+    cdef int32_t total = 0
+    cdef int64_t k
+    for k in range(first, end):
+        if g.node[g.pool[k]].size and g.node[g.pool[k]].mark != g.stamp:
+            g.node[g.pool[k]].mark = g.stamp
+            total += g.node[g.pool[k]].size
+    return total
+
+
+cdef void wake_hubs(Graph* g, int64_t longest) noexcept nogil:
+    """Queue the resting nodes whose lists are now this short."""
+    cdef Node* node
+    cdef Node* element
+    cdef int64_t h, k, count = g.resting
+    cdef int32_t clique
+    rebuild_hubs(g)
+    g.resting = 0
+    for h in range(count):
+        node = &g.node[g.hubs[h]]
+        if node.length > longest:
+            g.hubs[g.resting] = g.hubs[h]
+            g.resting += 1
+            continue
+        g.stamp += 1
+        node.elements, node.mark, clique = node.degree, g.stamp, 1
+        node.degree = count_new(g, node.at + node.elements, node.at + node.length)
+        for k in range(node.at, node.at + node.elements):
+            element = &g.node[g.pool[k]]
+            node.degree += count_new(g, element.at, element.at + element.length)
+            clique = max(clique, element.degree)
+        enqueue(g, g.hubs[h], fill_key(node, clique - 1))
+    g.stamp += 1
+
+
+cdef inline int32_t next_pivot(Graph* g) noexcept nogil:
+    """The first node of the least key. No hub rests once only late nodes are queued, or none."""
+    while g.queue[g.least_key] == NONE:
+        g.least_key += 1
+        if g.least_key == g.n and g.resting:
+            wake_hubs(g, g.n)
+    return g.queue[g.least_key]
 
 
 cdef int eliminate(Graph* g, double most_entries, double most_operations, Deadline* deadline) except -1 nogil:
     """Order the queued nodes. Returns 0 as soon as the factor is known to pass a limit, or time is up."""
     cdef double entries = 0, operations = 0, width, below
-    cdef Py_ssize_t before, pivots = 0
+    cdef Py_ssize_t before, pivots = 0, next_wake = g.remaining // 2
     cdef int32_t pivot
     while g.remaining:
-        while g.queue[g.least_key] == NONE:
-            g.least_key += 1
-        pivot, before = g.queue[g.least_key], g.ordered
+        if g.resting and g.remaining < next_wake:
+            wake_hubs(g, max(<int64_t>HUB_LENGTH, HUB_RATIO * <int64_t>g.node[next_pivot(g)].degree))
+            next_wake = g.remaining // 2
+        pivot = next_pivot(g)
+        before = g.ordered
         dequeue(g, pivot)
         emit(g, pivot)
         form_element(g, pivot)

@@ -4,96 +4,69 @@ A pattern is the `indptr` and `indices` of a CSC matrix with m rows.
 """
 
 cimport cython
-from libc.math cimport sqrt
-from libc.stdint cimport int32_t, int64_t, uint8_t, uint32_t
-from libc.string cimport memmove, memset
+from libc.math cimport INFINITY, sqrt
+from libc.stdint cimport INT32_MAX, int32_t, int64_t, uint8_t, uint32_t, uint64_t
+from libc.string cimport memcpy, memmove, memset
 
 import numpy as np
 
 include "../common/deadline.pxi"
+include "../common/threads.pxi"
 include "../common/memory.pxi"
 include "../common/transpose.pxi"
+include "neighbours.pxi"
 include "minimum_degree.pxi"
+include "separator.pxi"
+include "dissection.pxi"
 include "elimination_tree.pxi"
-
-ctypedef struct Pattern:
-    Py_ssize_t m, n
-    const int32_t* start
-    const int32_t* row
-    int32_t* row_start
-    int32_t* column
-
-
-cdef int list_neighbours(const Pattern* A, Graph* g, int32_t* seen, int64_t room, Deadline* deadline) except -1 nogil:
-    """Fill the pool with each row's neighbours in A @ A.T. Returns 0 if they pass `room` entries, or time is up."""
-    cdef int32_t i, k, q, other
-    for i in range(A.m):
-        seen[i] = NONE
-    for i in range(A.m):
-        seen[i] = i
-        g.node[i].at = g.used
-        for k in range(A.row_start[i], A.row_start[i + 1]):
-            for q in range(A.start[A.column[k]], A.start[A.column[k] + 1]):
-                other = A.row[q]
-                g.pool[g.used] = other
-                g.used += seen[other] != i
-                seen[other] = i
-        g.node[i].length = g.used - g.node[i].at
-        if g.used > room or (i % 256 == 0 and expired(deadline)):
-            return 0
-    return 1
-
-
-cdef void start_queue(Graph* g) noexcept nogil:
-    """Queue the rows by degree. Very long ones would make elimination quadratic, and are ordered last instead."""
-    cdef int32_t i, last = g.n
-    cdef int64_t k
-    cdef double longest = max(40.0, min(10 * sqrt(<double>g.n), 0.7 * g.n))
-    for i in range(g.n):
-        g.queue[i] = g.bucket[i] = g.link[i].member = NONE
-        g.link[i].last_member = i
-        g.node[i].mark, g.node[i].elements, g.node[i].size = 1, 0, 1
-        if g.node[i].length > longest:
-            g.node[i].size = g.node[i].length = 0
-            last -= 1
-            g.order[last] = i
-    g.least_key, g.stamp, g.ordered, g.remaining = 0, 1, 0, last
-    for i in range(g.n - 1, -1, -1):
-        if g.node[i].size:
-            g.node[i].degree = 0
-            for k in range(g.node[i].at, g.node[i].at + g.node[i].length):
-                g.node[i].degree += g.node[g.pool[k]].size
-            enqueue(g, i, g.node[i].degree)
 
 
 def reduce_fill(Py_ssize_t m, const int32_t[::1] indptr, const int32_t[::1] indices, double most_entries,
-                double most_operations, double seconds):
-    """The rows in an order of little fill; None once the factor is known to pass a limit, or time is up."""
+                double most_operations, double seconds, const uint8_t[::1] late=None):
+    """The rows in an order of little fill; None once the factor is known to pass a limit, or time is up.
+
+    The `late` rows come after the others, but for those that follow another row without any fill.
+    """
     order = np.arange(m, dtype=np.int32)
+    if late is not None and late.shape[0] != m:
+        raise ValueError(f"late has {late.shape[0]} entries, but {m} are needed")
     if indices.shape[0] == 0:
         return order
     cdef Arena arena = Arena()
-    cdef Pattern A = Pattern(m, indptr.shape[0] - 1, &indptr[0], &indices[0], NULL, NULL)
-    A.row_start, A.column = arena.indices(m + 1), arena.indices(indices.shape[0])
-    cdef double pairs = 0
-    cdef Py_ssize_t j
-    for j in range(A.n):
-        pairs += <double>(A.start[j + 1] - A.start[j]) * (A.start[j + 1] - A.start[j] - 1)
-    cdef int64_t room = <int64_t>min(pairs, <double>m * m, 2 * most_entries)
-
+    cdef Pattern A = Pattern(m, indptr.shape[0] - 1, &indptr[0], &indices[0])
+    cdef Deadline deadline = start_deadline(seconds)
+    cdef Neighbours neighbours
+    if not list_neighbours(&A, &neighbours, arena, 2 * most_entries, &deadline):
+        return None
     cdef int32_t[::1] order_view = order
     cdef Graph g
-    g.n, g.used, g.capacity, g.order = m, 0, room + room // 4 + 3 * m, &order_view[0]
+    g.order, g.late = &order_view[0], NULL if late is None else &late[0]
     g.node, g.link = <Node*>arena.take(m, sizeof(Node)), <Links*>arena.take(m, sizeof(Links))
-    g.pool, g.queue, g.bucket = arena.indices(g.capacity), arena.indices(m), arena.indices(m)
-    cdef Deadline deadline = start_deadline(seconds)
-    cdef bint finished = False
+    g.queue, g.bucket, g.hubs = arena.indices(2 * m), arena.indices(m), arena.indices(m)
+    cdef bint finished
     with nogil:
-        transpose_pattern(m, A.n, A.start, A.row, A.row_start, A.column, NULL)
-        if list_neighbours(&A, &g, g.bucket, room, &deadline):
-            start_queue(&g)
-            finished = eliminate(&g, most_entries, most_operations, &deadline)
+        start_queue(&g, &neighbours)
+        finished = eliminate(&g, most_entries, most_operations, &deadline)
     return order if finished else None
+
+
+def dissect(Py_ssize_t m, const int32_t[::1] indptr, const int32_t[::1] indices, double most_entries, double widest,
+            int threads, double seconds):
+    """Which rows are in the separators of a nested dissection, for `reduce_fill`. Any thread count gives the same.
+
+    None if A @ A.T alone has over `most_entries`, the first separator has over `widest` rows, or time is up.
+    """
+    if indices.shape[0] == 0:
+        return None
+    cdef Arena arena = Arena()
+    cdef Pattern A = Pattern(m, indptr.shape[0] - 1, &indptr[0], &indices[0])
+    cdef Deadline deadline = start_deadline(seconds)
+    cdef Neighbours neighbours
+    if not list_neighbours(&A, &neighbours, arena, min(2 * most_entries, INT32_MAX), &deadline):
+        return None
+    late = np.empty(m, np.bool_)
+    cdef uint8_t[::1] view = late
+    return late if find_separators(&neighbours, widest, max(threads, 1), &view[0], &deadline) else None
 
 
 cdef void list_stars(const Pattern* A, const int32_t* rank, int32_t* centre, int32_t* start,
@@ -121,7 +94,7 @@ def analyse(const int32_t[::1] indptr, const int32_t[::1] indices, const int32_t
     if entries == 0:
         return np.array(order), np.full(m, NONE, np.int32), np.ones(m, np.int32)
     cdef Arena arena = Arena()
-    cdef Pattern A = Pattern(m, indptr.shape[0] - 1, &indptr[0], &indices[0], NULL, NULL)
+    cdef Pattern A = Pattern(m, indptr.shape[0] - 1, &indptr[0], &indices[0])
     cdef int32_t* centre = arena.indices(A.n)
     cdef int32_t* later = arena.indices(2 * entries)
     cdef int32_t* earlier = later + entries

@@ -3,15 +3,13 @@
 from libc.math cimport INFINITY, NAN, copysign, fabs, fma, sqrt
 from libc.stdint cimport INT32_MAX
 
-cdef extern from "factor/four_dots.h" nogil:
-    void clp_four_dots(Py_ssize_t size, const double* columns, Py_ssize_t stride, const double* v, double* out)
-
 include "../common/deadline.pxi"
 include "../common/sparse.pxi"
 include "../common/memory.pxi"
 include "../common/transpose.pxi"
 include "../common/sweep.pxi"
 include "../factor/supernodes.pxi"
+include "../factor/structure.pxi"
 include "../factor/cholesky.pxi"
 include "../factor/triangular.pxi"
 include "../factor/metric.pxi"

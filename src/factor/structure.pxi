@@ -1,0 +1,243 @@
+# The rows of each column of the factor, and what each column is summed from. Needs supernodes.pxi.
+#
+# A column of A and a thin column of L enter the factor in the same way, as weight * column @ column.T, where the
+# weight of L's is minus its pivot. So they share one list of entries, and one of terms.
+
+cdef enum:
+    # What a column of A is, unless it is a row of the border.
+    SPARSE = -1
+    IN_BLOCK = -2
+    # Columns of A are multiplied in dense blocks from this length.
+    BLOCK_LENGTH = 16
+
+# And only if they have this share of the block's rows: the work goes with its square, and dense is eight times faster.
+cdef double BLOCK_SHARE = 0.35
+
+# weights[weight] * value[lead] * value[first:end] is added to the rows row[first:end] of a column.
+ctypedef struct Term:
+    int32_t lead, first, end, weight
+
+# The rows of the supernode `source` from `offset` on begin among the columns of the supernode that lists this.
+ctypedef struct Update:
+    int32_t source, offset
+
+ctypedef struct Structure:
+    # The entries of A's columns, of the border, and of L's thin columns, with rows in elimination order.
+    int32_t* row
+    double* value
+    int32_t* start       # of each thin column
+    Term* terms
+    int32_t* terms_at    # for each column
+    Update* updates
+    int64_t* updates_at  # for each panel
+    # The factor's columns, then A's, then a 1, then A's columns in blocks once more.
+    double* weights
+    int32_t* blocked     # those columns
+    Py_ssize_t blocked_count, block_count
+    double* values       # of the panels
+
+# A thin column or a supernode, as the walks up the tree meet it.
+ctypedef struct Stop:
+    int32_t seen    # the last row that it got
+    int32_t above
+    int32_t filled  # where its next row goes
+    int32_t end     # of a thin column's entries; for a panel, -1 minus its number
+
+ctypedef struct Cursor:
+    int32_t place   # of the column's next entry
+    int32_t role    # SPARSE, IN_BLOCK, or its row in the border
+    int32_t lowest  # the stop of its first row, from which the paths to its other rows lead
+
+ctypedef struct Walk:
+    const Layout* L
+    Structure* S
+    Stop* stop
+    int32_t terms
+    int64_t updates
+
+
+cdef inline bint in_supernode(const Layout* L, int32_t j) noexcept nogil:
+    return L.owner[j] != NONE and L.panel[L.owner[j]].own
+
+
+cdef inline int32_t stop_of(const Layout* L, int32_t j) noexcept nogil:
+    return L.panel[L.owner[j]].first if in_supernode(L, j) else j
+
+
+cdef inline void add_term(Walk* W, int32_t lead, int32_t first, int32_t end, int32_t weight) noexcept nogil:
+    W.S.terms[W.terms] = Term(lead, first, end, weight)
+    W.terms += 1
+
+
+cdef inline void walk_up(Walk* W, int32_t k, int32_t i, int32_t goal) noexcept nogil:
+    """Give row i to the stops on the path from k to i's own, `goal`, and list them as its sources."""
+    cdef Stop stop = W.stop[k]
+    cdef const Panel* panel
+    while stop.seen != i:
+        W.stop[k].seen, W.stop[k].filled = i, stop.filled + 1
+        if stop.end >= 0:
+            W.S.row[stop.filled] = i
+            add_term(W, stop.filled, stop.filled, stop.end, k)
+        else:
+            panel = &W.L.panel[-1 - stop.end]
+            if panel.own:
+                W.L.rows[panel.rows_at + stop.filled] = i
+                W.S.updates[W.updates] = Update(-1 - stop.end, stop.filled)
+                W.updates += stop.seen < goal
+        k = stop.above
+        stop = W.stop[k]
+
+
+cdef void set_stops(const Layout* L, Structure* S, Stop* stop, int32_t place) noexcept nogil:
+    """Thin columns get their entries from `place` on."""
+    cdef int32_t j, above
+    for j in range(L.size):
+        S.start[j], above = place, NONE if L.parent[j] == NONE else stop_of(L, L.parent[j])
+        if L.owner[j] == NONE:
+            stop[j] = Stop(NONE, above, place, place + L.count[j] - 1)
+            place += L.count[j] - 1
+        else:
+            stop[stop_of(L, j)] = Stop(NONE, above, 0, -1 - L.owner[j])
+    S.start[L.size] = place
+
+
+cdef void list_rows(Walk W, const Csc* A, const int64_t* long_columns, Cursor* cursor, const int32_t* row_start,
+                    const int32_t* column, const int32_t* source) noexcept nogil:
+    """Go through the rows in elimination order, which leaves every list sorted. A is given by rows as well."""
+    cdef const Layout* L = W.L
+    cdef Structure* S = W.S
+    cdef Cursor* at
+    cdef int32_t i, j, k, goal, given, first, one = A.start[A.n], free = one + 1, unit = L.size + A.n
+    S.value[one] = 1
+    for i in range(L.size):
+        S.terms_at[i], goal, given, first = W.terms, stop_of(L, i), L.order[i], free
+        W.stop[goal].seen = i
+        if L.owner[i] != NONE:
+            if L.panel[L.owner[i]].first == i:
+                S.updates_at[L.owner[i]] = W.updates
+            if L.panel[L.owner[i]].own:
+                L.rows[L.panel[L.owner[i]].rows_at + i - goal] = i
+                W.stop[goal].filled += 1
+        if given >= A.m:
+            j = long_columns[given - A.m]
+            add_term(&W, one, cursor[j].place, A.start[j + 1], unit)
+            for k in range(A.start[j], cursor[j].place):
+                walk_up(&W, stop_of(L, S.row[k]), i, goal)
+            continue
+        for k in range(row_start[given], row_start[given + 1]):
+            j = column[k]
+            at = &cursor[j]
+            S.row[at.place], S.value[at.place] = i, A.value[source[k]]
+            if at.role == SPARSE or (at.role == IN_BLOCK and not in_supernode(L, i)):
+                add_term(&W, at.place, at.place, A.start[j + 1], L.size + j)
+            at.place += 1
+            if at.role < 0:
+                at.lowest = min(at.lowest, goal)
+                walk_up(&W, at.lowest, i, goal)
+            elif at.role < i:
+                walk_up(&W, stop_of(L, at.role), i, goal)
+            else:
+                S.row[free], S.value[free] = at.role, A.value[source[k]]
+                free += 1
+        if free > first:
+            add_term(&W, one, first, free, unit)
+    S.terms_at[L.size], S.updates_at[L.panels] = W.terms, W.updates
+
+
+cdef void form_blocks(Layout* L, Structure* S, const Csc* A, const int32_t* rank, Cursor* cursor, int32_t* chain,
+                      int32_t* latest) noexcept nogil:
+    """Group the columns of A that have many rows of the first supernode that they meet, in panels after the factor's.
+
+    Their entries before that supernode stay terms.
+    """
+    cdef Panel* block = NULL
+    cdef int32_t j, k, s, length, first, members
+    for s in range(L.panels):
+        latest[s] = NONE
+    for j in range(A.n):
+        length, first = A.start[j + 1] - A.start[j], L.size
+        if length >= BLOCK_LENGTH and cursor[j].role == SPARSE:
+            for k in range(A.start[j], A.start[j + 1]):
+                if in_supernode(L, rank[A.row[k]]):
+                    first = min(first, rank[A.row[k]])
+                else:
+                    length -= 1
+            if length >= BLOCK_LENGTH and length >= BLOCK_SHARE * L.panel[L.owner[first]].height:
+                chain[j], latest[L.owner[first]] = latest[L.owner[first]], j
+    S.blocked_count = S.block_count = 0
+    for s in range(L.panels):
+        j, members = latest[s], 0
+        if j == NONE or chain[j] == NONE:
+            continue
+        while j != NONE:
+            if members % TILE == 0:
+                block = &L.panel[L.panels + S.block_count]
+                block[0] = Panel(S.blocked_count, 0, L.panel[s].height, 0, NONE, 0, L.value_count,
+                                 L.size + A.n + 1 + S.blocked_count)
+                attach(L, L.panels + S.block_count, s)
+                S.block_count += 1
+            S.blocked[S.blocked_count], cursor[j].role = j, IN_BLOCK
+            S.blocked_count += 1
+            block.width += 1
+            L.value_count += block.height
+            j, members = chain[j], members + 1
+
+
+cdef inline void locate_rows(const Layout* L, const Panel* panel, int32_t* local) noexcept nogil:
+    cdef int32_t r
+    for r in range(panel.height):
+        local[L.rows[panel.rows_at + r]] = r
+
+
+cdef void fill_blocks(const Layout* L, const Structure* S, const Csc* A, int32_t* local) noexcept nogil:
+    cdef const Panel* block
+    cdef double* out
+    cdef int32_t b, c, j, k
+    for b in range(S.block_count):
+        block = &L.panel[L.panels + b]
+        locate_rows(L, block, local)
+        for c in range(block.width):
+            j, out = S.blocked[block.first + c], S.values + block.values_at + <int64_t>c * block.height
+            memset(out, 0, block.height * sizeof(double))
+            for k in range(A.start[j], A.start[j + 1]):
+                if in_supernode(L, S.row[k]):
+                    out[local[S.row[k]]] += S.value[k]
+
+
+cdef int find_structure(Structure* S, Layout* L, Arena arena, const Csc* A, const int64_t[::1] long_columns) except -1:
+    cdef Arena brief = Arena()
+    cdef Py_ssize_t j, k, size = L.size, nonzeros = A.start[A.n]
+    cdef int64_t thin = 0, border = 0
+    for j in range(size):
+        thin += L.count[j] - 1 if L.owner[j] == NONE else 0
+    for k in range(long_columns.shape[0]):
+        border += A.start[long_columns[k] + 1] - A.start[long_columns[k]]
+    if nonzeros + border + thin + size >= INT32_MAX:
+        raise MemoryError("the factor's sparse columns are more than 32-bit indices can hold")
+    S.row, S.value = arena.indices(nonzeros + 1 + border + thin), arena.numbers(nonzeros + 1 + border + thin)
+    S.start, S.terms_at, S.blocked = arena.indices(size + 1), arena.indices(size + 1), arena.indices(A.n)
+    S.terms = <Term*>arena.take(nonzeros - border + thin + size, sizeof(Term))
+    S.updates = <Update*>arena.take(L.row_count, sizeof(Update))
+    S.updates_at = <int64_t*>arena.take(L.panels + 1, sizeof(int64_t))
+    L.rows = arena.indices(L.row_count)
+    cdef Cursor* cursor = <Cursor*>brief.take(A.n, sizeof(Cursor))
+    cdef Stop* stop = <Stop*>brief.take(size, sizeof(Stop))
+    cdef int32_t* rank = brief.indices(2 * size + 1)
+    cdef int32_t* row_start = rank + size
+    cdef int32_t* column = brief.indices(2 * nonzeros + A.n)
+    with nogil:
+        for j in range(size):
+            rank[L.order[j]] = j
+        for j in range(A.n):
+            cursor[j] = Cursor(A.start[j], SPARSE, INT32_MAX)
+        for k in range(long_columns.shape[0]):
+            cursor[long_columns[k]].role = rank[A.m + k]
+        form_blocks(L, S, A, rank, cursor, column, row_start)
+        transpose_pattern(A.m, A.n, A.start, A.row, row_start, column, column + nonzeros)
+        set_stops(L, S, stop, nonzeros + 1 + border)
+        list_rows(Walk(L, S, stop, 0, 0), A, &long_columns[0] if long_columns.shape[0] else NULL, cursor, row_start,
+                  column, column + nonzeros)
+    S.weights, S.values = arena.numbers(size + A.n + 1 + S.blocked_count), arena.numbers(L.value_count)
+    with nogil:
+        fill_blocks(L, S, A, rank)
+    return 0
