@@ -23,16 +23,14 @@ if TYPE_CHECKING:
 REGULARISATION = 1e-13
 # A factor's round may cost this many plain steps from the start, or this share of all the work so far. So an expensive
 # factor waits until plain steps have had their chance, and until fixing has made it smaller.
-FIRST_ALLOWANCE = 60
-ALLOWED_SHARE = 0.5
+FIRST_ALLOWANCE = 100
+ALLOWED_SHARE = 1.0
 # Below this cost, a few milliseconds, the work between rounds outweighs the factor.
 NEGLIGIBLE = 4e6
 # A factor in use is given up only at this multiple of the allowance, since changing back and forth loses the weights.
 HYSTERESIS = 3
 # A factor that was too expensive is planned again once the face has shrunk, or the allowance has grown, by this ratio.
 RETRY = 0.55
-# The number of rounds that an order is expected to serve.
-ORDER_LIFE = 3
 
 
 class Metric:
@@ -98,10 +96,6 @@ class Metric:
         pattern = Pattern(face.A)
         border = work.names(np.flatnonzero(face.free)[pattern.border]) if len(pattern.border) else pattern.border
         names = np.concatenate([np.flatnonzero(face.kept), len(face.kept) + border])
-        plan = self._order.reuse(pattern, names, face.A.nnz)
-        if plan is None or not plan.fits(self._budget, allowance):
-            worth_trying = pattern.ordering_cost < ORDER_LIFE * allowance
-            plan = pattern.reorder(self._budget, allowance, self._monitor.seconds_left()) if worth_trying else None
-            self._order.keep(plan, names, face.A.nnz)
+        plan = self._order.plan(pattern, names, face.A.nnz, (self._budget, allowance), self._monitor.seconds_left())
         if plan is not None and plan.fits(self._budget, allowance):
             self._factor, self._round_cost = kernels.Factor(face.A, pattern.border, *plan.tree), plan.cost

@@ -6,12 +6,14 @@ the same input always gives the same decisions.
 
 from __future__ import annotations
 
+import math
+import time
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from circuitlp._adaptive.working_set import find
-from circuitlp._common.types import Ids, Indices, Vector
+from circuitlp._common.types import Ids, Indices, Mask, Vector
 from circuitlp._native import kernels, ordering
 
 if TYPE_CHECKING:
@@ -19,19 +21,36 @@ if TYPE_CHECKING:
 
 # The costs of one operation of the factorisation, and of one entry of the factor over a round's solves.
 OPERATION = 0.04
-ENTRY_COST = 30.0
+ENTRY_COST = 28.0
+# A column adds its length squared to A @ A.T in half as many scattered sums, or, once it has this share of the rows of
+# the factor's longest column, in dense products.
+PAIR = 0.5
+DENSE_SHARE = 0.35
 # A column with more entries than this is cheaper as a row of the border than as a clique.
 LONG = 10
 # But a border about as large as the matrix only adds to it.
 BORDER_SHARE = 0.75
+# Dissecting and ordering again take about this many times as long as minimum fill alone. They typically save over half
+# of the operations in each of many rounds, which repays them once one factorisation costs as much as an order.
+DISSECTION_COST = 2.2
+# After a dissection has won by this factor, the next order does not try minimum fill alone.
+CLEAR_WIN = 1.3
+# A face is no longer the one that an order was made for once it has less than this share of its nonzeros.
+SAME_FACE = 0.75
+# The number of rounds that an order is expected to serve.
+ORDER_LIFE = 3
+# An order is finished even if its factor costs this many times too much, since the allowance will grow.
+FORESIGHT = 8
 
 
 class Plan(NamedTuple):
     tree: tuple[Indices, Indices, Indices]
     """The order, and in it each column's parent and length."""
     entries: float
+    operations: float
     cost: float
     """Of factoring once and solving for a round."""
+    needs_dissection: bool = False
 
     def fits(self, most_entries: float, most_cost: float) -> bool:
         return self.entries <= most_entries and self.cost <= most_cost
@@ -41,29 +60,51 @@ class Pattern:
     """The pattern of A @ A.T, in which long columns are rows of a border, numbered after A's own."""
 
     def __init__(self, A: Matrix) -> None:
-        m = A.shape[0]
-        lengths = np.diff(A.indptr).astype(np.float64)
-        self.border = _long_columns(lengths, m)
+        m, lengths = A.shape[0], np.diff(A.indptr).astype(np.float64)
+        self.border, self._threads = _long_columns(lengths, m), A.threads
         self._size = m + len(self.border)
         self._pattern = kernels.bordered_pattern(A, self.border) if len(self.border) else (A.indptr, A.indices)
         lengths[self.border] = 2 * np.sqrt(lengths[self.border])
-        self._pairs = kernels.inner(lengths, lengths)
-        self.ordering_cost = 2 * self._pairs + 30 * min(self._pairs, 0.1 * m * m) + 500 * self._size
+        self._pairs, self._long = kernels.inner(lengths, lengths), lengths[lengths > LONG]
+        self.ordering_cost = 2 * self._assembly_cost(0) + 30 * min(self._pairs, 0.1 * m * m) + 500 * self._size
 
-    def reorder(self, most_entries: float, most_cost: float, seconds: float) -> Plan | None:
-        """The plan under a fresh order, or None if it is clear that it would pass a limit."""
-        left = most_cost - self._pairs
+    def reorder(
+        self, most_entries: float, most_cost: float, seconds: float, *, needs_dissection: bool = False
+    ) -> Plan | None:
+        """The plan under the cheaper of two fresh orders, or None if it is clear that both would pass a limit."""
+        left, end = most_cost - self._assembly_cost(0), time.monotonic() + seconds
         if left <= 0:
             return None
-        limits = min(most_entries, left / ENTRY_COST), left / OPERATION
-        order = ordering.reduce_fill(self._size, *self._pattern, *limits, seconds)
-        return None if order is None else self.under(order)
+        entries, operations = min(most_entries, left / ENTRY_COST), left / OPERATION
+
+        def order(late: Mask | None) -> Plan | None:
+            rows = ordering.reduce_fill(self._size, *self._pattern, entries, operations, end - time.monotonic(), late)
+            return None if rows is None else self.under(rows)
+
+        plain = None if needs_dissection else order(None)
+        if OPERATION * (plain.operations if plain else operations) < self.ordering_cost and not needs_dissection:
+            return plain
+        if plain:
+            operations = plain.operations
+        # A separator ends as a dense block of the factor.
+        widest = min(math.sqrt(2 * entries), (3 * operations) ** (1 / 3))
+        late = ordering.dissect(self._size, *self._pattern, entries, widest, self._threads, end - time.monotonic())
+        if late is None or (dissected := order(late)) is None:
+            return order(None) if needs_dissection else plain
+        if plain is None or CLEAR_WIN * dissected.cost < plain.cost:
+            return dissected._replace(needs_dissection=True)
+        return dissected if dissected.cost < plain.cost else plain
 
     def under(self, order: Indices) -> Plan:
         tree = ordering.analyse(*self._pattern, order)
         counts = tree[2].astype(np.float64)
-        entries = float(counts.sum())
-        return Plan(tree, entries, OPERATION * kernels.inner(counts, counts) + ENTRY_COST * entries + self._pairs)
+        entries, operations = float(counts.sum()), kernels.inner(counts, counts)
+        assembly = self._assembly_cost(counts.max(initial=0))
+        return Plan(tree, entries, operations, OPERATION * operations + ENTRY_COST * entries + assembly)
+
+    def _assembly_cost(self, tallest: float) -> float:
+        dense = self._long[self._long >= DENSE_SHARE * tallest]
+        return PAIR * self._pairs - (PAIR - 2 * OPERATION) * kernels.inner(dense, dense)
 
 
 class KeptOrder:
@@ -71,26 +112,45 @@ class KeptOrder:
 
     def __init__(self) -> None:
         self._names: Ids | None = None
+        self._needs_dissection = False
 
-    def keep(self, plan: Plan | None, names: Ids, nonzeros: int) -> None:
+    def plan(
+        self, pattern: Pattern, names: Ids, nonzeros: int, limits: tuple[float, float], seconds: float
+    ) -> Plan | None:
+        """A plan for the rows of these names. It may pass the limits, on entries and on cost, and is then kept."""
+        plan = self._reuse(pattern, names)
+        # On a smaller face, a fresh order's cost would fall faster than the number of nonzeros.
+        share = min(nonzeros / max(self._nonzeros, 1), 1.0) if plan else 1.0
+        dissect = self._needs_dissection and (not plan or OPERATION * plan.operations * share > pattern.ordering_cost)
+        price = pattern.ordering_cost * (DISSECTION_COST if dissect else 1)
+        if plan is not None:
+            self._waste += max(plan.cost - self._cost * share**2, 0.0)
+            if self._waste < price and (plan.fits(*limits) or share > SAME_FACE):
+                return plan
+        if price > ORDER_LIFE * limits[1]:
+            return plan
+        fresh = pattern.reorder(limits[0], FORESIGHT * limits[1], seconds, needs_dissection=dissect)
+        if fresh is not None:
+            self._needs_dissection = fresh.needs_dissection
+            plan = plan if plan and plan.fits(limits[0], fresh.cost) else fresh
+        self._keep(plan if fresh or (plan and plan.fits(*limits)) else None, names, nonzeros)
+        return plan
+
+    def _keep(self, plan: Plan | None, names: Ids, nonzeros: int) -> None:
         self._names = None if plan is None else names
         if plan is not None:
             self._rank = np.empty(len(names), np.int32)
             self._rank[plan.tree[0]] = np.arange(len(names))
             self._cost, self._nonzeros, self._waste = plan.cost, nonzeros, 0.0
 
-    def reuse(self, pattern: Pattern, names: Ids, nonzeros: int) -> Plan | None:
+    def _reuse(self, pattern: Pattern, names: Ids) -> Plan | None:
+        """The kept order, with new rows last."""
         if self._names is None:
             return None
         place = find(self._names, names)
         slots = np.full(len(self._names), -1, np.int32)
         slots[self._rank[place[place >= 0]]] = np.flatnonzero(place >= 0)
-        order: Indices = np.concatenate([slots[slots >= 0], np.flatnonzero(place < 0)], dtype=np.int32)
-        plan = pattern.under(order)
-        # On a smaller face, a fresh order's cost would fall faster than the number of nonzeros.
-        likely = self._cost * min(nonzeros / max(self._nonzeros, 1), 1.0) ** 2
-        self._waste += max(plan.cost - likely, 0.0)
-        return plan if self._waste < pattern.ordering_cost else None
+        return pattern.under(np.concatenate([slots[slots >= 0], np.flatnonzero(place < 0)], dtype=np.int32))
 
 
 def _long_columns(lengths: Vector, m: int) -> Ids:
