@@ -1,8 +1,11 @@
 import csv
 import os
+from functools import partial
 from pathlib import Path
 
 import pytest
+
+import circuitlp
 
 
 @pytest.fixture(scope="session")
@@ -18,3 +21,9 @@ def manifest(data):
     """Each public model's row of manifest.csv, by its path inside the data folder."""
     with open(data / "manifest.csv", encoding="utf-8") as file:
         return {row["file"]: row for row in csv.DictReader(file)}
+
+
+@pytest.fixture(params=[None, False], ids=["default", "rounds"])
+def solve(request):
+    """`circuitlp.solve` with and without the finish. By default a small model never meets the rounds."""
+    return partial(circuitlp.solve, vertex=request.param)

@@ -27,17 +27,17 @@ def _unit(*vectors: Vector) -> float:
     return float(largest) if 0 < largest < 1 else 1.0
 
 
-def _worst(violation: Vector, terms: Vector, scale: Vector) -> float:
-    forgiven = np.minimum(1e-13 * terms / scale, 1e-6)
-    return float((violation / scale - forgiven).max(initial=0.0))
+def _worst(violation: Vector, terms: Vector, size: Vector, unit: float) -> float:
+    forgiven = np.minimum(2e-15 * terms, 1e-2 * (unit + size))
+    return float(((violation - forgiven) / (unit + np.minimum(size, 100 * unit))).max(initial=0.0))
 
 
 def row_error(model: Any, x: Vector) -> float:
     """The worst row's violation against its own bound."""
     unit = _unit(model.row_lower, model.row_upper, model.lower, model.upper)
-    activity = model.A @ x
+    activity = (model.A @ x.astype(np.longdouble)).astype(float)
     target = np.minimum(np.maximum(activity, model.row_lower), model.row_upper)
-    return _worst(np.abs(activity - target), abs(model.A) @ np.abs(x), unit + np.abs(target))
+    return _worst(np.abs(activity - target), abs(model.A) @ np.abs(x), np.abs(target), unit)
 
 
 def errors(model: Any, x: Vector, y: Vector) -> Errors:
@@ -48,17 +48,19 @@ def errors(model: Any, x: Vector, y: Vector) -> Errors:
     c, y, constant = sense * model.c, sense * y, sense * model.offset
     cost_unit = _unit(c)
     bound_unit = _unit(model.row_lower, model.row_upper, model.lower, model.upper)
-    z = c - model.A.T @ y
+    z, terms = c - model.A.T @ y, abs(model.A).T @ np.abs(y)
     column_bound = np.where(z > 0, model.lower, model.upper)
     row_bound = np.where(y > 0, model.row_lower, model.row_upper)
     open_column, open_row = np.isinf(column_bound), np.isinf(row_bound)
     columns = max(
-        _worst(np.abs(z) * open_column, abs(model.A).T @ np.abs(y), cost_unit + np.abs(c)),
+        _worst(np.abs(z) * open_column, terms, np.abs(c), cost_unit),
         np.abs(y[open_row]).max(initial=0.0) / cost_unit,
     )
+    column_bound = np.where(np.abs(z) <= 2e-15 * terms, x, column_bound)
     primal = c @ x + constant
     dual = y[~open_row] @ row_bound[~open_row] + z[~open_column] @ column_bound[~open_column] + constant
-    gap = abs(primal - dual) / (bound_unit * cost_unit + abs(primal) + abs(dual))
+    scale = bound_unit * cost_unit + abs(primal) + abs(dual)
+    gap = max(abs(primal - dual) - min(2e-15 * (terms @ np.abs(x) + abs(constant)), 1e-2 * scale), 0.0) / scale
     return Errors(row_error(model, x), float(columns), float(gap))
 
 
@@ -76,7 +78,11 @@ def proves_infeasible(model: Any, ray: Vector) -> bool:
     closed = np.isfinite(bound)
     gain = least - z[closed] @ bound[closed]
     allowed = np.minimum(1e-9 * abs(model.A).sum(axis=0) * np.abs(ray).max(initial=0.0), 1e-6 * gain)
-    return bool(0 < gain < np.inf and (np.abs(z) <= allowed)[~closed].all())
+    if not np.isfinite(least):
+        return False
+    size = np.abs(ray[used]) @ np.abs(np.where(ray > 0, model.row_lower, model.row_upper)[used])
+    outweighed = 1e3 * np.abs(z) * size <= gain * (abs(model.A).T @ np.abs(ray))
+    return bool(0 < gain < np.inf and ((np.abs(z) <= allowed) & outweighed)[~closed].all())
 
 
 def proves_unbounded(model: Any, x: Vector, ray: Vector, tol: float = 1e-8) -> bool:
@@ -89,4 +95,5 @@ def proves_unbounded(model: Any, x: Vector, ray: Vector, tol: float = 1e-8) -> b
     drift = model.A @ ray
     blocked = np.isfinite(np.where(drift > 0, model.row_upper, model.row_lower))
     allowed = np.minimum(1e-9 * abs(model.A).sum(axis=1) * np.abs(ray).max(initial=0.0), 1e-6 * gain)
-    return bool(gain > 0 and (np.abs(drift) <= allowed)[blocked].all())
+    outweighed = 1e3 * np.abs(drift) * (np.abs(model.c) @ np.abs(ray)) <= gain * (abs(model.A) @ np.abs(ray))
+    return bool(gain > 0 and ((np.abs(drift) <= allowed) & outweighed)[blocked].all())

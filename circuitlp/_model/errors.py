@@ -15,6 +15,11 @@ from circuitlp._native import kernels
 if TYPE_CHECKING:
     from circuitlp._native.rounds import Matrix
 
+# As in the kernels: the share of its terms that a sum is forgiven as rounding, and the most of its scale.
+ROUNDING, MOST_FORGIVEN = 2e-15, 1e-2
+# Below this many units, the rounding that piles up in a long row is far under any tolerance in use.
+SMALL_TERMS = 1e4
+
 
 class Units(NamedTuple):
     """What counts as 1 for costs and for bounds, so that tiny data is not taken for zero."""
@@ -54,10 +59,14 @@ def units_of(model: Problem) -> Units:
     return Units(unit(largest_finite(model.c)), unit(bounds))
 
 
-def relative_gap(primal: float, dual: float, units: Units) -> float:
+def relative_gap(primal: float, dual: float, units: Units, terms: float = 0.0) -> float:
+    """`terms` is the size of what was added up to give the two objectives."""
     if not (math.isfinite(primal) and math.isfinite(dual)):
         return math.inf
-    return abs(primal - dual) / (units.bound * units.cost + abs(primal) + abs(dual)) if primal != dual else 0.0
+    if primal == dual:
+        return 0.0
+    scale = units.bound * units.cost + abs(primal) + abs(dual)
+    return max(abs(primal - dual) / scale - min(MOST_FORGIVEN, ROUNDING * terms / scale), 0.0)
 
 
 def relative_errors(
@@ -67,7 +76,8 @@ def relative_errors(
     rows, row_dual, wrong_sign = kernels.price_rows(sums.activity, sums.terms, row_lower, row_upper, y, units.bound)
     primal, dual = sums.primal + offset, sums.dual + row_dual + offset
     columns = max(sums.column_error, wrong_sign / units.cost)
-    return Errors(rows, columns, relative_gap(primal, dual, units)), primal, dual
+    terms = kernels.inner(np.abs(y), sums.terms) + abs(offset)
+    return Errors(rows, columns, relative_gap(primal, dual, units, terms)), primal, dual
 
 
 def errors_of(
@@ -78,8 +88,10 @@ def errors_of(
 
 def measure(model: Problem, x: Vector, y: Vector, threads: int, units: Units | None = None) -> Errors:
     """The errors of (x, y), where x is inside its bounds."""
-    units = units or units_of(model)
-    sums = PricingSums(*kernels.price(view(model.A, threads), model.c, model.lower, model.upper, x, y, units.cost))
+    units, A = units or units_of(model), view(model.A, threads)
+    sums = PricingSums(*kernels.price(A, model.c, model.lower, model.upper, x, y, units.cost))
+    if SMALL_TERMS * units.bound < sums.terms.max(initial=0.0) < math.inf:
+        sums = sums._replace(activity=kernels.accurate_times(A, x))
     return errors_of(sums, y, model.row_lower, model.row_upper, model.offset, units)
 
 

@@ -22,6 +22,11 @@ RAY_GAIN_SHARE = 1e-6
 # That alone would pass a ray that merely fades out along a chain of rows, as on a feasible model with a far-away
 # optimum. So the entry's own terms must also cancel, to this share of their sizes.
 RAY_CANCELLATION = 1e-7
+# What is left over is worth as much as the values that it multiplies. Unless it is mere rounding, the gain must
+# outweigh it at values this many times the largest that the model asks for. And the share by which an entry's terms
+# fail to cancel, times this, must be less than the share by which the gain's terms do.
+REACH = 1e3
+CLEAN = 1e-14
 # A gain that is less than this share of its own terms may be rounding.
 SUM_ROUNDING = 1e-13
 NOISE_LEVELS = (0.0, 1e-14, 1e-12, 1e-10, 1e-8, 1e-6)
@@ -36,6 +41,8 @@ class RaySums(NamedTuple):
     """The largest entry of A.T @ r that points at an infinite bound."""
     relative_violation: float
     """The same, with each entry divided by its column's 1-norm; or more, where an entry's terms do not cancel."""
+    uncancelled: float = 0.0
+    """The same, with each entry divided by the sum of its terms' sizes."""
 
 
 def receding(direction: Vector, lower: Vector, upper: Vector) -> Vector:
@@ -45,39 +52,51 @@ def receding(direction: Vector, lower: Vector, upper: Vector) -> Vector:
 
 def ray_sums(A: Matrix, lower: Vector, upper: Vector, ray: Vector) -> RaySums:
     greatest, violation, by_norm, by_terms = kernels.price_ray(A, lower, upper, ray)
-    return RaySums(greatest, violation, max(by_norm, by_terms * largest_finite(ray) * RAY_ROUNDING / RAY_CANCELLATION))
+    relative = max(by_norm, by_terms * largest_finite(ray) * RAY_ROUNDING / RAY_CANCELLATION)
+    return RaySums(greatest, violation, relative, by_terms)
 
 
 def farkas_gain(sums: RaySums, ray: Vector, row_lower: Vector, row_upper: Vector) -> float:
     """How much more the rows ask for than the box can give, or 0 if that may be rounding."""
+    gain, terms = _gain_and_terms(sums, ray, row_lower, row_upper)
+    return gain if SUM_ROUNDING * terms < gain < math.inf else 0.0
+
+
+def _gain_and_terms(sums: RaySums, ray: Vector, row_lower: Vector, row_upper: Vector) -> tuple[float, float]:
     sides = np.where(ray > 0, row_lower, np.where(ray < 0, row_upper, 0.0))
-    gain = kernels.inner(ray, sides) - sums.greatest
-    noise = SUM_ROUNDING * (kernels.inner(np.abs(ray), np.abs(sides)) + abs(sums.greatest))
-    return gain if noise < gain < math.inf else 0.0
+    return kernels.inner(ray, sides) - sums.greatest, kernels.inner(np.abs(ray), np.abs(sides)) + abs(sums.greatest)
+
+
+def _outweighs(gain: float, terms: float, violation: float, uncancelled: float, largest: float) -> bool:
+    """Whether a gain is more than its own rounding, and than what the ray's leftovers could be worth."""
+    return (
+        max(SUM_ROUNDING, REACH * uncancelled) * terms < gain < math.inf
+        and violation <= RAY_GAIN_SHARE * gain
+        and (uncancelled <= CLEAN or violation * REACH * largest <= gain)
+    )
 
 
 def is_farkas_ray(sums: RaySums, ray: Vector, row_lower: Vector, row_upper: Vector) -> bool:
     """Whether `ray` proves infeasibility, given its sums over all columns."""
-    gain = farkas_gain(sums, ray, row_lower, row_upper)
-    return (
-        gain > 0
-        and sums.violation <= RAY_GAIN_SHARE * gain
-        and sums.relative_violation <= RAY_ROUNDING * largest_finite(ray)
+    demand = max(row_lower.max(initial=0.0), -row_upper.min(initial=0.0))
+    return sums.relative_violation <= RAY_ROUNDING * largest_finite(ray) and _outweighs(
+        *_gain_and_terms(sums, ray, row_lower, row_upper), sums.violation, sums.uncancelled, demand
     )
 
 
 def is_improving_ray(A: Matrix, c: Vector, row_lower: Vector, row_upper: Vector, ray: Vector) -> bool:
     """Whether the rows allow any step along `ray`, while the cost falls."""
-    gain = -kernels.inner(c, ray)
-    if not SUM_ROUNDING * kernels.inner(np.abs(c), np.abs(ray)) < gain < math.inf:
-        return False
-    drift = A.times(ray)
+    gain, drift = -kernels.inner(c, ray), A.times(ray)
     drift = np.abs(drift) * np.isfinite(np.where(drift > 0, row_upper, row_lower))
-    if drift.max(initial=0) > RAY_GAIN_SHARE * gain:
+    if not (violation := drift.max(initial=0.0)) <= RAY_GAIN_SHARE * gain:
         return False
     sizes = kernels.Matrix(len(drift), A.indptr, A.indices, np.abs(A.data), A.threads)
-    by_norm = RAY_ROUNDING * largest_finite(ray) * sizes.times(np.ones(len(ray)))
-    return bool((drift <= np.minimum(by_norm, RAY_CANCELLATION * sizes.times(np.abs(ray)))).all())
+    uncancelled = (drift[drift > 0] / sizes.times(np.abs(ray))[drift > 0]).max(initial=0.0)
+    return bool(
+        uncancelled <= RAY_CANCELLATION
+        and (drift <= RAY_ROUNDING * largest_finite(ray) * sizes.times(np.ones(len(ray)))).all()
+        and _outweighs(gain, kernels.inner(np.abs(c), np.abs(ray)), violation, uncancelled, largest_finite(c))
+    )
 
 
 def cleanings(ray: Vector) -> Iterator[Vector]:

@@ -174,9 +174,10 @@ class _Solve:
         yield found
 
     def _without_pivots(self) -> Attempts:
-        """A stall comes from presolve, from rounding, or from an infeasibility that the duals show too faintly."""
+        """A stall comes from presolve or rounding, from the units, or from an infeasibility that shows too faintly."""
         model, claims, n = self._model, self._claims, len(self._model.c)
         yield self._polished(*claims.best)
+        yield self._rescaled()
         if claims.feasible is None:
 
             def settles(x: Vector, y: Vector) -> bool:
@@ -191,6 +192,16 @@ class _Solve:
         model = variants.tightened(self._model, x, y, self._run.options.tol)
         presolved = Presolved(model, self._run, self._coarse_units(), reduce=False)
         return presolved.rounds((x, y), self._claims.is_optimal)
+
+    def _rescaled(self) -> Outcome:
+        model, columns, rows = variants.rescaled(self._model)
+
+        def is_optimal(x: Vector, y: Vector) -> bool:
+            return self._claims.is_optimal(x * columns, y * rows)
+
+        found = Presolved(model, self._run, reduce=False).rounds(None, is_optimal, restore=self._best)
+        ray = None if found.ray is None else found.ray * (rows if found.status == Status.INFEASIBLE else columns)
+        return Outcome(found.status, found.x * columns, found.y * rows, ray)
 
     def _rounds(self, model: Problem, start: Point | None = None, units: Units | None = None, **task: Any) -> Outcome:
         presolved = Presolved(model, self._run, units)

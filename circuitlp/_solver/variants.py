@@ -13,6 +13,10 @@ from circuitlp._model.problem import Problem
 
 # Rows and costs are tightened by this share of the sizes of their terms: far more than rounding, far less than tol.
 TIGHTENING = 1e-3
+# Each step of the least-squares fit carries a scale one row further.
+SCALING_STEPS = 300
+# Scales stay far enough from the ends of float64 that ordinary data cannot overflow.
+MOST_OCTAVES = 200
 # An entry under this share of the median one may be a zero that was rounded.
 TINY_ENTRY = 1e-12
 
@@ -72,3 +76,25 @@ def tightened(model: Problem, x: Vector, y: Vector, tol: float) -> Problem:
     other = with_cost(model, model.c - columns, model.offset)
     other.row_lower, other.row_upper = model.row_lower + rows, model.row_upper - rows
     return other
+
+
+def rescaled(model: Problem) -> tuple[Problem, Vector, Vector]:
+    """The model in units that bring its coefficients nearest to 1 in the logarithm (Curtis and Reid).
+
+    Unlike equilibration this undoes growth along a chain of rows. The units are powers of two, so the change is
+    exact. x and y of the original are those of the new model times the two vectors.
+    """
+    from scipy.sparse.linalg import lsmr
+
+    m, n = model.A.shape
+    A, entries = model.A.tocoo(), np.arange(model.A.nnz)
+    ends = sp.csr_array((np.ones(2 * A.nnz), (np.r_[entries, entries], np.r_[A.row, m + A.col])), shape=(A.nnz, m + n))
+    exponents = lsmr(ends, -np.log2(np.abs(A.data)), maxiter=SCALING_STEPS)[0] if A.nnz else np.zeros(m + n)
+    scale = 2.0 ** np.clip(np.round(exponents), -MOST_OCTAVES, MOST_OCTAVES)
+    rows, columns = scale[:m], scale[m:]
+    other = with_cost(model, model.c * columns, model.offset)
+    other.A = model.A.copy()
+    other.A.data = A.data * rows[A.row] * columns[A.col]
+    other.row_lower, other.row_upper = model.row_lower * rows, model.row_upper * rows
+    other.lower, other.upper = model.lower / columns, model.upper / columns
+    return other, columns, rows

@@ -91,7 +91,7 @@ class PairColumns(Recorded):
             violation = max(self._workers.run(Costs.highest_allowed, lambda share: (u[share.span], v)))
         else:
             violation = max(u.max() + v.max(), 0.0)
-        return RaySums(0.0, violation, violation / 2)
+        return RaySums(0.0, violation, violation / 2, violation / (2 * (np.abs(ray).max() or 1.0)))
 
     def pack(self, ids: Ids | None) -> Packed:
         ids = np.arange(self.count) if ids is None else ids

@@ -80,9 +80,7 @@ def add_sums(a: PricingSums, b: PricingSums) -> PricingSums:
 
 
 def add_ray_sums(a: RaySums, b: RaySums) -> RaySums:
-    return RaySums(
-        a.greatest + b.greatest, max(a.violation, b.violation), max(a.relative_violation, b.relative_violation)
-    )
+    return RaySums(a.greatest + b.greatest, *map(max, a[1:], b[1:]))
 
 
 @dataclass(frozen=True)

@@ -34,7 +34,12 @@ class Floats:
         return values
 
     def activity(self, x: Vector) -> Numbers:
-        return np.asarray(self.model.A @ x)
+        """The leading digits of a row's terms are split off and add up exactly, so a long row loses nothing."""
+        A, m = self.model.A, self.model.A.shape[0]
+        terms, sizes = A.data * np.repeat(x, np.diff(A.indptr)), self.magnitudes @ np.abs(x)
+        pivots = np.ldexp(1.0, np.minimum(np.frexp(sizes)[1] + 1, 1022))[A.indices]
+        leading = (pivots + terms) - pivots
+        return np.bincount(A.indices, leading, m) + np.bincount(A.indices, terms - leading, m)
 
     def prices(self, y: Vector) -> Numbers:
         return np.asarray(self.model.A.T @ y)

@@ -124,8 +124,10 @@ def _check_reduced_costs(pair: Pair, reported: Vector, sense: float) -> Check:
 
 
 def _check_errors(pair: Pair, reported: Vector) -> Check:
-    for name, claim, true, noise in zip(Errors._fields, reported, pair.errors, pair.noise, strict=True):
-        if claim != true and not abs(claim - true) <= ERROR_AGREEMENT * min(claim, true) + noise:
+    for name, claim, true, uncapped, noise in zip(
+        Errors._fields, reported, pair.errors, pair.uncapped, pair.noise, strict=True
+    ):
+        if not any(claim == e or abs(claim - e) <= ERROR_AGREEMENT * min(claim, e) + noise for e in (true, uncapped)):
             return Check("errors", False, f"errors.{name} is {true:.3e}, not {claim:.3e}")
     return Check("errors", True, "they are as reported")
 

@@ -10,8 +10,12 @@ from circuitlp._verify.arithmetic import Floats, pointed_at, to_float
 from circuitlp._verify.bound import implied_box
 from circuitlp._verify.verdict import Check
 
-# A row or column is forgiven the rounding that a sum of its terms can suffer, up to a limit.
-ROUNDING, MOST_FORGIVEN = 1e-13, 1e-6
+# A sum is forgiven this share of its terms as rounding, but never more than this share of its bound or cost.
+ROUNDING, MOST_FORGIVEN = 2e-15, 1e-2
+# A bound or a cost counts for at most this many units.
+MOST_UNITS = 100
+# Another order of adding may move a reported error by this share of its terms.
+NOISE = 1e-13
 
 
 class Primal:
@@ -22,7 +26,8 @@ class Primal:
         self.data, self.x = data, x
         self.activity = data.activity(x)
         self.violation, target = data.outside(self.activity, model.row_lower, model.row_upper)
-        self.errors, self.noise = _relative(self.violation, data.magnitudes @ np.abs(x), data.bound_unit + abs(target))
+        self.terms = data.magnitudes @ np.abs(x)
+        self.errors, self.noise, self.uncapped = _relative(self.violation, self.terms, abs(target), data.bound_unit)
         self.objective = data.dot(data.numbers(x), model.c, model.offset)
 
     def check_bounds(self) -> Check:
@@ -54,23 +59,31 @@ class Pair:
         bounds, open_columns = pointed_at(z, model.lower, model.upper)
 
         wrong_sign = np.where(open_columns | ~np.isfinite(z), np.abs(z), 0.0)
-        errors, noise = _relative(wrong_sign, self.column_terms, data.cost_unit + np.abs(model.c))
+        errors, noise, uncapped = _relative(wrong_sign, self.column_terms, np.abs(model.c), data.cost_unit)
         self._wrong_sign = np.concatenate([wrong_sign, np.abs(y) * open_rows])
         self._sign_errors = np.concatenate([errors, np.abs(y) * open_rows / data.cost_unit])
 
         self.dual = data.dot(data.numbers(y), self._sides, model.offset) + data.dot(self._z, bounds)
         self._gap = to_float(primal.objective - self.dual)
-        scale = data.bound_unit * data.cost_unit + abs(to_float(primal.objective)) + abs(to_float(self.dual))
-        gap = abs(self._gap) / scale if self._gap else 0.0
+        # A reduced cost that is all rounding points at no bound, however far that is.
+        rounded = (np.abs(z) <= ROUNDING * self.column_terms) & ~open_columns
+        dual = data.dot(data.numbers(y), self._sides, model.offset) + data.dot(
+            self._z, np.where(rounded, primal.x, bounds)
+        )
+        scale = data.bound_unit * data.cost_unit + abs(to_float(primal.objective)) + abs(to_float(dual))
+        gap, terms = abs(to_float(primal.objective - dual)), np.abs(y) @ primal.terms + abs(model.offset)
+        gap = max(gap / scale - min(MOST_FORGIVEN, ROUNDING * terms / scale), 0.0) if gap else 0.0
         self.errors = Errors(float(primal.errors.max(initial=0)), float(self._sign_errors.max(initial=0)), gap)
 
         # A reduced cost that is lost in rounding may point at either bound.
         column_sizes = np.abs(model.c) + self.column_terms
-        other_bounds = pointed_at(-z, model.lower, model.upper)[0] * (np.abs(z) <= ROUNDING * column_sizes)
+        other_bounds = pointed_at(-z, model.lower, model.upper)[0] * (np.abs(z) <= NOISE * column_sizes)
         terms = column_sizes @ (np.abs(bounds) + np.abs(other_bounds)) + np.abs(y) @ np.abs(self._sides)
         terms += np.abs(model.c) @ np.abs(primal.x) + abs(model.offset)
-        self.noise = Errors(primal.noise, noise, ROUNDING * terms / scale if scale else np.inf)
+        self.noise = Errors(primal.noise, noise, NOISE * terms / scale if scale else np.inf)
         """How far rounding alone can move each error."""
+        self.uncapped = Errors(primal.uncapped, max(uncapped, self._sign_errors[len(z) :].max(initial=0)), gap)
+        """The errors with no limit on what a bound or a cost counts for, as results of format version 1 report them."""
 
     @property
     def dual_feasible(self) -> bool:
@@ -105,7 +118,7 @@ class Pair:
         open_rows = self._wrong_sign[len(primal.x) :] > 0
         if open_columns.any() or open_rows.any():
             owner = data.row(np.argmax(open_rows)) if open_rows.any() else data.column(np.argmax(open_columns))
-            return [feasible, Check("delta-optimal", False, f"y gives no bound, since {owner} is open")]
+            return [feasible, Check("delta-optimal", False, f"y gives no bound, since {owner} has no bound there")]
         # Term by term, each small at an optimum: the objective and the dual value themselves would cancel.
         gap = self._z @ (data.numbers(primal.x) - data.numbers(bounds))
         gap = to_float(gap + data.dot(primal.activity - data.numbers(self._sides), self.y))
@@ -114,11 +127,12 @@ class Pair:
         return [feasible, Check("delta-optimal", bool(gap <= allowed), finding, gap <= 0)]
 
 
-def _relative(violation: Vector, terms: Vector, scale: Vector) -> tuple[Vector, float]:
-    """Each violation against its scale, less what is forgiven; and the most that rounding can add to one."""
-    rounding = ROUNDING * terms / scale
-    errors = np.maximum(violation / scale - np.minimum(rounding, MOST_FORGIVEN), 0.0)
-    return np.where(np.isnan(errors), np.inf, errors), float(rounding.max(initial=0.0))
+def _relative(violation: Vector, terms: Vector, size: Vector, unit: float) -> tuple[Vector, float, float]:
+    """Each relative error; the most that rounding can add to one; and the largest, were no size capped."""
+    excess = np.maximum(violation - np.minimum(ROUNDING * terms, MOST_FORGIVEN * (unit + size)), 0.0)
+    scale = unit + np.minimum(size, MOST_UNITS * unit)
+    errors = np.where(np.isnan(excess / scale), np.inf, excess / scale)
+    return errors, float((NOISE * terms / scale).max(initial=0.0)), float((excess / (unit + size)).max(initial=0.0))
 
 
 def _against(error: float, tol: float) -> str:

@@ -13,6 +13,10 @@ from circuitlp._verify.verdict import Check
 
 # What should be zero along a ray may be this share of its coefficients times the ray, and this share of the gain.
 OF_COEFFICIENTS, OF_GAIN = 1e-9, 1e-6
+# What is left over must also be worth less than the gain at values this many times those of the model's data.
+REACH = 1e3
+# A leftover within this share of its own terms is rounding.
+CLEAN = 1e-14
 
 
 def crossed_bounds(data: Floats) -> str | None:
@@ -31,15 +35,18 @@ def check_infeasible(data: Floats, ray: Vector) -> list[Check]:
     model = data.model
     sides, open_rows = pointed_at(ray, model.row_lower, model.row_upper)
     if open_rows.any():
-        return [Check("ray", False, f"it points at the infinite side of {data.row(np.argmax(open_rows))}")]
+        return [Check("ray", False, f"it points at the infinite bound of {data.row(np.argmax(open_rows))}")]
     prices = data.prices(ray)
     drift = data.floats(prices)
     bounds, open_columns = pointed_at(drift, model.upper, model.lower)
     gain = to_float(data.dot(data.numbers(ray), sides) - data.dot(prices, bounds))
     limit = np.abs(ray).max(initial=0.0) * data.magnitudes.sum(axis=0)
+    size = np.abs(ray) @ np.abs(sides) + abs(drift @ bounds)
+    demand = max(model.row_lower.max(initial=0.0), -model.row_upper.min(initial=0.0))
+    limit = np.minimum(OF_COEFFICIENTS * limit, _harmless(gain, size, data.magnitudes.T @ np.abs(ray), demand))
     return [
         Check("gain", 0 < gain < np.inf, f"the weighted rows ask for {gain:.2e} more than the box gives", True),
-        _check_drift("open columns", drift, open_columns, limit, gain, data.column),
+        _check_drift("open columns", drift, open_columns, limit, data.column),
     ]
 
 
@@ -53,19 +60,26 @@ def check_unbounded(data: Floats, ray: Vector) -> list[Check]:
     drift = data.floats(data.activity(ray))
     closed_rows = (drift != 0) & ~pointed_at(drift, model.row_upper, model.row_lower)[1]
     limit = np.abs(ray).max(initial=0.0) * data.magnitudes.sum(axis=1)
+    size, cost = np.abs(ray) @ np.abs(model.c), np.abs(model.c).max(initial=0.0)
+    limit = np.minimum(OF_COEFFICIENTS * limit, _harmless(gain, size, data.magnitudes @ np.abs(ray), cost))
     return [
         Check("gain", 0 < gain < np.inf, f"the objective improves by {gain:.2e} along the ray", True),
-        _check_drift("closed rows", drift, closed_rows, limit, gain, data.row),
+        _check_drift("closed rows", drift, closed_rows, limit, data.row),
     ]
 
 
-def _check_drift(
-    name: str, drift: Vector, wrong_sign: Mask, limit: Vector, gain: float, owner: Callable[[Any], str]
-) -> Check:
+def _harmless(gain: float, size: float, terms: Vector, largest: float) -> Vector:
+    """The leftovers that a gain outweighs. `size` is that of the gain's terms, and `terms` that of each leftover's."""
+    if not gain > 0:
+        return np.zeros_like(terms)
+    by_data = np.maximum(CLEAN * terms, gain / (REACH * largest) if largest else np.inf)
+    return np.minimum(np.minimum(terms * (gain / size) / REACH, by_data), OF_GAIN * gain)
+
+
+def _check_drift(name: str, drift: Vector, wrong_sign: Mask, allowed: Vector, owner: Callable[[Any], str]) -> Check:
     drift = np.where(wrong_sign | ~np.isfinite(drift), np.abs(drift), 0.0)
     if not drift.any():
         return Check(name, True, "the ray leaves no residual there", True)
-    allowed = np.minimum(OF_COEFFICIENTS * limit, OF_GAIN * max(gain, 0.0))
     beyond = ~(drift <= allowed)
     k = np.argmax(np.where(beyond, drift, 0.0) if beyond.any() else drift)
     finding = f"the ray leaves {drift[k]:.2e} on {owner(k)}; {allowed[k]:.2e} is allowed"

@@ -1,9 +1,5 @@
 # One pass over columns at a point (x, y): what they add to the errors, and how strongly each is held at its bound.
-# Needs common/sparse.pxi.
-
-# A sum is forgiven this share of its terms' sizes as rounding, but never more than MOST_FORGIVEN of its scale.
-cdef double ROUNDING = 1e-13
-cdef double MOST_FORGIVEN = 1e-6
+# Needs common/sparse.pxi and common/allowance.pxi.
 
 ctypedef struct Pricing:
     const double* c
@@ -16,10 +12,6 @@ ctypedef struct Pricing:
     double* scores
     double* terms   # like Csc.sums, for abs(A) @ abs(x)
     double* totals  # for each thread: c @ x, the box's part of the dual objective, and the worst column
-
-
-cdef inline double excess(double violation, double terms, double scale) noexcept nogil:
-    return violation / scale - smaller(ROUNDING * terms / scale, MOST_FORGIVEN)
 
 
 cdef inline double column_terms(const Csc* A, Py_ssize_t j, const double* y) noexcept nogil:
@@ -41,10 +33,12 @@ cdef void price_part(const Csc* matrix, int part, void* arguments) noexcept nogi
     for j in range(A.split[part], A.split[part + 1]):
         reduced, x = P.c[j] - column_dot(&A, j, P.y), P.x[j]
         bound = P.lower[j] if reduced > 0 else P.upper[j]
-        if fabs(bound) < INFINITY:
+        if x == bound:
             dual += reduced * bound
-        elif fabs(reduced) > worst * (P.cost_unit + fabs(P.c[j])):
-            worst = larger(excess(fabs(reduced), column_terms(&A, j, P.y), P.cost_unit + fabs(P.c[j])), worst)
+        elif fabs(bound) < INFINITY:  # a reduced cost that is all rounding points at no bound, however far that is
+            dual += reduced * (bound if fabs(reduced) > ROUNDING * column_terms(&A, j, P.y) else x)
+        elif fabs(reduced) > worst * allowance(fabs(P.c[j]), P.cost_unit):
+            worst = larger(relative_error(fabs(reduced), column_terms(&A, j, P.y), fabs(P.c[j]), P.cost_unit), worst)
         if x != 0:
             primal += P.c[j] * x
             for k in range(A.start[j], A.start[j + 1]):
@@ -99,8 +93,8 @@ def price_rows(const double[::1] activity, const double[::1] terms, const double
             nearest = clip(activity[i], lower[i], upper[i])
             if not fabs(activity[i]) < INFINITY or not fabs(y[i]) < INFINITY:
                 worst = INFINITY
-            elif fabs(activity[i] - nearest) > worst * (bound_unit + fabs(nearest)):
-                worst = larger(excess(fabs(activity[i] - nearest), terms[i], bound_unit + fabs(nearest)), worst)
+            elif fabs(activity[i] - nearest) > worst * allowance(fabs(nearest), bound_unit):
+                worst = larger(relative_error(fabs(activity[i] - nearest), terms[i], fabs(nearest), bound_unit), worst)
             side = lower[i] if y[i] > 0 else upper[i]
             if fabs(side) < INFINITY:
                 dual += y[i] * side
@@ -109,8 +103,26 @@ def price_rows(const double[::1] activity, const double[::1] terms, const double
     return worst, dual, wrong
 
 
+def accurate_times(Matrix A, const double[::1] x):
+    """A @ x with compensated sums, whose error does not grow with a row's length."""
+    expect_length("x", x.shape[0], A.csc.n)
+    sums = np.zeros((2, A.csc.m + 1))
+    cdef double[::1] head = sums[0], tail = sums[1]
+    cdef double term, total, taken
+    cdef Py_ssize_t i, j, k
+    with nogil:
+        for j in range(A.csc.n):
+            for k in range(A.csc.start[j], A.csc.start[j + 1]):
+                i, term = A.csc.row[k], A.csc.value[k] * x[j]
+                total = head[i] + term
+                taken = total - head[i]
+                tail[i] += (head[i] - (total - taken)) + (term - taken)
+                head[i] = total
+    return sums[0, :A.csc.m] + sums[1, :A.csc.m]
+
+
 def price_ray(Matrix A, const double[::1] lower, const double[::1] upper, const double[::1] ray):
-    """Return the greatest (A.T @ ray) @ x over the box's closed sides, and the largest entry that points at an open
+    """Return the greatest (A.T @ ray) @ x over the finite bounds, and the largest entry that points at an infinite
     one: plain, divided by its column's 1-norm, and divided by the sum of its terms' sizes."""
     for size in (lower.shape[0], upper.shape[0]):
         expect_length("a column vector", size, A.csc.n)
@@ -146,15 +158,15 @@ cdef void best_in_rows_part(const Csc* A, int part, void* arguments) noexcept no
     cdef RowSearch* search = <RowSearch*>arguments
     cdef double* least = A.sums + part * A.stride
     cdef int32_t* winners = search.winners + part * A.stride
-    cdef double scores
+    cdef double score
     cdef Py_ssize_t j, k
     for k in range(A.m):
         least[k], winners[k] = INFINITY, NONE
     for j in range(A.split[part], A.split[part + 1]):
-        scores = INFINITY if search.excluded[j] else search.scores[j]
+        score = INFINITY if search.excluded[j] else search.scores[j]
         for k in range(A.start[j], A.start[j + 1]):
-            if scores < least[A.row[k]]:
-                least[A.row[k]], winners[A.row[k]] = scores, j
+            if score < least[A.row[k]]:
+                least[A.row[k]], winners[A.row[k]] = score, j
 
 
 def best_in_rows(Matrix A, const double[::1] scores, const uint8_t[::1] excluded):

@@ -4,6 +4,7 @@ from libc.math cimport INFINITY, NAN, copysign, fabs, fma, sqrt
 from libc.stdint cimport INT32_MAX
 
 include "../common/deadline.pxi"
+include "../common/allowance.pxi"
 include "../common/sparse.pxi"
 include "../common/memory.pxi"
 include "../common/transpose.pxi"

@@ -24,9 +24,7 @@ cdef enum:
     # A thread's lists have to be merged with the others', which fewer pairs than this do not repay.
     LEAST_SHARE = 400000
 
-# As for stored columns: a sum is forgiven this share of its terms as rounding, up to a limit.
-cdef double ROUNDING = 1e-13
-cdef double MOST_FORGIVEN = 1e-6
+include "../common/allowance.pxi"
 
 ctypedef struct Costs:
     Kind kind
@@ -121,17 +119,17 @@ cdef inline bint is_used(const Pass* P, Py_ssize_t i, Py_ssize_t j) noexcept nog
 
 
 cdef void inspect(Pass* P, Py_ssize_t i, Py_ssize_t first, Py_ssize_t size, const double* cost) noexcept nogil:
-    cdef double reduced, scale, u = P.u[i]
+    cdef double reduced, price, u = P.u[i]
     cdef Py_ssize_t j
     for j in range(first, first + size):
-        reduced, scale = cost[j - first] - u - P.v[j], P.cost_unit + fabs(cost[j - first])
+        reduced, price = cost[j - first] - u - P.v[j], fabs(cost[j - first])
         if reduced < max(P.rows.limits[i], P.columns.limits[j]) and not is_used(P, i, j):
             if reduced < P.rows.limits[i]:
                 enter(&P.rows, i, j, reduced)
             if reduced < P.columns.limits[j]:
                 enter(&P.columns, j, i, reduced)
-        if -reduced > P.worst * scale:
-            P.worst = max(P.worst, -reduced / scale - min(ROUNDING * (fabs(u) + fabs(P.v[j])) / scale, MOST_FORGIVEN))
+        if -reduced > P.worst * allowance(price, P.cost_unit):
+            P.worst = max(P.worst, relative_error(-reduced, fabs(u) + fabs(P.v[j]), price, P.cost_unit))
 
 
 cdef double price_sources(const Costs* C, Pass P, Py_ssize_t part, Py_ssize_t parts) noexcept nogil:

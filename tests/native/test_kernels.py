@@ -98,7 +98,12 @@ def test_pricing(kernels, case):
     assert_allclose(scores, expected * case.weights, atol=1e-12)
 
 
-def test_least_firm_column_of_each_row(kernels, case):
+def test_compensated_product(kernels):
+    x = np.r_[1e16, np.ones(999), -1e16]
+    assert kernels.accurate_times(view(kernels, sp.csc_array(np.ones((1, len(x))))), x) == [999]
+
+
+def test_the_column_of_lowest_score_in_each_row(kernels, case):
     excluded = case.x == case.upper
     table = np.where((case.A.toarray() != 0) & ~excluded, case.c, np.inf)
     expected = np.where(np.isfinite(table.min(axis=1)), table.argmin(axis=1), -1)

@@ -2,9 +2,10 @@
 
 import numpy as np
 import scipy.sparse as sp
+from scipy.sparse.linalg import splu
 
 from benchmarks.support import checker
-from circuitlp import Problem
+from circuitlp import Problem, solve
 
 INF = np.inf
 
@@ -45,6 +46,27 @@ def assignment(costs, upper=INF):
 def changed(problem, **parts):
     names = ("c", "A", "row_lower", "row_upper", "lower", "upper", "offset", "maximize")
     return Problem(**{name: getattr(problem, name) for name in names} | parts)
+
+
+def rounds(problem, **options):
+    """Solve by gradient steps alone."""
+    return solve(problem, vertex=False, **options)
+
+
+def assert_basic(problem, result):
+    """The basis is square and regular, and x and y are its solution."""
+    status, m = np.r_[result.basis.columns, result.basis.rows], problem.A.shape[0]
+    value, dual = np.r_[result.x, problem.A @ result.x], np.r_[result.reduced_costs, result.y]
+    size = 1 + np.r_[np.abs(result.x), abs(problem.A) @ np.abs(result.x)]
+    price = 1 + np.r_[abs(problem.A).T @ np.abs(result.y), np.zeros(m)]
+    lower, upper = np.r_[problem.lower, problem.row_lower], np.r_[problem.upper, problem.row_upper]
+    place = np.choose(status, [lower, value, upper, np.zeros_like(value)])
+    assert (np.abs(value - place) <= 1e-9 * size).all()
+    sign = (-1 if problem.maximize else 1) * dual
+    assert (np.choose(status, [-sign, np.abs(sign), sign, np.abs(sign)]) <= 1e-7 * price).all()
+    assert np.count_nonzero(status == 1) == m
+    if m:
+        splu(sp.hstack([problem.A, -sp.eye_array(m)], format="csc")[:, status == 1])  # raises if singular
 
 
 def assert_proved(problem, result, status="optimal", tol=1e-8):
