@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from circuitlp._common.types import Vector
 from circuitlp._formats.assembly import assemble, huge_as_infinite
-from circuitlp._formats.origin import pulp_maximises
+from circuitlp._formats.origin import is_from_pulp_4, pulp_maximises
 from circuitlp._formats.source import Notes
 from circuitlp._model.problem import Problem
 from circuitlp._native.readers import Malformed, MpsScanner
@@ -50,14 +50,22 @@ def read_mps(text: bytes, maximize: bool | None, notes: Notes) -> Problem:
         except Malformed as fault:
             faults.append(fault.with_traceback(None))
         else:
-            if maximize is None and header.maximize is None and pulp_maximises(text):
-                header.maximize = True
-                notes.append(
-                    (0, "the model is maximised, as PuLP's comment *SENSE says; other programs may minimise it")
-                )
             _check_remarks(scanner, notes)
-            return _model(scanner, header, notes)
+            problem = _model(scanner, header, notes)
+            if header.maximize is None and maximize is not False and pulp_maximises(text):
+                _maximise_as_pulp_means(problem, is_from_pulp_4(text), bool(maximize), notes)
+            return problem
     raise max(faults, key=lambda fault: fault.args[0])
+
+
+def _maximise_as_pulp_means(problem: Problem, negated: bool, asked: bool, notes: Notes) -> None:
+    problem.maximize = True
+    remark = "the model is maximised, as PuLP's comment *SENSE says"
+    if negated:
+        problem.c, problem.offset = 0.0 - problem.c, 0.0 - problem.offset
+        notes.append((0, f"{remark}, and the costs that PuLP 4 negated have their signs back"))
+    elif not asked:
+        notes.append((0, f"{remark}; other programs may minimise it"))
 
 
 def _read_sections(scanner: MpsScanner) -> _Header:

@@ -26,6 +26,11 @@ def pulp_maximises(text: bytes) -> bool:
     return _says(text, rb"(?m)^[ \t]*+\*[ \t]*+SENSE:[ \t]*+Max")
 
 
+def is_from_pulp_4(text: bytes) -> bool:
+    """It puts the same comment on an MPS file as PuLP 3, but writes 1.000000000000e0 for 1.000000000000e+00."""
+    return re.search(rb"\.\d{12}[eE](\d++|-\d)\s", text) is not None
+
+
 def is_from_or_tools(text: bytes) -> bool:
     return _says(text, _OR_TOOLS)
 

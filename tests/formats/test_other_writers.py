@@ -110,6 +110,18 @@ def test_pulps_comment_gives_the_sense_unless_something_else_does():
     assert [parse(text, maximize=sense).maximize for sense in (True, False)] == [True, False]
 
 
+@pytest.mark.parametrize(
+    ("number", "cost"), [("-3.000000000000e+00", -3), ("-3.000000000000e0", 3), ("-5.000000000000e-1", 0.5)]
+)
+def test_pulp_4_negates_the_costs_under_the_same_comment(number, cost):
+    text = "*SENSE:Maximize\n" + ONE_COLUMN.format("").replace("obj 1", f"obj {number}")
+    with pytest.warns(UserWarning, match="PuLP 4 negated" if cost > 0 else "other programs"):
+        problem = parse(text)
+    assert (problem.c.tolist(), problem.maximize) == ([cost], True)
+    assert parse_quietly(text, maximize=True).c == [cost]
+    assert parse(text, maximize=False).c == parse(text.replace("Max", "Min")).c == [float(number)]
+
+
 def test_a_missing_lower_bound_is_infinite_only_from_or_tools():
     text = "Minimize\n x + y + z\nSubject to\nBounds\n x <= -7\n 0 <= y <= 2\n z <= 1\nEnd\n"
     with pytest.warns(UserWarning, match="OR-Tools wrote this file.* column 'x' and 1 more") as caught:
