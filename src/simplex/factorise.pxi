@@ -117,11 +117,10 @@ cdef int factorise(Elimination* e, const Lists* matrix, const int* chosen, int c
     cdef LU* lu = e.lu
     cdef int i, rank
     e.count, e.rank, e.started = count, 0, lu.work
-    lu.updates = lu.l_columns.used = lu.etas.used = 0
-    lu.added_size = lu.overhead = 0
+    lu.updates = lu.l_columns.used = 0
+    lu.overhead = 0
     load_rows(e, matrix, chosen)
     take_column_singletons(e, matrix, chosen)
-    lu.first_l = e.rank
     take_row_singletons(e, matrix, chosen)
     if e.rank < min(lu.m, count) and not eliminate_nucleus(e, matrix, chosen):
         return -1

@@ -47,8 +47,8 @@ cdef inline double line_size(const Lists* lists, int k, const double* factor, bi
     return most * sqrt(max(least / most, WIDEST_LINE)) if geometric else most
 
 
-cdef void choose_scales(Model* model) noexcept nogil:
-    """Balance the entries around 1, and then make each column's largest about 1."""
+cdef bint choose_scales(Model* model) noexcept nogil:
+    """Balance the entries around 1, and then make each column's largest about 1. Returns False if they are so."""
     cdef double* row_factor = model.scale + model.n
     cdef double least = 1, most = 1
     cdef int i, j, _sweep
@@ -57,7 +57,7 @@ cdef void choose_scales(Model* model) noexcept nogil:
     for j in range(model.rows.used):
         least, most = min(least, fabs(model.rows.value[j])), max(most, fabs(model.rows.value[j]))
     if least >= 0.2 and most <= 5:
-        return
+        return False
     for _sweep in range(SCALING_PASSES):
         for i in range(model.m):
             row_factor[i] = 1 / line_size(&model.rows, i, model.scale, True)
@@ -69,6 +69,7 @@ cdef void choose_scales(Model* model) noexcept nogil:
         model.scale[j] = power_of_two_near(1 / line_size(&model.columns, j, row_factor, False))
     for i in range(model.m):
         row_factor[i] = 1 / row_factor[i]
+    return True
 
 
 cdef int copy_lines(Pool* pool, Lists* lists, int first, const NewLines* new, int* place, int size) except -1 nogil:
@@ -121,8 +122,7 @@ cdef int copy_columns(Pool* pool, Model* model, const NewLines* new) except -1 n
     return add_own_columns(pool, model)
 
 
-cdef int apply_scales(Pool* pool, Model* model, int first, int end) except -1 nogil:
-    """Scale the variables first .. end - 1, and copy the matrix by rows."""
+cdef void scale_variables(Model* model, int first, int end) noexcept nogil:
     cdef int j, at
     for j in range(first, end):
         model.cost[j] *= model.scale[j]
@@ -130,21 +130,24 @@ cdef int apply_scales(Pool* pool, Model* model, int first, int end) except -1 no
         model.upper[j] /= model.scale[j]
         for at in range(model.columns.start[j], model.columns.end[j]):
             model.columns.value[at] *= model.scale[j] / model.scale[model.n + model.columns.index[at]]
-    return transpose(pool, &model.columns, model.n, &model.rows, model.m)
 
 
 cdef int load_model(
     Pool* pool, Model* model, int m, const NewLines* new, const double* row_lower, const double* row_upper
 ) except -1 nogil:
-    cdef int i
+    cdef int i, at
     model.m = model.size = m
     make_lists(pool, &model.rows, m)
     copy_columns(pool, model, new)
     for i in range(m):
         model.cost[model.n + i], model.lower[model.n + i], model.upper[model.n + i] = 0, row_lower[i], row_upper[i]
     transpose(pool, &model.columns, model.n, &model.rows, m)
-    choose_scales(model)
-    return apply_scales(pool, model, 0, model.size)
+    if choose_scales(model):
+        scale_variables(model, 0, model.size)
+        for i in range(m):
+            for at in range(model.rows.start[i], model.rows.end[i]):
+                model.rows.value[at] *= model.scale[model.rows.index[at]] / model.scale[model.n + i]
+    return 0
 
 
 cdef int add_scaled_columns(Pool* pool, Model* model, const NewLines* new) except -1 nogil:
@@ -157,7 +160,8 @@ cdef int add_scaled_columns(Pool* pool, Model* model, const NewLines* new) excep
         for at in range(model.columns.start[j], model.columns.end[j]):
             most = max(most, fabs(model.columns.value[at]) / model.scale[model.n + model.columns.index[at]])
         model.scale[j] = power_of_two_near(1 / most) if most else 1
-    return apply_scales(pool, model, first, model.n)
+    scale_variables(model, first, model.n)
+    return transpose(pool, &model.columns, model.n, &model.rows, model.m)
 
 
 cdef int add_scaled_rows(Pool* pool, Model* model, const NewLines* new) except -1 nogil:
