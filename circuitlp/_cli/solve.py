@@ -115,9 +115,9 @@ def run(arguments: argparse.Namespace) -> Exit:
 def _settings(arguments: argparse.Namespace) -> dict[str, Any]:
     """The keywords for `solve`, checked before a large model is read."""
     settings = {field.name: getattr(arguments, field.name) for field in fields(Options) if field.name != "verbose"}
+    if arguments.vertex is False and (arguments.read_basis or arguments.write_basis):
+        raise ValueError("--read-basis and --write-basis need pivots, which --no-vertex rules out")
     if arguments.write_basis is not None:
-        if arguments.vertex is False:
-            raise ValueError("--write-basis needs a vertex, which --no-vertex rules out")
         settings["vertex"] = True
     Options(**settings)
     return settings

@@ -133,7 +133,8 @@ def _note_bounds_only(scanner: MpsScanner, notes: Notes) -> None:
     names, start, line = scanner.column_names(), scanner.bounds_only_start, scanner.bounds_only_line
     declared, added = set(names[:start]), names[start:]
     for name in added:
-        if len(words := name.split()) > 1 and words[-1] in declared:  # a typographic space hides the set's name
+        # A typographic space can join the set's name to a column's, and fixed format a stray word.
+        if declared & {*name.split()[-1:], *name.split(" ")[:1]}:
             raise Malformed(line, f"column {name[:60]!r} is not declared under COLUMNS")
     others = f", like {len(added) - 1:,} more" * (len(added) > 1)
     notes.append((line, f"column {added[0][:60]!r} appears only under BOUNDS{others}; it has no cost and no entries"))

@@ -51,6 +51,7 @@ def test_the_sense_can_be_given(run):
         ("solve a.mps --write-basis b -o b", "would overwrite the file of --output"),
         ("solve a.mps --write-basis - -o -", "cannot both have standard output"),
         ("solve a.mps --write-basis b.bas --no-vertex", "which --no-vertex rules out"),
+        ("solve a.mps --read-basis b.bas --no-vertex", "which --no-vertex rules out"),
         ("solve a.mps --read-basis a.mps", "a.mps, line 3: expected XU"),
         ("solve a.mps --read-basis b --start c", "not allowed with"),
         ("solve a.mps --vertex --no-vertex", "not allowed with"),

@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from sample_files import parse, parse_quietly
+from sample_files import MPS, parse, parse_quietly
 
 import circuitlp
 
@@ -149,6 +149,11 @@ def test_a_column_that_appears_only_under_bounds(line, bounds):
 
 def test_a_pasted_space_does_not_make_a_new_column():
     assert parse(ONE_COLUMN.format(" UP b\u00a0x 4")).upper.tolist() == [4]
+
+
+def test_nor_does_a_stray_word():
+    with pytest.raises(ValueError, match="line 23"):
+        parse(MPS.replace("crème              1.5", "crème x            1.5"))
 
 
 def lp(constraints, objective="x + y", rest=""):
