@@ -19,7 +19,8 @@ from benchmarks.peers.solvers import highs_verdict
 from benchmarks.support.harness import fault, print_header, print_row
 from circuitlp import Problem
 
-# A limit in steps, not seconds, gives a seed the same outcome on every machine.
+# A limit in steps, not seconds, gives a seed the same outcome on every machine. It also makes the rounds come first,
+# so every other seed goes without and pivots at once.
 MAX_STEPS = 200_000
 SEEDS_SHOWN = 20
 # Rows and columns are each scaled by up to 2**±10, so coefficients span twelve orders of magnitude.
@@ -39,7 +40,9 @@ def play(seed: int, octaves: int = OCTAVES) -> tuple[str, dict[str, str]]:
     for form, problem in problems.items():
         for presolve in (True, False):
             try:
-                result = circuitlp.solve(problem, presolve=presolve, max_steps=MAX_STEPS, threads=1)
+                result = circuitlp.solve(
+                    problem, presolve=presolve, max_steps=MAX_STEPS if seed % 2 else None, threads=1
+                )
                 found = fault(problem, result, status, objective)
             except Exception as error:
                 found = f"raised {error!r}"

@@ -20,8 +20,8 @@ if TYPE_CHECKING:
 RAY_ROUNDING = 1e-9
 RAY_GAIN_SHARE = 1e-6
 # That alone would pass a ray that merely fades out along a chain of rows, as on a feasible model with a far-away
-# optimum. So the entry's own terms must also cancel, to this share of their sizes.
-RAY_CANCELLATION = 1e-7
+# optimum, or two rows that are nearly parallel. So the entry's own terms must also cancel, to this share.
+RAY_CANCELLATION = 1e-11
 # What is left over is worth as much as the values that it multiplies. Unless it is mere rounding, the gain must
 # outweigh it at values this many times the largest that the model asks for. And the share by which an entry's terms
 # fail to cancel, times this, must be less than the share by which the gain's terms do.

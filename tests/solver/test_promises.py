@@ -72,6 +72,12 @@ def test_an_equation_is_forgiven_its_own_rounding(presolve, solve):
     assert verify(problem, result)
 
 
+@both_ways
+def test_rows_that_meet_far_away_are_not_infeasible(presolve, solve):
+    problem = Problem([1, 1], [[1, -2], [1, -2 - 2e-9]], [3, -INF], [INF, 0])
+    assert solve(problem, presolve=presolve, max_steps=5000).status != "infeasible"
+
+
 def test_a_point_that_ran_away_meets_no_row():
     problem = Problem([0, 0], [[1, -1], [1, -1]], [1, -INF], [INF, 0])
     assert not verify(problem, claim(problem, "optimal", [1e17, 1e17], [0, 0]))
