@@ -7,8 +7,9 @@ cdef enum:
     # What a column of A is, unless it is a row of the border.
     SPARSE = -1
     IN_BLOCK = -2
-    # Columns of A are multiplied in dense blocks from this length.
+    # Columns of A are multiplied in dense blocks from this length, on the rows of a supernode of this width.
     BLOCK_LENGTH = 16
+    BLOCK_HOST = 8
 
 # And only if they have this share of the block's rows: the work goes with its square, and dense is eight times faster.
 cdef double BLOCK_SHARE = 0.35
@@ -45,7 +46,7 @@ ctypedef struct Stop:
 
 ctypedef struct Cursor:
     int32_t place   # of the column's next entry
-    int32_t role    # SPARSE, IN_BLOCK, or its row in the border
+    int32_t role    # its row in the border, SPARSE, or IN_BLOCK minus the first row of its block
     int32_t lowest  # the stop of its first row, from which the paths to its other rows lead
 
 ctypedef struct Walk:
@@ -56,12 +57,12 @@ ctypedef struct Walk:
     int64_t updates
 
 
-cdef inline bint in_supernode(const Layout* L, int32_t j) noexcept nogil:
-    return L.owner[j] != NONE and L.panel[L.owner[j]].own
+cdef inline int32_t supernode_width(const Layout* L, int32_t j) noexcept nogil:
+    return 0 if L.owner[j] == NONE else L.panel[L.owner[j]].own
 
 
 cdef inline int32_t stop_of(const Layout* L, int32_t j) noexcept nogil:
-    return L.panel[L.owner[j]].first if in_supernode(L, j) else j
+    return L.panel[L.owner[j]].first if supernode_width(L, j) else j
 
 
 cdef inline void add_term(Walk* W, int32_t lead, int32_t first, int32_t end, int32_t weight) noexcept nogil:
@@ -128,7 +129,7 @@ cdef void list_rows(Walk W, const Csc* A, const int64_t* long_columns, Cursor* c
             j = column[k]
             at = &cursor[j]
             S.row[at.place], S.value[at.place] = i, A.value[source[k]]
-            if at.role == SPARSE or (at.role == IN_BLOCK and not in_supernode(L, i)):
+            if at.role == SPARSE or i < IN_BLOCK - at.role:
                 add_term(&W, at.place, at.place, A.start[j + 1], L.size + j)
             at.place += 1
             if at.role < 0:
@@ -146,7 +147,7 @@ cdef void list_rows(Walk W, const Csc* A, const int64_t* long_columns, Cursor* c
 
 cdef void form_blocks(Layout* L, Structure* S, const Csc* A, const int32_t* rank, Cursor* cursor, int32_t* chain,
                       int32_t* latest) noexcept nogil:
-    """Group the columns of A that have many rows of the first supernode that they meet, in panels after the factor's.
+    """Group the columns of A that have many rows of the first wide supernode that they meet, in new panels.
 
     Their entries before that supernode stay terms.
     """
@@ -158,7 +159,7 @@ cdef void form_blocks(Layout* L, Structure* S, const Csc* A, const int32_t* rank
         length, first = A.start[j + 1] - A.start[j], L.size
         if length >= BLOCK_LENGTH and cursor[j].role == SPARSE:
             for k in range(A.start[j], A.start[j + 1]):
-                if in_supernode(L, rank[A.row[k]]):
+                if supernode_width(L, rank[A.row[k]]) >= BLOCK_HOST:
                     first = min(first, rank[A.row[k]])
                 else:
                     length -= 1
@@ -176,7 +177,7 @@ cdef void form_blocks(Layout* L, Structure* S, const Csc* A, const int32_t* rank
                                  L.size + A.n + 1 + S.blocked_count)
                 attach(L, L.panels + S.block_count, s)
                 S.block_count += 1
-            S.blocked[S.blocked_count], cursor[j].role = j, IN_BLOCK
+            S.blocked[S.blocked_count], cursor[j].role = j, IN_BLOCK - L.panel[s].first
             S.blocked_count += 1
             block.width += 1
             L.value_count += block.height
@@ -200,7 +201,7 @@ cdef void fill_blocks(const Layout* L, const Structure* S, const Csc* A, int32_t
             j, out = S.blocked[block.first + c], S.values + block.values_at + <int64_t>c * block.height
             memset(out, 0, block.height * sizeof(double))
             for k in range(A.start[j], A.start[j + 1]):
-                if in_supernode(L, S.row[k]):
+                if S.row[k] >= L.rows[block.rows_at]:
                     out[local[S.row[k]]] += S.value[k]
 
 
