@@ -81,21 +81,21 @@ class Metric:
         self._step_cost = face.A.nnz + 4.0 * n + 3.0 * m
         earned = max(FIRST_ALLOWANCE * self._step_cost, ALLOWED_SHARE * self._spent, NEGLIGIBLE)
         allowance = HYSTERESIS * max(earned, self._round_cost) if self.factored else earned
-        self._face, self._factor, self._round_cost = face, None, 0.0
+        retired, self._face, self._factor, self._round_cost = self._factor, face, None, 0.0
         if not 0 < m <= self._budget:
             return
         if self._refused and n > RETRY * self._refused[0] and RETRY * earned < self._refused[1]:
             return
         try:
-            self._set_up_factor(work, face, allowance)
+            self._set_up_factor(work, face, allowance, retired)
         except MemoryError:  # the diagonal metric needs next to nothing
             self._order = KeptOrder()
         self._refused = None if self.factored else (n, earned)
 
-    def _set_up_factor(self, work: WorkingSet, face: Face, allowance: float) -> None:
+    def _set_up_factor(self, work: WorkingSet, face: Face, allowance: float, retired: Factor | None) -> None:
         pattern = Pattern(face.A)
         border = work.names(np.flatnonzero(face.free)[pattern.border]) if len(pattern.border) else pattern.border
         names = np.concatenate([np.flatnonzero(face.kept), len(face.kept) + border])
         plan = self._order.plan(pattern, names, face.A.nnz, (self._budget, allowance), self._monitor.seconds_left())
         if plan is not None and plan.fits(self._budget, allowance):
-            self._factor, self._round_cost = kernels.Factor(face.A, pattern.border, *plan.tree), plan.cost
+            self._factor, self._round_cost = kernels.Factor(face.A, pattern.border, *plan.tree, retired), plan.cost

@@ -29,7 +29,15 @@ class Diagonal(Metric):
 
 @final
 class Factor(Metric):
-    def __init__(self, A: Matrix, long_columns: Ids, order: Indices, parent: Indices, count: Indices) -> None: ...
+    def __init__(
+        self,
+        A: Matrix,
+        long_columns: Ids,
+        order: Indices,
+        parent: Indices,
+        count: Indices,
+        retired: Factor | None = None,
+    ) -> None: ...
     def renew(self, weights: Vector, extra: Vector, seconds: float) -> bool: ...
 
 def run_round(

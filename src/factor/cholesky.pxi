@@ -86,7 +86,7 @@ cdef inline void factor_column(const Factoring* F, Py_ssize_t j, double* column,
     cdef Term term
     cdef double factor
     cdef Py_ssize_t t, q
-    for t in range(F.S.terms_at[j], F.S.terms_at[j + 1]):
+    for t in range(F.S.terms_of[j].first, F.S.terms_of[j].end):
         term = F.S.terms[t]
         factor = F.S.weights[term.weight] * value[term.lead]
         for q in range(term.first, term.end):
@@ -109,7 +109,7 @@ cdef void assemble(const Factoring* F, const Panel* panel, const int32_t* local,
         out = F.S.values + panel.values_at + c * panel.height
         memset(out, 0, panel.height * sizeof(double))
         out[c] = F.diagonal[panel.first + c]
-        for t in range(F.S.terms_at[panel.first + c], F.S.terms_at[panel.first + c + 1]):
+        for t in range(F.S.terms_of[panel.first + c].first, F.S.terms_of[panel.first + c].end):
             term = F.S.terms[t]
             factor = F.S.weights[term.weight] * value[term.lead]
             for q in range(term.first, term.end):
@@ -159,7 +159,7 @@ cdef void apply_updates(const Factoring* F, int32_t s, const Scratch* X, int32_t
     cdef int64_t k
     if panel.attached != NONE:
         apply_update(F, panel, Update(panel.attached, 0), X, low, high)
-    for k in range(F.S.updates_at[s], F.S.updates_at[s + 1]):
+    for k in range(F.S.updates_of[s].first, F.S.updates_of[s].end):
         apply_update(F, panel, F.S.updates[k], X, low, high)
 
 

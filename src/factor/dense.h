@@ -4,14 +4,23 @@
 #include <stddef.h>
 #include <stdint.h>
 
-/* out[c] = columns[c] @ v for four columns. Both versions add in the same order. */
-static inline void clp_four_dots(ptrdiff_t size, const double **columns, const double *v, double *out) {
+/* The solves are bound by memory, and a panel's columns are too short for the processor to see a stream in them. So
+   these two fetch the entries `ahead` places on. With and without vectors they add in the same order. */
+#ifdef __GNUC__
+typedef double clp_lanes __attribute__((vector_size(32), aligned(8), may_alias));
+#define CLP_AT(address) (*(clp_lanes *)(address))
+#endif
+
+/* out[c] = columns[c] @ v for four columns. */
+static inline void clp_four_dots(ptrdiff_t size, const double **columns, ptrdiff_t ahead, const double *v, double *out) {
     ptrdiff_t r = 0;
 #ifdef __GNUC__
-    typedef double lanes __attribute__((vector_size(32), aligned(8), may_alias));
-    lanes sums[4] = {{0}, {0}, {0}, {0}};
+    clp_lanes sums[4] = {{0}, {0}, {0}, {0}};
     for (; r + 4 <= size; r += 4)
-        for (int c = 0; c < 4; c++) sums[c] += *(const lanes *)(columns[c] + r) * *(const lanes *)(v + r);
+        for (int c = 0; c < 4; c++) {
+            __builtin_prefetch(columns[c] + r + ahead);
+            sums[c] += CLP_AT(columns[c] + r) * CLP_AT(v + r);
+        }
 #else
     double sums[4][4] = {{0}};
     for (; r + 4 <= size; r += 4)
@@ -22,6 +31,20 @@ static inline void clp_four_dots(ptrdiff_t size, const double **columns, const d
     for (; r < size; r++)
         for (int c = 0; c < 4; c++) rest[c] += columns[c][r] * v[r];
     for (int c = 0; c < 4; c++) out[c] = ((sums[c][0] + sums[c][2]) + (sums[c][1] + sums[c][3])) + rest[c];
+}
+
+/* v -= the sum of columns[c] * x[c] for four columns. */
+static inline void clp_subtract_four(ptrdiff_t size, const double **columns, ptrdiff_t ahead, const double *x, double *v) {
+    const double *a = columns[0], *b = columns[1], *c = columns[2], *d = columns[3];
+    const double xa = x[0], xb = x[1], xc = x[2], xd = x[3];
+    ptrdiff_t r = 0;
+#ifdef __GNUC__
+    for (; r + 4 <= size; r += 4) {
+        for (int k = 0; k < 4; k++) __builtin_prefetch(columns[k] + r + ahead);
+        CLP_AT(v + r) -= (CLP_AT(a + r) * xa + CLP_AT(b + r) * xb) + (CLP_AT(c + r) * xc + CLP_AT(d + r) * xd);
+    }
+#endif
+    for (; r < size; r++) v[r] -= (a[r] * xa + b[r] * xb) + (c[r] * xc + d[r] * xd);
 }
 
 /* out[c][place[r]] += sum over k of left[k * stride + r] * right[k, c], for r < rows and c < columns.

@@ -42,6 +42,7 @@ cdef class Factor(Metric):
 
     `long_columns` go into the border, as rows m, m + 1 and so on. `order`, `parent` and `count`
     are what `ordering.analyse` gives for the bordered pattern. Call `renew` before `solve`.
+    A `retired` factor gives up its memory to this one, and can no longer be used.
     """
 
     cdef Arena arena
@@ -55,10 +56,12 @@ cdef class Factor(Metric):
     cdef const int64_t[::1] long_columns
 
     def __init__(self, Matrix A, const int64_t[::1] long_columns, const int32_t[::1] order, const int32_t[::1] parent,
-                 const int32_t[::1] count):
+                 const int32_t[::1] count, Factor retired=None):
         cdef Layout* L = &self.layout
-        cdef Arena arena = Arena()
+        cdef Arena arena = Arena() if retired is None else retired.arena.rewound()
         cdef Py_ssize_t k, tallest = 0
+        if retired is not None:
+            retired.m, retired.arena = -1, Arena()
         for length in (order.shape[0], parent.shape[0], count.shape[0]):
             expect_length("the tree", length, A.csc.m + long_columns.shape[0])
         self.m, self.n, self.matrix, self.long_columns, self.arena = A.csc.m, A.csc.n, A, long_columns, arena

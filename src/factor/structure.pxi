@@ -3,6 +3,9 @@
 # A column of A and a thin column of L enter the factor in the same way, as weight * column @ column.T, where the
 # weight of L's is minus its pivot. So they share one list of entries, and one of terms.
 
+cdef extern from "common/prefetch.h" nogil:
+    void clp_prefetch(const void* address)
+
 cdef enum:
     # What a column of A is, unless it is a row of the border.
     SPARSE = -1
@@ -10,6 +13,8 @@ cdef enum:
     # Columns of A are multiplied in dense blocks from this length, on the rows of a supernode of this width.
     BLOCK_LENGTH = 16
     BLOCK_HOST = 8
+    # With more rows than this, A and the factor's lists no longer fit in the cache.
+    CACHED_ROWS = 15000
 
 # And only if they have this share of the block's rows: the work goes with its square, and dense is eight times faster.
 cdef double BLOCK_SHARE = 0.35
@@ -22,15 +27,18 @@ ctypedef struct Term:
 ctypedef struct Update:
     int32_t source, offset
 
+ctypedef struct Span:
+    int32_t first, end
+
 ctypedef struct Structure:
     # The entries of A's columns, of the border, and of L's thin columns, with rows in elimination order.
     int32_t* row
     double* value
     int32_t* start       # of each thin column
     Term* terms
-    int32_t* terms_at    # for each column
+    Span* terms_of       # each column
     Update* updates
-    int64_t* updates_at  # for each panel
+    Span* updates_of     # each panel
     # The factor's columns, then A's, then a 1, then A's columns in blocks once more.
     double* weights
     int32_t* blocked     # those columns
@@ -46,15 +54,23 @@ ctypedef struct Stop:
 
 ctypedef struct Cursor:
     int32_t place   # of the column's next entry
+    int32_t end
     int32_t role    # its row in the border, SPARSE, or IN_BLOCK minus the first row of its block
     int32_t lowest  # the stop of its first row, from which the paths to its other rows lead
 
+# What listing one section's rows needs. Each section has its own room for terms, updates and entries of the border.
 ctypedef struct Walk:
     const Layout* L
     Structure* S
+    const Csc* A
+    const int64_t* long_columns
+    const int32_t* rank
+    const int32_t* row_start  # A by rows
+    const int32_t* column
+    const int32_t* source
     Stop* stop
-    int32_t terms
-    int64_t updates
+    Cursor* cursor
+    int32_t terms, updates, free
 
 
 cdef inline int32_t supernode_width(const Layout* L, int32_t j) noexcept nogil:
@@ -102,47 +118,98 @@ cdef void set_stops(const Layout* L, Structure* S, Stop* stop, int32_t place) no
     S.start[L.size] = place
 
 
-cdef void list_rows(Walk W, const Csc* A, const int64_t* long_columns, Cursor* cursor, const int32_t* row_start,
-                    const int32_t* column, const int32_t* source) noexcept nogil:
-    """Go through the rows in elimination order, which leaves every list sorted. A is given by rows as well."""
-    cdef const Layout* L = W.L
-    cdef Structure* S = W.S
-    cdef Cursor* at
-    cdef int32_t i, j, k, goal, given, first, one = A.start[A.n], free = one + 1, unit = L.size + A.n
-    S.value[one] = 1
-    for i in range(L.size):
-        S.terms_at[i], goal, given, first = W.terms, stop_of(L, i), L.order[i], free
-        W.stop[goal].seen = i
-        if L.owner[i] != NONE:
-            if L.panel[L.owner[i]].first == i:
-                S.updates_at[L.owner[i]] = W.updates
-            if L.panel[L.owner[i]].own:
-                L.rows[L.panel[L.owner[i]].rows_at + i - goal] = i
-                W.stop[goal].filled += 1
-        if given >= A.m:
-            j = long_columns[given - A.m]
-            add_term(&W, one, cursor[j].place, A.start[j + 1], unit)
-            for k in range(A.start[j], cursor[j].place):
-                walk_up(&W, stop_of(L, S.row[k]), i, goal)
-            continue
-        for k in range(row_start[given], row_start[given + 1]):
-            j = column[k]
-            at = &cursor[j]
-            S.row[at.place], S.value[at.place] = i, A.value[source[k]]
+cdef inline void list_border_row(Walk* W, int32_t i, int32_t goal) noexcept nogil:
+    """A long column is a row of the factor as far as the diagonal, and a column of it from there on."""
+    cdef const Csc* A = W.A
+    cdef int32_t k, other, j = W.long_columns[W.L.order[i] - A.m], end = A.start[j]
+    for k in range(A.start[j], A.start[j + 1]):
+        other = W.rank[A.row[k]]
+        if other < i:
+            walk_up(W, stop_of(W.L, other), i, goal)
+        else:
+            W.S.row[end], W.S.value[end] = other, A.value[k]
+            end += 1
+    add_term(W, A.start[A.n], A.start[j], end, W.L.size + A.n)
+
+
+cdef inline void list_row(Walk* W, int32_t i, int32_t goal) noexcept nogil:
+    cdef const Csc* A = W.A
+    cdef int32_t* row = W.S.row
+    cdef double* value = W.S.value
+    cdef Cursor at
+    cdef int32_t j, k, first = W.free
+    for k in range(W.row_start[W.L.order[i]], W.row_start[W.L.order[i] + 1]):
+        j = W.column[k]
+        at = W.cursor[j]
+        if at.role > i:
+            row[W.free], value[W.free] = at.role, A.value[W.source[k]]
+            W.free += 1
+        elif at.role >= 0:
+            walk_up(W, stop_of(W.L, at.role), i, goal)
+        else:
+            row[at.place], value[at.place] = i, A.value[W.source[k]]
             if at.role == SPARSE or i < IN_BLOCK - at.role:
-                add_term(&W, at.place, at.place, A.start[j + 1], L.size + j)
-            at.place += 1
-            if at.role < 0:
-                at.lowest = min(at.lowest, goal)
-                walk_up(&W, at.lowest, i, goal)
-            elif at.role < i:
-                walk_up(&W, stop_of(L, at.role), i, goal)
-            else:
-                S.row[free], S.value[free] = at.role, A.value[source[k]]
-                free += 1
-        if free > first:
-            add_term(&W, one, first, free, unit)
-    S.terms_at[L.size], S.updates_at[L.panels] = W.terms, W.updates
+                add_term(W, at.place, at.place, at.end, W.L.size + j)
+            W.cursor[j].place, W.cursor[j].lowest = at.place + 1, min(at.lowest, goal)
+            walk_up(W, min(at.lowest, goal), i, goal)
+    if W.free > first:
+        add_term(W, A.start[A.n], first, W.free, W.L.size + A.n)
+
+
+cdef inline void fetch_rows(const Walk* W, const int32_t* order) noexcept nogil:
+    """The elimination order jumps about in A, so each link of a row's data is asked for some rows ahead."""
+    cdef int32_t k, first
+    clp_prefetch(W.row_start + order[12])
+    first = W.row_start[min(order[8], W.A.m)]
+    clp_prefetch(W.column + first)
+    clp_prefetch(W.source + first)
+    for k in range(W.row_start[min(order[4], W.A.m)], W.row_start[min(order[4] + 1, W.A.m)]):
+        clp_prefetch(W.cursor + W.column[k])
+        clp_prefetch(W.A.value + W.source[k])
+
+
+cdef void list_section(void* arguments, int part) noexcept nogil:
+    """Go through a section's rows in elimination order, which leaves every list sorted. The top comes last."""
+    cdef Walk W = (<Walk*>arguments)[part]
+    cdef const Layout* L = W.L
+    cdef int32_t i, s, goal, first
+    cdef bint fetch = L.size > CACHED_ROWS
+    for i in range(L.section[part].first, L.section[part].end):
+        if fetch and i + 12 < L.size:
+            fetch_rows(&W, L.order + i)
+        s, goal, first = L.owner[i], stop_of(L, i), W.terms
+        W.stop[goal].seen = i
+        if supernode_width(L, i):
+            if i == goal:
+                W.S.updates_of[s].first = W.updates
+            L.rows[L.panel[s].rows_at + i - goal] = i
+            W.stop[goal].filled += 1
+        if L.order[i] < W.A.m:
+            list_row(&W, i, goal)
+        else:
+            list_border_row(&W, i, goal)
+        W.S.terms_of[i] = Span(first, W.terms)
+        if s != NONE:
+            W.S.updates_of[s].end = W.updates
+
+
+cdef void list_rows(Walk W, Walk* walks, int32_t border_room) noexcept nogil:
+    """No section has more terms or updates than its rows and columns have entries. The top takes what is left."""
+    cdef const Layout* L = W.L
+    cdef const Section* section
+    cdef int32_t k, part, given
+    for part in range(L.parts):
+        walks[part], section = W, &L.section[part]
+        W.free += border_room
+        W.terms += W.S.start[section.end] - W.S.start[section.first] + section.end - section.first
+        for k in range(section.first, section.end):
+            given = L.order[k]
+            W.terms += W.row_start[given + 1] - W.row_start[given] if given < W.A.m else 0
+        for k in range(section.first_panel, section.end_panel):
+            W.updates += L.panel[k].height if L.panel[k].own else 0
+    walks[L.parts] = W
+    run_job(L.pool, L.parts, list_section, walks)
+    list_section(walks, L.parts)
 
 
 cdef void form_blocks(Layout* L, Structure* S, const Csc* A, const int32_t* rank, Cursor* cursor, int32_t* chain,
@@ -206,38 +273,41 @@ cdef void fill_blocks(const Layout* L, const Structure* S, const Csc* A, int32_t
 
 
 cdef int find_structure(Structure* S, Layout* L, Arena arena, const Csc* A, const int64_t[::1] long_columns) except -1:
-    cdef Arena brief = Arena()
     cdef Py_ssize_t j, k, size = L.size, nonzeros = A.start[A.n]
     cdef int64_t thin = 0, border = 0
     for j in range(size):
         thin += L.count[j] - 1 if L.owner[j] == NONE else 0
     for k in range(long_columns.shape[0]):
         border += A.start[long_columns[k] + 1] - A.start[long_columns[k]]
-    if nonzeros + border + thin + size >= INT32_MAX:
+    cdef int64_t thin_at = nonzeros + 1 + (L.parts + 1) * border
+    if thin_at + 2 * (thin + size) >= INT32_MAX or 2 * L.row_count >= INT32_MAX:
         raise MemoryError("the factor's sparse columns are more than 32-bit indices can hold")
-    S.row, S.value = arena.indices(nonzeros + 1 + border + thin), arena.numbers(nonzeros + 1 + border + thin)
-    S.start, S.terms_at, S.blocked = arena.indices(size + 1), arena.indices(size + 1), arena.indices(A.n)
-    S.terms = <Term*>arena.take(nonzeros - border + thin + size, sizeof(Term))
-    S.updates = <Update*>arena.take(L.row_count, sizeof(Update))
-    S.updates_at = <int64_t*>arena.take(L.panels + 1, sizeof(int64_t))
-    L.rows = arena.indices(L.row_count)
-    cdef Cursor* cursor = <Cursor*>brief.take(A.n, sizeof(Cursor))
-    cdef Stop* stop = <Stop*>brief.take(size, sizeof(Stop))
-    cdef int32_t* rank = brief.indices(2 * size + 1)
+    S.row, S.value = arena.indices(thin_at + thin), arena.numbers(thin_at + thin)
+    S.start, S.blocked, L.rows = arena.indices(size + 1), arena.indices(A.n), arena.indices(L.row_count)
+    S.terms = <Term*>arena.take(nonzeros + 2 * thin + size, sizeof(Term))
+    S.terms_of = <Span*>arena.take(size, sizeof(Span))
+    S.updates = <Update*>arena.take(2 * L.row_count, sizeof(Update))
+    S.updates_of = <Span*>arena.take(L.panels, sizeof(Span))
+    cdef Cursor* cursor = <Cursor*>arena.take(A.n, sizeof(Cursor))
+    cdef Stop* stop = <Stop*>arena.take(size, sizeof(Stop))
+    cdef Walk* walks = <Walk*>arena.take(L.parts + 1, sizeof(Walk))
+    cdef const int64_t* bordered = &long_columns[0] if long_columns.shape[0] else NULL
+    cdef int32_t* rank = arena.indices(2 * size + 1)
     cdef int32_t* row_start = rank + size
-    cdef int32_t* column = brief.indices(2 * nonzeros + A.n)
+    cdef int32_t* column = arena.indices(2 * nonzeros + A.n)
     with nogil:
         for j in range(size):
             rank[L.order[j]] = j
         for j in range(A.n):
-            cursor[j] = Cursor(A.start[j], SPARSE, INT32_MAX)
+            cursor[j] = Cursor(A.start[j], A.start[j + 1], SPARSE, INT32_MAX)
         for k in range(long_columns.shape[0]):
             cursor[long_columns[k]].role = rank[A.m + k]
+        S.value[nonzeros] = 1
         form_blocks(L, S, A, rank, cursor, column, row_start)
         transpose_pattern(A.m, A.n, A.start, A.row, row_start, column, column + nonzeros)
-        set_stops(L, S, stop, nonzeros + 1 + border)
-        list_rows(Walk(L, S, stop, 0, 0), A, &long_columns[0] if long_columns.shape[0] else NULL, cursor, row_start,
-                  column, column + nonzeros)
+        set_stops(L, S, stop, thin_at)
+        list_rows(Walk(L, S, A, bordered, rank, row_start, column, column + nonzeros, stop, cursor, 0, 0,
+                       nonzeros + 1), walks, border)
     S.weights, S.values = arena.numbers(size + A.n + 1 + S.blocked_count), arena.numbers(L.value_count)
     with nogil:
         fill_blocks(L, S, A, rank)

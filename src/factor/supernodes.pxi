@@ -227,13 +227,12 @@ cdef inline void attach(Layout* L, int32_t block, int32_t supernode) noexcept no
 cdef int lay_out(Layout* L, Arena arena, const int32_t* order, const int32_t* parent, const int32_t* count,
                  Py_ssize_t spare_panels) except -1:
     """Renumber and group the columns of a postordered tree, given the layout's size and parts."""
-    cdef Arena brief = Arena()
     cdef Py_ssize_t j, size = L.size, dense = 0
-    cdef int32_t* space = brief.indices(7 * size + sorting_keys(size, L.parts))
+    cdef int32_t* space = arena.indices(7 * size + sorting_keys(size, L.parts))
     cdef Tree T = Tree(size, parent, count, space, space + size, space + 2 * size, space + 3 * size)
     cdef int32_t* old = space + 4 * size
     cdef int32_t* new = space + 5 * size
-    cdef double* work = brief.numbers(size + L.parts)
+    cdef double* work = arena.numbers(size + L.parts)
     L.order = arena.indices(4 * size)
     L.owner, L.parent, L.count = L.order + size, L.order + 2 * size, L.order + 3 * size
     L.section = <Section*>arena.take(L.parts + 1, sizeof(Section))

@@ -3,7 +3,8 @@
 # Each thread works in a vector of its own, of which it uses its section and the top.
 
 cdef extern from "factor/dense.h" nogil:
-    void clp_four_dots(Py_ssize_t size, const double** columns, const double* v, double* out)
+    void clp_four_dots(Py_ssize_t size, const double** columns, Py_ssize_t ahead, const double* v, double* out)
+    void clp_subtract_four(Py_ssize_t size, const double** columns, Py_ssize_t ahead, const double* x, double* v)
 
 # The threads share a panel of the top from this many entries, which take about twice as long as joining them.
 cdef int64_t LEAST_SHARED_PANEL = 20000
@@ -27,66 +28,63 @@ cdef inline void four_columns(const Solving* X, const Panel* panel, Py_ssize_t f
         columns[c] = X.S.values + panel.values_at + min(first + c, panel.width - 1) * panel.height + row
 
 
+cdef inline Py_ssize_t fetch_distance(const Panel* panel) noexcept nogil:
+    """The next four columns, or about 4 kB on."""
+    return max(4 * <Py_ssize_t>panel.height, 512)
+
+
 cdef void forward_rows(const Solving* X, const Panel* panel, Py_ssize_t low, Py_ssize_t high, double* v,
-                       double* sums) noexcept nogil:
-    """v[rows[low:high]] -= panel[low:high] @ v[its columns]"""
-    cdef const int32_t* rows = X.L.rows + panel.rows_at + low
+                       double* work) noexcept nogil:
+    """Eliminate with a panel's rows from `low` to `high`. They hold either all of its own rows or none."""
+    cdef const int32_t* rows = X.L.rows + panel.rows_at
     cdef const double* column[4]
-    cdef const double* x = v + panel.first
-    cdef double x0, x1, x2, x3
-    cdef Py_ssize_t r, c = 0, width = panel.width, size = high - low
-    while c < width:
-        four_columns(X, panel, c, low, column)
-        x0, x1 = x[c], x[c + 1] if c + 1 < width else 0
-        x2, x3 = x[c + 2] if c + 2 < width else 0, x[c + 3] if c + 3 < width else 0
-        if c == 0:
-            for r in range(size):
-                sums[r] = (column[0][r] * x0 + column[1][r] * x1) + (column[2][r] * x2 + column[3][r] * x3)
-        else:
-            for r in range(size):
-                sums[r] += (column[0][r] * x0 + column[1][r] * x1) + (column[2][r] * x2 + column[3][r] * x3)
+    cdef double[4] x
+    cdef Py_ssize_t k, r, end, first = low, c = 0, own = 0 if low else panel.own
+    cdef double* solved = work if own else v + panel.first
+    for r in range(own):
+        work[r] = v[panel.first + r]
+    for r in range(low + own, high):
+        work[r] = 0
+    while c < panel.width:
+        end = min(c + 4, <Py_ssize_t>panel.width)
+        if own:
+            four_columns(X, panel, c, 0, column)
+            for k in range(c, end - 1):
+                for r in range(k + 1, end):
+                    work[r] -= column[k - c][r] * work[k]
+            first = end
+        for k in range(4):
+            x[k] = solved[c + k] if c + k < end else 0
+        four_columns(X, panel, c, first, column)
+        clp_subtract_four(high - first, column, fetch_distance(panel), x, work + first)
         c += 4
-    for r in range(size):
-        v[rows[r]] -= sums[r]
+    for r in range(own):
+        v[panel.first + r] = work[r]
+    for r in range(low + own, high):
+        v[rows[r]] += work[r]
 
 
 cdef void backward_rows(const Solving* X, const Panel* panel, Py_ssize_t low, Py_ssize_t high, const double* v,
-                        double* sums) noexcept nogil:
-    """sums = panel[low:high].T @ v[rows[low:high]]"""
-    cdef const int32_t* rows = X.L.rows + panel.rows_at + low
+                        double* work, double* out) noexcept nogil:
+    """out -= panel[low:high].T @ v[rows[low:high]], where the values of its own rows are those of `out`."""
+    cdef const int32_t* rows = X.L.rows + panel.rows_at
     cdef const double* column[4]
-    cdef double* gathered = sums + TILE
-    cdef Py_ssize_t r, c = 0
-    for r in range(high - low):
-        gathered[r] = v[rows[r]]
-    while c < panel.width:
-        four_columns(X, panel, c, low, column)
-        clp_four_dots(high - low, column, gathered, sums + c)
-        c += 4
-
-
-cdef inline void forward_triangle(const Solving* X, const Panel* panel, double* x) noexcept nogil:
-    cdef const double* column = X.S.values + panel.values_at
-    cdef double factor
-    cdef Py_ssize_t c, r
-    for c in range(panel.own - 1):
-        factor = x[c]
-        for r in range(c + 1, panel.own):
-            x[r] -= column[r] * factor
-        column += panel.height
-
-
-cdef inline void backward_triangle(const Solving* X, const Panel* panel, const double* sums, double* x) noexcept nogil:
-    """By rows, since each of the dot products by columns would wait for the one before."""
-    cdef const double* values = X.S.values + panel.values_at
-    cdef double factor
-    cdef Py_ssize_t c, r
-    for c in range(panel.width):
-        x[c] = x[c] * X.inverse_pivots[panel.first + c] - sums[c]
-    for r in range(panel.own - 1, 0, -1):
-        factor = x[r]
-        for c in range(r):
-            x[c] -= values[c * panel.height + r] * factor
+    cdef double[4] sums
+    cdef Py_ssize_t k, r, end, first, c = (panel.width - 1) // 4 * 4, own = 0 if low else panel.own
+    for r in range(low + own, high):
+        work[r] = v[rows[r]]
+    while c >= 0:
+        end = min(c + 4, <Py_ssize_t>panel.width)
+        first = end if own else low
+        four_columns(X, panel, c, first, column)
+        clp_four_dots(high - first, column, -fetch_distance(panel), work + first, sums)
+        for k in range(end - 1, c - 1, -1):
+            out[k] -= sums[k - c]
+            if own:
+                for r in range(k + 1, end):
+                    out[k] -= column[k - c][r - first] * work[r]
+                work[k] = out[k]
+        c -= 4
 
 
 cdef inline Py_ssize_t row_of_part(const Solving* X, int part) noexcept nogil:
@@ -101,8 +99,9 @@ cdef void forward_rows_job(void* arguments, int part) noexcept nogil:
 
 cdef void backward_rows_job(void* arguments, int part) noexcept nogil:
     cdef const Solving* X = <Solving*>arguments
-    backward_rows(X, X.shared, row_of_part(X, part), row_of_part(X, part + 1), X.vectors,
-                  X.vectors + part * X.stride + X.L.size)
+    cdef double* sums = X.vectors + part * X.stride + X.L.size
+    memset(sums, 0, TILE * sizeof(double))
+    backward_rows(X, X.shared, row_of_part(X, part), row_of_part(X, part + 1), X.vectors, sums + TILE, sums)
 
 
 cdef inline bint is_shared(const Solving* X, int part, const Panel* panel) noexcept nogil:
@@ -122,29 +121,30 @@ cdef void forward_section(Solving X, int part, double* v) noexcept nogil:
             v[row[q]] -= value[q] * x
     for j in range(section.first_panel, section.end_panel):
         X.shared = &X.L.panel[j]
-        forward_triangle(&X, X.shared, v + X.shared.first)
         if is_shared(&X, part, X.shared):
+            forward_rows(&X, X.shared, 0, X.shared.own, v, v + X.L.size)
             run_job(X.L.pool, X.L.parts, forward_rows_job, &X)
         else:
-            forward_rows(&X, X.shared, X.shared.own, X.shared.height, v, v + X.L.size)
+            forward_rows(&X, X.shared, 0, X.shared.height, v, v + X.L.size)
 
 
 cdef void backward_section(Solving X, int part, double* v) noexcept nogil:
     cdef const Section* section = &X.L.section[part]
     cdef const int32_t* start = X.S.start
     cdef const int32_t* order = X.L.order
-    cdef double* sums = v + X.L.size
-    cdef Py_ssize_t j, c, other
+    cdef double* x
+    cdef Py_ssize_t j, c, other, height
     for j in range(section.end_panel - 1, section.first_panel - 1, -1):
-        X.shared = &X.L.panel[j]
+        X.shared, x, height = &X.L.panel[j], v + X.L.panel[j].first, X.L.panel[j].height
+        for c in range(X.shared.width):
+            x[c] *= X.inverse_pivots[X.shared.first + c]
         if is_shared(&X, part, X.shared):
             run_job(X.L.pool, X.L.parts, backward_rows_job, &X)
-            for other in range(1, X.L.parts):
+            for other in range(X.L.parts):
                 for c in range(X.shared.width):
-                    sums[c] += sums[other * X.stride + c]
-        else:
-            backward_rows(&X, X.shared, X.shared.own, X.shared.height, v, sums)
-        backward_triangle(&X, X.shared, sums, v + X.shared.first)
+                    x[c] += v[other * X.stride + X.L.size + c]
+            height = X.shared.own
+        backward_rows(&X, X.shared, 0, height, v, v + X.L.size, x)
     for j in range(section.thin_end - 1, section.first - 1, -1):
         v[j] = v[j] * X.inverse_pivots[j] - sparse_dot(X.S.row, X.S.value, start[j], start[j + 1], v)
     for j in range(section.first, section.end):
