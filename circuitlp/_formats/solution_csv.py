@@ -75,7 +75,8 @@ def parse_csv(text: str) -> Saved:
     info, tables = _tables(text)
     check_format(info)
     inner = info["version"] >= 2  # version 1 put an apostrophe at the start only
-    document = info | {key: from_text("'" + value, inner) for key, value in info.items() if isinstance(value, str)}
+    document: dict[str, Any] = dict(info)
+    document |= {key: from_text("'" + value, inner) for key, value in info.items() if isinstance(value, str)}
     document |= dict.fromkeys(("history", "certificate", "trace"))
     document["errors"] = {name: info.get(f"{name}_error") for name in Errors._fields}
     for kind, table in tables.items():
