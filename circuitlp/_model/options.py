@@ -39,13 +39,14 @@ class Options:
             self._expect("max_steps", _is_whole(self.max_steps) and self.max_steps >= 0, "a whole number, 0 or more")
         if self.threads is not None:
             self._expect("threads", _is_whole(self.threads) and self.threads >= 1, "a whole number, 1 or more")
-        if self.method == "paper":
-            self._expect("vertex", not self.vertex, "False with method='paper', whose certificate is for its own x")
         self._expect("vertex", isinstance(self.vertex, bool | np.bool_ | None), "True, False or None")
         if self.vertex is not None:
             object.__setattr__(self, "vertex", bool(self.vertex))
         for name in ("presolve", "verbose", "exact"):
             self._expect(name, isinstance(getattr(self, name), bool | np.bool_), "True or False")
+        if self.exact:
+            self._expect("vertex", self.vertex is not False, "True or None with exact=True, whose answer is a vertex")
+            object.__setattr__(self, "vertex", True)
 
     def _expect(self, name: str, holds: bool, wanted: str) -> None:
         if not holds:

@@ -25,8 +25,8 @@ class Descent:
         start: Vector,
         cost: Vector,
         tau: float,
-        weight: float,
-        smoothness: float,
+        weight: float | Vector,
+        smoothness: float | Vector,
     ) -> None: ...
     @property
     def residual(self) -> Vector: ...
@@ -43,6 +43,7 @@ class Descent:
         patience: int,
         steps: int,
         seconds: float,
+        flat: float = 0,
     ) -> _Ending: ...
 
 def round_cost(c: Vector, units: float) -> Vector: ...

@@ -49,12 +49,13 @@ def r_fgm(
     With a `period` it restarts exactly that often, as in Theorem 2.5, and otherwise when the momentum points uphill.
     """
     lp = inputs.program(A, b, 0, u)
-    x, objective = inputs.point("start", start, lp), descent.potential(lp, lp.c, inputs.work(threads))
-    rules = Rules(inputs.number("accuracy", accuracy, 0) * objective.weight, budget=_budget(max_steps))
+    x, weight = inputs.point("start", start, lp), lp.norm**-2
+    objective = descent.potential(lp, lp.c, descent.printed_metric(lp, lp.c), inputs.work(threads))
+    rules = Rules(inputs.number("accuracy", accuracy, 0) * weight, budget=_budget(max_steps))
     if period is not None:
         rules = replace(rules, period=inputs.number("period", period, 1), restart_uphill=False)
     found = objective.minimise(x, rules)
-    return Minimiser(x, found.value / objective.weight, found.bound / objective.weight, found.steps)
+    return Minimiser(x, found.value / weight, found.bound / weight, found.steps)
 
 
 def round_cost(c: ArrayLike, kappa: float = 1.0) -> Vector:
@@ -91,8 +92,8 @@ def feasible(
     """Feasible: an x in [0, u] with ‖Ax - b‖₁ ≤ δ‖A‖₁. Raises `WrongGuess` if κ̂ is too small or none exists."""
     lp = inputs.program(A, b, 0, u)
     x = np.zeros_like(lp.u)
-    if inputs.positive("delta", delta) < lp.floor:
-        raise OutOfReach(f"δ = {delta:g} is below {lp.floor:.1e}, the least that float64 resolves on this box")
+    if inputs.positive("delta", delta) < lp.floor():
+        raise OutOfReach(f"δ = {delta:g} is below {lp.floor():.1e}, the least that float64 resolves on this box")
     descent.feasible(lp, delta, x, inputs.work(threads, kappa))
     return x
 
@@ -119,8 +120,7 @@ def theta(A: Any, c: ArrayLike, u: ArrayLike, x: ArrayLike, pi: ArrayLike, sigma
     """θ(x, π, σ): how far the columns with a reduced cost above σ in size are from the bounds that it points at."""
     lp = inputs.program(A, 0, c, u)
     x, sigma = inputs.point("x", x, lp), inputs.number("sigma", sigma, 0)
-    reduced = lp.c - lp.A.T @ inputs.vector("pi", pi, len(lp.b))
-    return float(x[reduced > sigma].sum() + (lp.u - x)[reduced < -sigma].sum())
+    return pair.theta(lp, x, inputs.vector("pi", pi, len(lp.b)), sigma)
 
 
 def fix_variables(A: Any, c: ArrayLike, u: ArrayLike, x: ArrayLike, pi: ArrayLike) -> recursion.Fixing:
@@ -196,8 +196,9 @@ def solve_lp(
 def phase_one(A: Any, b: ArrayLike, u: ArrayLike, delta: float, *, threads: int | None = None) -> Solution:
     """Phase I: a δ/2-feasible x, or a `ray` r with bᵀr > uᵀ max(Aᵀr, 0), which proves that there is no feasible one."""
     lp, delta, work = inputs.program(A, b, 0, u), inputs.positive("delta", delta), inputs.work(threads)
-    form = _form(lp)
-    x, ray = driver.doubling(lambda: driver.phase_one(form, delta, work), work)
+    form, x = _form(lp), np.zeros_like(lp.u)
+    ray = driver.doubling(lambda: driver.phase_one(form, delta, x, work), work)
+    x = form.primal(x)
     if ray is None and lp.violation(x) > delta / 2 * lp.norm:
         raise OutOfReach(f"the error stops at {lp.violation(x) / lp.norm:.1e}, which is rounding")
     return Solution(x, None, tuple(work.trace), ray)

@@ -1,4 +1,4 @@
-"""What a primal and a dual point prove about a model with a finite box, whatever the rounding."""
+"""What a primal and a dual point prove about a model in its implied box, whatever the rounding."""
 
 from __future__ import annotations
 
@@ -9,9 +9,13 @@ import numpy as np
 from circuitlp._common.types import Vector
 from circuitlp._model import rays
 from circuitlp._model.certificate import Certificate
+from circuitlp._model.errors import measure, with_allowed_signs
 from circuitlp._model.problem import Problem
 from circuitlp._paper.implied import Box
 from circuitlp._paper.lp import EPS, column_norm, largest, times
+
+# A reduced cost that points at an infinite bound is taken for rounding up to this relative error.
+WRONG_SIGN = 1e-9
 
 
 def _over(size: float, unit: float) -> float:
@@ -22,8 +26,9 @@ def _over(size: float, unit: float) -> float:
 
 
 def _complementarity(multiplier: Vector, value: Vector, lower: Vector, upper: Vector) -> Vector:
-    """Each multiplier times the way from the bound that it points at to the value."""
-    return multiplier * (value - np.where(multiplier > 0, lower, np.where(multiplier < 0, upper, value)))
+    """Each multiplier times the way to the value from the bound that it points at, or from 0 if that is infinite."""
+    bounds = np.where(multiplier > 0, lower, upper)
+    return multiplier * (value - np.where(np.isinf(bounds), 0.0, bounds))
 
 
 def _activity(model: Problem, x: Vector) -> tuple[Vector, Vector]:
@@ -50,6 +55,9 @@ def certify(model: Problem, box: Box, x: Vector, y: Vector) -> Certificate:
     infeasibility = _over(np.maximum(outside + error, 0).sum(), column_norm(model.A))
     gap = _over(_duality_gap(model, box, model.c, x, y), largest(model.c))
     z = model.c - model.A.T @ y
+    leans = np.isinf(np.where(z > 0, box.lower, box.upper)).any() and not measure(model, x, y, 1).columns <= WRONG_SIGN
+    if leans or (with_allowed_signs(y, model.row_lower, model.row_upper) != y).any():
+        gap = math.inf
     slack = np.clip(activity, model.row_lower, model.row_upper)
     worst = max(
         largest(_complementarity(z, x, box.lower, box.upper)),
@@ -60,8 +68,11 @@ def certify(model: Problem, box: Box, x: Vector, y: Vector) -> Certificate:
     return Certificate(y, np.maximum(z, 0), np.maximum(-z, 0), least_delta, infeasibility, gap, *box)
 
 
-def proves_infeasible(model: Problem, box: Box, ray: Vector) -> bool:
-    """Whether `ray` is a proof as the status `infeasible` defines it, with a gain that is more than rounding."""
+def farkas_ray(model: Problem, box: Box, guess: Vector) -> Vector | None:
+    """`guess` as a proof that the status `infeasible` accepts, if it is one and its gain is more than rounding."""
+    if (ray := rays.farkas_proof(model, guess, 1)) is None:
+        return None
     z = times(model.A.T, ray)
-    gain = -_duality_gap(model, box, np.zeros_like(z), np.where(z > 0, box.upper, box.lower), ray)
-    return gain > 0 and rays.proves_infeasible(model, ray, 1)
+    corner = np.where(z > 0, box.upper, box.lower)
+    corner = np.where(np.isinf(corner), np.clip(0.0, box.lower, box.upper), corner)
+    return ray if _duality_gap(model, box, np.zeros_like(z), corner, ray) < 0 else None

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -12,7 +12,7 @@ from circuitlp._common.public import public
 from circuitlp._common.types import Sparse, Vector
 from circuitlp._model.result import Status
 from circuitlp._native import paper as fgm
-from circuitlp._paper.lp import EPS, StandardLP
+from circuitlp._paper.lp import EPS, StandardLP, times
 from circuitlp._paper.work import LimitReached, OutOfReach, Work, WrongGuess
 
 # A projected gradient this small against its own terms is rounding error.
@@ -48,25 +48,56 @@ class Rules:
     """End once the value is below this..."""
     above: float = math.inf
     """...or the minimum is known to be above this."""
+    flat: float = 0.0
+    """End once no column that can move has a reduced cost above this, for the π of `Objective.multipliers`."""
+
+
+class Metric(NamedTuple):
+    """The weights of a function's squares, and a bound on its curvature along each column."""
+
+    cost: float
+    rows: float | Vector
+    columns: float | Vector
+
+    def condition(self) -> float:
+        """What takes the place of ‖A‖₂ in √(L/μ)."""
+        return math.sqrt(np.max(self.columns, initial=0) / np.min(self.rows, initial=np.inf)) or 1.0
+
+
+def printed_metric(lp: StandardLP, cost: Vector) -> Metric:
+    """The weights of F_τ, and one step length for all columns."""
+    return Metric(1.0, lp.norm**-2, float(np.square(cost).sum()) + (lp.spectral_norm / lp.norm) ** 2)
+
+
+def balanced_metric(A: Sparse, cost: Vector) -> Metric:
+    """Each row, the cost among them, over its 1-norm. By Cauchy–Schwarz the columns' 1-norms then bound the curvature.
+
+    Against the weights of F_τ, this keeps L/μ within the paper's bound, which has the smoothness 2n + 2.
+    """
+    sizes, prices = abs(A), np.abs(cost)
+    rows, columns = times(sizes, np.ones(A.shape[1])), times(sizes.T, np.ones(A.shape[0])) + prices
+    return Metric(1 / (float(prices.sum()) or 1.0), 1 / np.where(rows > 0, rows, 1), np.where(columns > 0, columns, 1))
 
 
 class Objective:
-    """``max(0, cost @ x - τ)² / 2 + ‖A @ x - b‖² / (2 norm²)`` on a box. `norm` is ‖A‖₁ or near it."""
+    """``metric.cost * max(0, cost @ x - τ)² / 2 + metric.rows @ (A @ x - b)² / 2`` on a box."""
 
     def __init__(
-        self, A: Sparse, b: Vector, box: tuple[Vector, Vector], cost: Vector, norms: tuple[float, float], work: Work
+        self, A: Sparse, b: Vector, box: tuple[Vector, Vector], cost: Vector, metric: Metric, work: Work
     ) -> None:
         indptr, indices = A.indptr.astype(np.int32, copy=False), A.indices.astype(np.int32, copy=False)
         self._matrix = fgm.Matrix(len(b), indptr, indices, A.data, work.threads)
         self._b, self._box, self._cost, self._work = b, box, cost, work
-        norm, spectral_norm = norms
-        self.weight = norm**-2
-        self.smoothness = float(np.square(cost).sum()) + (spectral_norm / norm) ** 2
+        self.metric = metric
+
+    def multipliers(self, descent: fgm.Descent) -> Vector:
+        """The π for which the gradient is a positive multiple of cost - Aᵀπ. It needs cost @ x above τ."""
+        return self.metric.rows * descent.residual / (descent.alpha * math.sqrt(self.metric.cost))
 
     def minimise(self, x: Vector, rules: Rules, tau: float = 0.0) -> fgm.Descent:
         """Run R-FGM from x, and leave the last point in x even when a limit or Ctrl-C ends the run."""
-        monitor = self._work.monitor
-        descent = fgm.Descent(self._matrix, self._b, *self._box, x, self._cost, tau, self.weight, self.smoothness)
+        monitor, root, (_, rows, columns) = self._work.monitor, math.sqrt(self.metric.cost), self.metric
+        descent = fgm.Descent(self._matrix, self._b, *self._box, x, root * self._cost, root * tau, rows, columns)
         try:
             self._work.obey_limits()
             ending = descent.run(
@@ -74,6 +105,7 @@ class Objective:
                 below=rules.below,
                 above=rules.above,
                 noise=NOISE,
+                flat=root * rules.flat,
                 period=math.ceil(min(rules.period, ENDLESS)),
                 restart_uphill=rules.restart_uphill,
                 patience=PATIENCE,
@@ -91,9 +123,9 @@ class Objective:
         return descent
 
 
-def potential(lp: StandardLP, rounded_cost: Vector, work: Work) -> Objective:
-    """F_τ. With a zero cost and τ = 0 it is ‖Ax - b‖² / (2‖A‖₁²)."""
-    return Objective(lp.A, lp.b, (np.zeros_like(lp.u), lp.u), rounded_cost, (lp.norm, lp.spectral_norm), work)
+def potential(lp: StandardLP, rounded_cost: Vector, metric: Metric, work: Work) -> Objective:
+    """F_τ. With a zero cost and τ = 0 it is the weighted square of Ax - b."""
+    return Objective(lp.A, lp.b, (np.zeros_like(lp.u), lp.u), rounded_cost, metric, work)
 
 
 def scheduled(accuracy: float, initial: float, condition: float) -> Rules:
@@ -103,10 +135,26 @@ def scheduled(accuracy: float, initial: float, condition: float) -> Rules:
     return Rules(accuracy, period, budget=period * max(math.ceil(shrinkage / 2), 1))
 
 
+def least_squares(lp: StandardLP, delta: float, x: Vector, work: Work) -> Vector:
+    """Move x to a δ-feasible point, or as near as the box and float64 allow. Returns the weighted b - Ax.
+
+    Raises `WrongGuess` if that takes more steps than Theorem 4.1 gives it.
+    """
+    no_cost = np.zeros_like(lp.u)
+    objective = potential(lp, no_cost, metric := balanced_metric(lp.A, no_cost), work)
+    # ‖r‖₁² ≤ (Σ 1/wᵢ)(Σ wᵢ rᵢ²)
+    accuracy = (max(delta, lp.floor(x)) * lp.norm) ** 2 / (2 * float(np.sum(1 / metric.rows)) or 1.0)
+    initial = float(np.sum(metric.rows * np.square(lp.A @ x - lp.b))) / 2
+    rules = scheduled(accuracy, initial, metric.condition() * lp.m * work.kappa)
+    descent = objective.minimise(x, replace(rules, accuracy=0, below=accuracy))
+    if descent.steps >= rules.budget and descent.value > accuracy:
+        raise WrongGuess(f"Feasible found no feasible point within its {rules.budget:,} steps")
+    return metric.rows * descent.residual
+
+
 def feasible(lp: StandardLP, delta: float, x: Vector, work: Work) -> None:
     """Feasible (Theorem 4.1): move x to a δ-feasible point, or as near as float64 resolves."""
-    accuracy = max(delta, lp.floor) ** 2 / (2 * lp.m)
-    initial = (lp.violation(x) / lp.norm) ** 2 / 2
-    rules = scheduled(accuracy, initial, lp.spectral_norm * lp.m * work.kappa)
-    if potential(lp, np.zeros_like(lp.u), work).minimise(x, rules).value > accuracy:
-        raise WrongGuess(f"Feasible found no feasible point within its {rules.budget:,} steps")
+    floor = lp.floor(x)
+    least_squares(lp, delta, x, work)
+    if lp.violation(x) > max(delta, floor, lp.floor(x)) * lp.norm:
+        raise WrongGuess("Feasible found no feasible point")

@@ -1,4 +1,4 @@
-"""The finite box that the paper needs, from the bounds that the rows imply, and the way back for a dual point."""
+"""The bounds that the rows imply, and the way back for a dual point that leans on them."""
 
 from __future__ import annotations
 
@@ -7,12 +7,12 @@ from typing import NamedTuple
 import numpy as np
 
 from circuitlp._common.types import Ids, Vector
-from circuitlp._model.problem import Problem, label
+from circuitlp._model.problem import Problem
 from circuitlp._paper.lp import EPS
 
 
 class Box(NamedTuple):
-    """Finite bounds that every feasible point keeps, and a line (column, row, side) for each that is not given."""
+    """Bounds that every feasible point keeps, and a line (column, row, side) for each that is not given."""
 
     lower: Vector
     upper: Vector
@@ -37,11 +37,11 @@ def _candidates(model: Problem, lower: Vector, upper: Vector, sign: int) -> tupl
 
 
 def implied_box(model: Problem) -> Box:
-    """Replace each infinite bound by one that a single row implies, until none is left, or name a column that stays."""
+    """Replace each infinite bound by one that a single row implies, for as long as there is one."""
     lower, upper = model.lower.copy(), model.upper.copy()
     columns = np.repeat(np.arange(len(lower)), np.diff(model.A.indptr))
     lines = [np.zeros((0, 3), np.int64)]
-    while (missing := np.isinf(lower) | np.isinf(upper)).any():
+    while np.isinf(lower).any() or np.isinf(upper).any():
         known = len(lines)
         for sign in (1, -1):
             sides, limits = _candidates(model, lower, upper, sign)
@@ -55,12 +55,7 @@ def implied_box(model: Problem) -> Box:
                     bounds[found] = side * np.maximum(limits[tightest], side * opposite[found])
                     lines.append(np.column_stack([found, model.A.indices[tightest], np.full(len(found), side)]))
         if len(lines) == known:
-            j = int(np.argmax(missing))
-            raise ValueError(
-                f"{label('column', j, model.column_names)} has no finite {'upper' if np.isinf(upper[j]) else 'lower'}"
-                " bound, given or implied by a row, and method='paper' needs one. Give it a bound, or use the default"
-                " method, 'adaptive'."
-            )
+            break
     return Box(lower, upper, np.concatenate(lines))
 
 

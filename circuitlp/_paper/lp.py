@@ -12,7 +12,7 @@ from circuitlp._common.types import Sparse, Vector
 
 EPS = float(np.finfo(np.float64).eps)
 
-# τ and b - Ax carry errors of a few EPS·‖u‖₁. The search on τ has to land in a window of half this width.
+# τ and b - Ax carry errors of a few EPS·‖x‖₁. The search on τ has to land in a window of half this width.
 RESOLUTION = 64 * EPS
 
 # The squares of larger numbers, times the constants, overflow, and those of their inverses vanish.
@@ -73,10 +73,10 @@ class StandardLP:
         """‖u‖₁"""
         return float(self.u.sum())
 
-    @property
-    def floor(self) -> float:
-        """The least residual, over ‖A‖₁, that float64 resolves on this box."""
-        return RESOLUTION * self.capacity
+    def floor(self, x: Vector | None = None) -> float:
+        """The least residual, over ‖A‖₁, that float64 resolves on this box, or on its points of the size of x."""
+        size = np.inf if x is None else max(float(x.sum()), float(np.abs(self.b).sum()) / self.norm, 1.0)
+        return RESOLUTION * min(self.capacity, size)
 
     def violation(self, x: Vector) -> float:
         """‖Ax - b‖₁"""

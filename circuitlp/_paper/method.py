@@ -7,12 +7,15 @@ import math
 import numpy as np
 
 from circuitlp._common.types import Vector
+from circuitlp._model.certificate import Certificate
 from circuitlp._model.errors import measure
 from circuitlp._model.monitor import Monitor
 from circuitlp._model.problem import Problem
 from circuitlp._model.result import Outcome, Status
-from circuitlp._paper.driver import solve_by_doubling
+from circuitlp._paper.check import certify
+from circuitlp._paper.driver import Unbounded, solve_by_doubling
 from circuitlp._paper.form import Form
+from circuitlp._paper.implied import implied_box
 from circuitlp._paper.work import LimitReached, OutOfReach, Work
 
 
@@ -23,15 +26,17 @@ class _Run:
         self.form = Form(model)
         self.work = Work(monitor, threads, self._observe)
         self._best = np.clip(0.0, *self.form.box[:2]), np.zeros(model.A.shape[0])
-        self._best_error = math.inf
+        self._best_error = math.inf, math.inf
 
     def _observe(self, x: Vector, pi: Vector, fixed: float) -> None:
         model, work = self.form.model, self.work
-        # Phase I's duals belong to another cost, and what it fixes is freed again.
-        certificate = self.form.certificate(x, pi if work.phase == 2 else np.zeros_like(pi))
-        point = self.form.primal(x), certificate.pi
-        if (error := max(certificate.infeasibility, certificate.gap)) <= self._best_error:
-            self._best, self._best_error = point, error
+        point = self._best
+        if work.phase != 3:  # whose points are directions
+            certificate = self.form.certificate(x, pi)
+            point = self.form.primal(x), certificate.pi
+            error = max(certificate.infeasibility, certificate.gap), certificate.delta
+            if error <= self._best_error:
+                self._best, self._best_error = point, error
         objective, errors = float(model.c @ point[0]) + model.offset, measure(model, *point, work.threads)
         work.monitor.report(objective, errors, fixed if work.phase == 2 else 0.0, work.kappa, lambda: point)
 
@@ -41,8 +46,26 @@ class _Run:
             return Outcome(Status.INFEASIBLE, x, np.zeros(self.form.model.A.shape[0]), ray, trace=trace)
         return Outcome(Status.OPTIMAL, x, certificate.pi.copy(), certificate=certificate, trace=trace)
 
+    def unbounded(self, x: Vector, ray: Vector, tol: float) -> Outcome:
+        y = np.zeros(self.form.model.A.shape[0])
+        if measure(self.form.model, x, y, self.work.threads).rows <= tol:
+            return Outcome(Status.UNBOUNDED, x, y, ray, trace=tuple(self.work.trace))
+        return self.unfinished(Status.NUMERICAL_ERROR, "the model has no optimum, but no point met each row to tol")
+
     def unfinished(self, status: Status, message: str = "") -> Outcome:
         return Outcome(status, *self._best, message=message, trace=tuple(self.work.trace))
+
+
+def certificate_of(model: Problem, x: Vector, y: Vector) -> Certificate:
+    """What any pair proves on a minimising model."""
+    with np.errstate(over="ignore", invalid="ignore"):
+        return certify(model, implied_box(model), x, y.copy())
+
+
+def needs_provisional_box(model: Problem) -> bool:
+    with np.errstate(over="ignore", invalid="ignore"):
+        lower, upper, _ = implied_box(model)
+    return bool(np.isinf(lower).any() or np.isinf(upper).any())
 
 
 def solve_paper(model: Problem, tol: float, threads: int, monitor: Monitor) -> Outcome:
@@ -55,6 +78,8 @@ def solve_paper(model: Problem, tol: float, threads: int, monitor: Monitor) -> O
         except KeyboardInterrupt:
             monitor.interrupt()
             return run.unfinished(Status.INTERRUPTED)
+        except Unbounded as proof:
+            return run.unbounded(*proof.args, tol)
         except LimitReached as limit:
             return run.unfinished(limit.status)
         except OutOfReach as cause:

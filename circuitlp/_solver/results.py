@@ -20,7 +20,8 @@ def build_result(answer: Answer, run: Run, sense: float) -> Result:
     """`sense` is -1 if the user maximises. The errors on the whole model have the last word on `optimal`."""
     outcome, options, monitor = answer.outcome, run.options, run.monitor
     status = outcome.status
-    if status == Status.OPTIMAL and outcome.certificate is None and not max(answer.errors) <= options.tol:
+    proved = outcome.certificate is not None or outcome.exact is not None
+    if status == Status.OPTIMAL and not proved and not max(answer.errors) <= options.tol:
         status = Status.NUMERICAL_ERROR
     basis = None
     if status == Status.OPTIMAL and outcome.basis is not None:
@@ -41,7 +42,7 @@ def build_result(answer: Answer, run: Run, sense: float) -> Result:
         seconds=monitor.seconds(),
         ray=outcome.ray,
         bound=signed(answer.bound),
-        message=outcome.message or _explain(status, answer),
+        message=_message(status, answer),
         method=options.method,
         tol=float(options.tol),
         history=tuple(monitor.history),
@@ -52,6 +53,13 @@ def build_result(answer: Answer, run: Run, sense: float) -> Result:
         finish_seconds=monitor.finish_seconds,
         exact=in_sense(outcome.exact, sense),
     )
+
+
+def _message(status: Status, answer: Answer) -> str:
+    outcome = answer.outcome
+    if outcome.message and outcome.exact is not None and outcome.ray is not None:
+        return f"{outcome.message}; {_explain(status, answer)}"
+    return outcome.message or _explain(status, answer)
 
 
 def _explain(status: Status, answer: Answer) -> str:

@@ -16,6 +16,8 @@ ROUNDING, MOST_FORGIVEN = 2e-15, 1e-2
 MOST_UNITS = 100
 # Another order of adding may move a reported error by this share of its terms.
 NOISE = 1e-13
+# In the paper's promise, a reduced cost may point at an infinite bound by this relative error, whatever δ is.
+WRONG_SIGN = 1e-9
 
 
 class Primal:
@@ -115,6 +117,8 @@ class Pair:
         feasible = Check("delta-feasible", bool(missed <= allowed), finding, not missed)
 
         bounds, open_columns = pointed_at(self.reduced_costs, *implied_box(model))
+        leans = open_columns.any()
+        open_columns &= ~(self._sign_errors[: len(primal.x)] <= WRONG_SIGN)
         open_rows = self._wrong_sign[len(primal.x) :] > 0
         if open_columns.any() or open_rows.any():
             owner = data.row(np.argmax(open_rows)) if open_rows.any() else data.column(np.argmax(open_columns))
@@ -124,7 +128,7 @@ class Pair:
         gap = to_float(gap + data.dot(primal.activity - data.numbers(self._sides), self.y))
         allowed = delta * np.abs(model.c).max(initial=0.0)
         finding = f"the objective is at most {max(gap, 0):.2e} worse than the optimum; {allowed:.2e} is allowed"
-        return [feasible, Check("delta-optimal", bool(gap <= allowed), finding, gap <= 0)]
+        return [feasible, Check("delta-optimal", bool(gap <= allowed), finding, gap <= 0 and not leans)]
 
 
 def _relative(violation: Vector, terms: Vector, size: Vector, unit: float) -> tuple[Vector, float, float]:

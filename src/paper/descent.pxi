@@ -1,7 +1,9 @@
 # R-FGM, the restarted fast gradient method, over a box. Needs common/deadline.pxi, common/sparse.pxi and
 # common/sweep.pxi. It minimises
 #
-#     F(x) = max(0, cost @ x - tau)² / 2 + weight * ‖A @ x - b‖² / 2
+#     F(x) = max(0, cost @ x - tau)² / 2 + weight @ (A @ x - b)² / 2
+#
+# with steps of 1 / smoothness. `weight` is one number or one for each row, `smoothness` likewise for the columns.
 #
 # Each restart moves the origin to the current point. Steps far below the last bit of x then still count, and the
 # residual keeps its relative accuracy however small it gets, which the duals read off it depend on.
@@ -17,7 +19,7 @@ ctypedef struct Look:
     double value    # F(x)
     double gap      # the largest gradient @ (x - z) over z in the box
     double slope    # the largest entry of the projected gradient
-    double size     # the size of the terms that an entry of the gradient sums, for weight = 1 / ‖A‖₁²
+    double descent  # the largest entry of its square over the smoothness, which is at most 2 F(x)
     double ascent   # gradient @ momentum
 
 
@@ -28,30 +30,31 @@ cdef class Descent:
     cdef Matrix matrix
     cdef Sweep sweep
     cdef const double[::1] cost
-    cdef double[::1] lower, upper, target, x, ahead, travelled, ones, gradient, activity, pull, shortfall
+    cdef double[::1] lower, upper, target, x, ahead, travelled, length, gradient, activity, pull, shortfall
     cdef object start, box
-    cdef double tau, weight, theta
+    cdef double[::1] weight
+    cdef double tau, theta
     cdef bint has_cost
     cdef readonly int64_t steps
     cdef readonly double value, bound, alpha
 
-    def __init__(self, Matrix matrix, b, lower, upper, start, cost, double tau, double weight, double smoothness):
+    def __init__(self, Matrix matrix, b, lower, upper, start, cost, double tau, weight, smoothness):
         cdef Py_ssize_t m = matrix.csc.m, n = matrix.csc.n
         expect_length("b", len(b), m)
         for name, vector in ("lower", lower), ("upper", upper), ("start", start), ("cost", cost):
             expect_length(name, len(vector), n)
-        self.matrix, self.cost, self.weight, self.has_cost = matrix, cost, weight, cost.any()
+        self.matrix, self.cost, self.has_cost = matrix, cost, cost.any()
         self.start, self.box = np.clip(start, lower, upper), (lower, upper)
         self.lower, self.upper, self.target = lower - self.start, upper - self.start, b - matrix.times(self.start)
         self.tau = tau - dot(n, values_of(cost), values_of(self.start))
         self.x, self.ahead, self.travelled, self.gradient = np.zeros((4, n))
         self.activity, self.pull, self.shortfall = np.zeros((3, m))
-        self.ones = np.ones(n)
+        self.weight, self.length = np.full(m, weight, float), 1 / np.full(n, smoothness, float)
         self.theta = 1
         self.sweep = Sweep(
             cost=values_of(self.cost), lower=values_of(self.lower), upper=values_of(self.upper),
-            weights=values_of(self.ones), pull=values_of(self.pull), x=output_of(self.x), ahead=output_of(self.ahead),
-            cost_factor=0, length=1 / smoothness, momentum=0,
+            weights=values_of(self.length), pull=values_of(self.pull), x=output_of(self.x), ahead=output_of(self.ahead),
+            cost_factor=0, length=1, momentum=0,
         )
 
     @property
@@ -68,13 +71,13 @@ cdef class Descent:
 
     def run(
         self, *, double accuracy, double below, double above, double noise, int64_t period, bint restart_uphill,
-        int64_t patience, int64_t steps, double seconds,
+        int64_t patience, int64_t steps, double seconds, double flat=0,
     ):
         """Descend until one of these holds, and return its name.
 
         accurate    F(x) - F* <= accuracy
         settled     F(x) < below, or F* > above
-        stationary  the projected gradient is at most `noise` times the terms that it sums
+        stationary  the projected gradient is at most `noise` times its largest possible size, or `flat` times alpha
         stalled     the bound on F(x) - F* has not halved in `patience` steps
         limit       `steps` or `seconds` are used up
         """
@@ -93,7 +96,7 @@ cdef class Descent:
                     record, halved_at = excess, self.steps
                 accurate = excess <= accuracy
                 settled = look.value < below or self.bound > above
-                stationary = look.slope <= noise * look.size
+                stationary = look.descent <= noise * noise * 2 * look.value or look.slope <= flat * self.alpha
                 stalled = self.steps - halved_at > patience or excess != excess
                 if accurate or settled or stationary or stalled or self.steps >= steps or expired(&deadline):
                     break
@@ -117,12 +120,13 @@ cdef class Descent:
         cdef double* pull = output_of(self.pull)
         cdef double* activity = output_of(self.activity)
         cdef const double* target = values_of(self.target)
-        cdef double previous, weight = self.weight
+        cdef const double* weight = values_of(self.weight)
+        cdef double previous
         cdef Py_ssize_t i, m = self.matrix.csc.m
         cdef int64_t _step
         for _step in range(count):
             for i in range(m):
-                pull[i] = weight * (target[i] - activity[i])
+                pull[i] = weight[i] * (target[i] - activity[i])
             previous, self.theta = self.theta, (1 + sqrt(1 + 4 * self.theta * self.theta)) / 2
             self.sweep.momentum = (previous - 1) / self.theta
             self.sweep.cost_factor = larger(self.overshoot(self.sweep.ahead), 0)
@@ -133,22 +137,22 @@ cdef class Descent:
         """Measure x, and bring `value`, `bound`, `alpha` and `shortfall` up to date."""
         cdef const Csc* A = &self.matrix.csc
         cdef Look look = Look(0, 0, 0, 0, 0)
-        cdef double slope, room, largest = 0
+        cdef double slope, room, projected
         cdef Py_ssize_t i, j
         multiply(A, self.sweep.x, output_of(self.shortfall))
         for i in range(A.m):
             self.shortfall[i] = self.target[i] - self.shortfall[i]
-            self.pull[i] = self.weight * self.shortfall[i]
-            largest = larger(largest, fabs(self.shortfall[i]))
+            self.pull[i] = self.weight[i] * self.shortfall[i]
         self.alpha = larger(self.overshoot(self.sweep.x), 0)
         look.value = (self.alpha * self.alpha + dot(A.m, self.sweep.pull, values_of(self.shortfall))) / 2
-        look.size = self.alpha + largest * sqrt(self.weight)
         multiply_transposed(A, self.sweep.pull, output_of(self.gradient))
         for j in range(A.n):
             slope = self.alpha * self.cost[j] - self.gradient[j]
             room = self.x[j] - self.lower[j] if slope > 0 else self.upper[j] - self.x[j]
             look.gap += fabs(slope) * room if slope != 0 else 0
-            look.slope = larger(look.slope, smaller(fabs(slope), room / self.sweep.length))
+            projected = smaller(fabs(slope), room / self.length[j])
+            look.slope = larger(look.slope, projected)
+            look.descent = larger(look.descent, projected * projected * self.length[j])
             look.ascent += slope * (self.ahead[j] - self.x[j])
         # Convexity gives F* >= F - gap. The best multiple of the same residual, as a dual point, gives a little more.
         if look.gap < 2 * look.value:
