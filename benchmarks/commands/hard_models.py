@@ -15,20 +15,35 @@ from typing import Any
 
 import circuitlp
 from benchmarks.support.harness import print_header, print_row, proved
-from tests.support.hard_families import FAMILIES, instance, judge, reference
+from tests.support.hard_families import FAMILIES, Reference, instance, judge, reference
 
 # A limit in seconds only guards against a hang: these solves take milliseconds.
 TIME_LIMIT = 60
 FAILURES_SHOWN = 5
-VERTEX = {"default": None, "true": True, "false": False}
+SETTINGS: dict[str, Any] = {
+    "default": {},
+    "true": {"vertex": True},
+    "false": {"vertex": False},
+    "exact": {"exact": True},
+}
 
 
-def play(family: str, seed: int, vertex: bool | None) -> list[str]:
+def judge_exactly(problem: circuitlp.Problem, truth: Reference, result: circuitlp.Result) -> str:
+    if result.exact is None:
+        return "unsolved"
+    same = (result.status, result.exact.objective) == (truth.status, truth.objective)
+    return "right" if same and circuitlp.verify(problem, result, exact=True).proved else "wrong"
+
+
+def play(family: str, seed: int, vertex: str) -> list[str]:
     """The verdicts with presolve on and off."""
     problem = instance(family, seed)
     truth, verdicts = reference(problem), []
     for presolve in (True, False):
-        result = circuitlp.solve(problem, presolve=presolve, vertex=vertex, time_limit=TIME_LIMIT, threads=1)
+        result = circuitlp.solve(problem, presolve=presolve, time_limit=TIME_LIMIT, threads=1, **SETTINGS[vertex])
+        if vertex == "exact":
+            verdicts.append(judge_exactly(problem, truth, result))
+            continue
         verdict = judge(truth, result.status, result.objective)
         verdicts.append("wrong" if verdict == "right" and not proved(problem, result) else verdict)
     return verdicts
@@ -48,7 +63,7 @@ def main() -> None:
         "--count", type=int, default=20_000, help="models in all, rounded up to the same for each family"
     )
     parser.add_argument("--first", type=int, default=0, help="the first seed")
-    parser.add_argument("--vertex", choices=VERTEX, default="default")
+    parser.add_argument("--vertex", choices=SETTINGS, default="default", help="exact allows no difference at all")
     parser.add_argument("--record", type=Path, help="keep the verdicts in this file, and go on from those in it")
     arguments = parser.parse_args()
     families, done = arguments.families or list(FAMILIES), read_record(arguments.record)
@@ -63,7 +78,7 @@ def main() -> None:
         for seed in seeds:
             verdicts = done.get((family, seed, arguments.vertex))
             if verdicts is None:
-                verdicts = play(family, seed, VERTEX[arguments.vertex])
+                verdicts = play(family, seed, arguments.vertex)
                 if arguments.record:
                     run = {"family": family, "seed": seed, "vertex": arguments.vertex, "verdicts": verdicts}
                     with open(arguments.record, "a", encoding="utf-8") as file:

@@ -52,3 +52,17 @@ def matching(nodes: int, edges: int, seed: int = 0) -> Problem:
     rng = np.random.default_rng(seed)
     A = incidence(nodes, *_graph(rng, nodes, edges), 1.0)
     return Problem(rng.integers(1, 101, edges), A, None, 1, maximize=True)
+
+
+def uncapacitated_flow(nodes: int, arcs: int, seed: int = 0) -> Problem:
+    """`flow` without its capacities. No row implies a bound on an arc that lies on a cycle."""
+    model = flow(nodes, arcs, seed)
+    return Problem(model.c, model.A, model.row_lower, model.row_upper)
+
+
+def set_cover(elements: int, sets: int, seed: int = 0) -> Problem:
+    """The cheapest fractional cover, with each element in about a twentieth of the sets and no upper bounds."""
+    rng = np.random.default_rng(seed)
+    members = rng.random((elements, sets)) < 0.05
+    members[np.arange(elements), rng.integers(sets, size=elements)] = True
+    return Problem(rng.integers(1, 101, sets), members, 1, None)

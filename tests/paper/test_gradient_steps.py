@@ -7,13 +7,15 @@ import scipy.sparse as sp
 from benchmarks.models.paper_models import flow
 from circuitlp import paper
 from circuitlp._native import paper as fgm
+from circuitlp._paper.descent import balanced_metric
 
 
 @pytest.mark.parametrize("threads", [1, 3])
 @pytest.mark.parametrize("cost_size", [0, 1])
 def test_steps_and_restarts_match_numpy(threads, cost_size):
     rng = np.random.default_rng(0)
-    m, n, tau, weight, smoothness = 40, 12_000, -3.0, 0.01, 5000.0
+    m, n, tau = 40, 12_000, -3.0
+    weight, smoothness = rng.uniform(0.005, 0.01, m), rng.uniform(5000, 9000, n)
     A = sp.random_array((m, n), density=0.1, format="csc", random_state=rng)
     cost, u = cost_size * rng.uniform(-1, 1, n), rng.uniform(0, 0.01, n)
     b, start = A @ rng.uniform(0, u) + rng.normal(size=m), rng.uniform(0, u)
@@ -22,7 +24,7 @@ def test_steps_and_restarts_match_numpy(threads, cost_size):
     for count in (20, 20, 7):
         ahead, theta = x, 1.0
         for _ in range(count):
-            gradient = max(cost @ ahead - tau, 0) * cost + weight * (A.T @ (A @ ahead - b))
+            gradient = max(cost @ ahead - tau, 0) * cost + A.T @ (weight * (A @ ahead - b))
             new = np.clip(ahead - gradient / smoothness, 0, u)
             previous, theta = theta, (1 + np.sqrt(1 + 4 * theta**2)) / 2
             ahead, x = new + (previous - 1) / theta * (new - x), new
@@ -33,7 +35,16 @@ def test_steps_and_restarts_match_numpy(threads, cost_size):
     assert (descent.run(steps=47, **rules), descent.steps) == ("limit", 47)
     np.testing.assert_allclose(descent.point(), x, rtol=0, atol=1e-14)
     np.testing.assert_allclose(descent.residual, b - A @ x, atol=1e-11)
-    assert descent.value == pytest.approx((max(cost @ x - tau, 0) ** 2 + weight * np.square(A @ x - b).sum()) / 2)
+    assert descent.value == pytest.approx((max(cost @ x - tau, 0) ** 2 + weight @ np.square(A @ x - b)) / 2)
+
+
+def test_the_balanced_metric_bounds_the_curvature():
+    rng = np.random.default_rng(0)
+    A = sp.csc_array(rng.normal(size=(6, 9)) * 10.0 ** rng.integers(-3, 4, (6, 9)) * (rng.random((6, 9)) < 0.4))
+    cost = rng.uniform(-1, 1, 9)
+    metric = balanced_metric(A, cost)
+    hessian = metric.cost * np.outer(cost, cost) + A.T @ (metric.rows[:, None] * A.toarray())
+    assert 0.3 < np.linalg.eigvalsh(hessian / np.sqrt(np.outer(metric.columns, metric.columns))).max() <= 1 + 1e-12
 
 
 def test_rounded_cost_matches_numpy():

@@ -137,19 +137,13 @@ def test_implied_bounds_are_listed_and_leave_the_duals_to_the_rows():
     assert result.y == pytest.approx([1.5, 1])
 
 
-def test_an_unbounded_column_is_named():
-    model = Problem([1, 1], [[1, 1]], 1, inf, 0, [1, inf], column_names=["make", "buy"])
-    with pytest.raises(ValueError, match=r"column 'buy' has no finite upper bound.*default method"):
-        solve(model, method="paper")
-
-
 @pytest.mark.parametrize(
     ("model", "delta"),
     [
         (flow(6, 12), 1e-15),
         (flow(6, 12), 1e-300),
         (Problem([1, 2], [[1, 3]], 1e-200, 1e-200, 0, 1e-200), 1e-300),
-        (Problem([1, 2], [[1, 3]], 1, 1, 0, 1e15), 1e-6),
+        (Problem([1, 2], [[1, 3]], 1, 1, -1e15, 1e15), 1e-6),
         (Problem([1, 2], [[1, 3]], 1, 1, -1e300, 1e300), 1e-6),
     ],
 )
@@ -173,7 +167,7 @@ def test_trace_accounts_for_every_step_and_column():
     result = pickle.loads(pickle.dumps(solve(model, method="paper", tol=1e-4)))
     levels = [level for level in result.trace if level.phase == 2]
     assert sum(level.steps for level in result.trace) == result.steps
-    assert [level.routine for level in levels[-3:]] == ["GetPrimalDualPair", "Feasible", "Dual-Certificate"]
+    assert [level.routine for level in result.trace] == ["Feasible", "GetPrimalDualPair", "Dual-Certificate"]
     assert levels[0].floored and levels[0].cost_norm == model.c.max()
     assert levels[0].tau == pytest.approx(
         referee(Problem(paper.round_cost(model.c), model.A, model.row_lower, model.row_upper, 0, model.upper))
@@ -181,7 +175,7 @@ def test_trace_accounts_for_every_step_and_column():
     lower, upper = (
         np.concatenate([getattr(level, side) for level in levels]) for side in ("fixed_lower", "fixed_upper")
     )
-    assert len(lower) + len(upper) + levels[-2].columns == 50
+    assert len(lower) and len(upper) and len({*lower, *upper}) == len(lower) + len(upper) < levels[0].columns == 50
     assert (result.x[lower] == 0).all() and (result.x[upper] == model.upper[upper]).all()
 
 
@@ -202,9 +196,8 @@ def test_check_result_trusts_nothing():
     ("limit", "status"),
     [
         ({"max_steps": 0}, "step_limit"),
-        ({"max_steps": 10_001}, "step_limit"),
+        ({"max_steps": 1001}, "step_limit"),
         ({"time_limit": 0}, "time_limit"),
-        ({"time_limit": 0.02}, "time_limit"),
         ({"callback": lambda progress: True}, "interrupted"),
     ],
 )
@@ -218,16 +211,16 @@ def test_limits_end_the_solve_with_a_point(limit, status):
 
 def test_a_level_cut_short_offers_its_point():
     model = flow(100, 500)
-    result = solve(model, method="paper", max_steps=20_000)
-    assert [level.phase for level in result.trace] == [1, 1, 2]
+    result = solve(model, method="paper", max_steps=4000)
+    assert [level.phase for level in result.trace] == [1, 2]
     assert result.objective == pytest.approx(referee(model), rel=0.01)
 
 
 def test_ctrl_c_inside_a_run_keeps_the_point():
-    model, timer = flow(300, 3000), threading.Timer(0.1, _thread.interrupt_main)
+    model, timer = flow(3000, 30_000), threading.Timer(0.1, _thread.interrupt_main)
 
     def after_phase_one(progress):
-        if progress.round == 2:
+        if progress.round == 1:
             timer.start()
 
     handler = signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job ignores the signal

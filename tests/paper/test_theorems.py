@@ -10,6 +10,8 @@ from scipy.optimize import linprog, lsq_linear
 
 import circuitlp
 from circuitlp import paper
+from circuitlp._paper import inputs
+from circuitlp._paper.pair import newton_pair
 
 REFEREE = 1e-9  # HiGHS's own error on these programs
 
@@ -146,6 +148,25 @@ def test_get_primal_dual_pair(lp):
     assert 0.999 <= value / band**2 <= 2.001
 
 
+def test_newtons_pair_meets_the_same_conclusions(lp):
+    """Theorem 5.4 (i) and (ii) for the search that `solve` runs, in fewer steps than the bisection."""
+    delta_feas, program = 1e-2, inputs.program(lp.A, lp.b, lp.c, lp.u)
+    x, pi, _, floored, steps = newton_pair(program, delta_feas, np.zeros(lp.n), inputs.work(1, lp.kappa))
+    theta, violation = paper.theta(lp.A, lp.c, lp.u, x, pi, sigma_of(lp, lp.kappa)), norm(lp.A @ x - lp.b, 1)
+    fixing, unit = paper.fix_variables(lp.A, lp.c, lp.u, x, pi), norm(lp.c, np.inf)
+
+    assert not floored
+    assert theta * lp.norm + violation <= delta_feas * lp.norm / lp.n
+    assert optimality_bound(lp, fixing, theta, violation) <= delta_feas * lp.norm * unit / lp.n
+    assert steps < paper.get_primal_dual_pair(lp.A, lp.b, lp.c, lp.u, delta_feas, kappa=lp.kappa).steps
+
+
+def test_the_bisection_takes_over_from_newtons_method(monkeypatch):
+    monkeypatch.setattr("circuitlp._paper.pair.NEWTON_RUNS", 1)
+    x, *_ = paper.solve_by_doubling([[1, 1, 1]], [1.5], [3, 1, 2], 1, 1e-6)
+    assert x == pytest.approx([0, 1, 0.5], abs=1e-6)
+
+
 @pytest.mark.parametrize("delta_opt", [1e-2, 1e-5])
 def test_solve_lp_and_its_recursion_depth(lp, highs, delta_opt):
     """Theorem 5.1"""
@@ -218,12 +239,12 @@ def test_guess_doubles_when_the_answer_fails_its_check():
 
 
 def test_guess_doubles_when_r_fgm_runs_out_of_steps():
-    """The first two columns are nearly parallel, which makes a long, flat valley."""
-    A, c, u = np.array([[1, 1, 0], [1, 1 + 2**-7, 1]]), [0, 0.02, 1], [1, 1, 1]
-    b = A @ [0.5, 0.5, 0]
-    x, _, trace, _ = paper.solve_by_doubling(A, b, c, u, 1e-6)
-    assert x == pytest.approx([1, 0, 2**-8], abs=1e-6)
-    assert [level.kappa for level in trace if "within its" in level.failure] == [1, 2]
+    """The two columns are nearly parallel, which makes a long, flat valley."""
+    A = np.array([[1, 1], [1, 1 + 2**-9]])
+    x, _, trace, _ = paper.solve_by_doubling(A, A @ [0.9, 0.1], [1, 2], 1, 1e-6)
+    assert x == pytest.approx([0.9, 0.1], abs=1e-6)
+    assert [level.kappa for level in trace if "within its" in level.failure][:3] == [1, 2, 4]
+    assert trace[-1].kappa < 2 * circuitlp.circuit_imbalance(A).kappa[0]
 
 
 def test_feasible_runs_out_of_steps_only_with_too_small_a_guess():
