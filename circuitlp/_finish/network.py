@@ -7,16 +7,16 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from circuitlp._circuits.structure import row_signs
-from circuitlp._common.types import Indices, Mask, Vector
+from circuitlp._common.types import Ids, Indices, Mask, Statuses, Vector
+from circuitlp._model.basis import BasisStatus
 from circuitlp._model.monitor import Monitor
 from circuitlp._model.problem import Problem
 from circuitlp._model.result import Errors, Status
 from circuitlp._native import network as kernel
 
-LOWER, BASIC, UPPER = 0, 1, 2
+LOWER, BASIC, UPPER = BasisStatus.LOWER, BasisStatus.BASIC, BasisStatus.UPPER
 # A cold start takes a few pivots for each node, and each prices the square root of the arcs. Up to this product
 # they take less time than the fixed costs of the rounds.
 SMALL = 300_000
@@ -42,7 +42,7 @@ class Flow(NamedTuple):
     status: Status
     flow: Vector
     potential: Vector
-    statuses: NDArray[np.int8]
+    statuses: Statuses
     roots: Mask
     ray: Vector | None
     pivots: int
@@ -62,13 +62,15 @@ class Graph(NamedTuple):
 
     def solve(self, flow: Vector, potential: Vector, monitor: Monitor, *, spanning: bool) -> Flow:
         """Pivot from this flow and these potentials, which are overwritten."""
+        began = monitor.seconds()
         ending, statuses, roots, ray, pivots, work = kernel.solve(
-            *self[:-1], flow, potential,
-            slack=self.slack, spanning=spanning, seconds=monitor.seconds_left(), pivots=math.inf,
-        )  # fmt: skip
+            *self[:-1], flow, potential, slack=self.slack, spanning=spanning, seconds=monitor.seconds_left()
+        )
+        monitor.pivots += pivots
         monitor.work += work
+        monitor.finish_seconds += monitor.seconds() - began
         if ending == "limit":
-            status = monitor.stop() or Status.STEP_LIMIT
+            status = Status.TIME_LIMIT
         elif ending == "infeasible" and ray is not None and self._lacks_by_rounding(flow, ray):
             status, ray = Status.OPTIMAL, None
         else:
@@ -92,7 +94,7 @@ class NetworkVertex(NamedTuple):
     x: Vector
     """Feasible, if the status is `OPTIMAL` or `UNBOUNDED`."""
     y: Vector
-    statuses: NDArray[np.int8] | None
+    statuses: Statuses | None
     """The optimal basis: the columns, and then the rows."""
     ray: Vector | None
     pivots: int
@@ -135,7 +137,7 @@ class Network:
         y[np.isinf(np.where(y > 0, model.row_lower, model.row_upper))] = 0
         return NetworkVertex(end.status, flow[:n] + 0.0, y, statuses, ray, pivots)
 
-    def _graph(self, ranged: NDArray[np.intp]) -> Graph:
+    def _graph(self, ranged: Ids) -> Graph:
         model, signs, A, (m, n) = self.model, self.signs, self.model.A, self.model.A.shape
         ends = np.full((2, n + len(ranged)), m, np.int32)
         is_head = A.data * signs[A.indices] < 0
@@ -151,7 +153,7 @@ class Network:
         slack = int(np.abs(supply).argmax()) if closed else m
         return Graph(ends[0], ends[1], np.concatenate([model.c, np.zeros(len(ranged))]), lower, upper, supply, slack)
 
-    def _statuses(self, graph: Graph, end: Flow, ranged: NDArray[np.intp]) -> NDArray[np.int8]:
+    def _statuses(self, graph: Graph, end: Flow, ranged: Ids) -> Statuses:
         """An equation is basic at the root of a tree. What is fixed is at the bound that its reduced cost points at."""
         (m, n), potential, arcs = self.model.A.shape, end.potential, end.statuses
         fixed = np.flatnonzero(graph.lower == graph.upper)

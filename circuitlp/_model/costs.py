@@ -67,6 +67,8 @@ class Costs:
         return pairs.costs_at(self.kind, self.sources, self.targets, i, j)
 
     def split(self, count: int) -> list[Costs]:
+        if count == 1:
+            return [self]
         n = len(self.sources)
         edges = np.linspace(0, n, min(count, n) + 1).astype(int)
         return [replace(self, sources=self.sources[p:q], first=int(p)) for p, q in pairwise(edges)]
@@ -87,13 +89,14 @@ class Costs:
         )
         return worst, targets, *best_of(list(np.where(sources < 0, -1, sources + self.first)), list(reduced))
 
-    def least_reduced(self, threads: int, u: Vector, v: Vector) -> tuple[Vector, Vector]:
-        """The least of ``cost - u[:, None] - v`` for each source and for each target, or 0 if all are forbidden."""
+    def worst_error(self, threads: int, u: Vector, v: Vector, cost_unit: float) -> float:
+        return pairs.worst_error(self.kind, self.sources, self.targets, u, v, cost_unit, threads)
+
+    def best_partners(self, threads: int, u: Vector, v: Vector) -> tuple[Ids, Ids]:
+        """The target of least ``cost - v`` for each source, and the other way round; any one if all are forbidden."""
         limits = np.full(len(u), np.inf), np.full(len(v), np.inf)
-        _, targets, _, by_target = self.price(threads, u, v, 1.0, limits, np.empty(0, np.int64), 1)
-        j = np.maximum(targets[:, 0], 0).astype(np.int64)
-        by_source = self.at(np.arange(len(u), dtype=np.int64), j) - u - v[j]
-        return np.nan_to_num(by_source, posinf=0), np.nan_to_num(by_target[:, 0], posinf=0)
+        _, targets, sources, _ = self.price(threads, u, v, 1.0, limits, np.empty(0, np.int64), 1)
+        return np.maximum(targets[:, 0], 0).astype(np.int64), np.maximum(sources[:, 0], 0).astype(np.int64)
 
     def highest_allowed(self, threads: int, u: Vector, v: Vector) -> float:
         return pairs.highest_allowed(self.sources, u, v)

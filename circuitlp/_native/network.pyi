@@ -18,5 +18,4 @@ def solve(
     slack: int,
     spanning: bool,
     seconds: float,
-    pivots: float,
 ) -> tuple[str, NDArray[np.int8], Mask, Vector | None, int, int]: ...

@@ -1,28 +1,33 @@
-"""Solving a transport problem: drop the points with no mass, start from a coarser problem, and run the rounds."""
+"""Solving a transport problem: start from a coarser one, run the rounds, and finish with pivots."""
 
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
 
 from circuitlp._adaptive.driver import Task
-from circuitlp._adaptive.working_set import Rows
+from circuitlp._adaptive.working_set import Rows, margin_for
 from circuitlp._common.types import Vector
+from circuitlp._finish.network import is_small
+from circuitlp._finish.pairs import Transport
 from circuitlp._model.costs import Costs
-from circuitlp._model.errors import Units, unit
+from circuitlp._model.errors import Units, largest_finite, unit
 from circuitlp._model.monitor import Monitor
 from circuitlp._model.options import Options
 from circuitlp._model.pairs import PairProblem
-from circuitlp._model.result import Status
-from circuitlp._model.start import start_pair, start_vector
+from circuitlp._model.rays import is_farkas_ray
+from circuitlp._model.result import Errors, Outcome, Status
 from circuitlp._solver.coarse import Groups, refine
 from circuitlp._solver.run import Answer, Run, Source
-from circuitlp._solver.streamed import measure_outcome, needs_all_columns, run_from
+from circuitlp._solver.streamed import measure_outcome, needs_all_columns, run_from, starting_point, why_no_vertex
+from circuitlp._solver.support import Support
 from circuitlp._sources.pairs import PairColumns
-from circuitlp._sources.values import Values, no_values
+from circuitlp._sources.values import SparseOutcome, Values, no_values
 
 # A side of more points than this is coarsened, into groups of GROUP.
 COARSEST, GROUP = 100, 4
@@ -30,136 +35,166 @@ COARSEST, GROUP = 100, 4
 COARSE_TOL, COARSE_STEPS = 1e-3, 400
 # A pass over fewer pairs takes less time than a call to a cluster.
 FEWEST_REMOTE_PAIRS = 10**8
+# From these errors on, pivots reach the optimum in fewer passes over the pairs than further rounds do.
+HANDOVER = 0.1
 
 
 def solve_pairs(problem: PairProblem, run: Run) -> Answer:
-    options, threads, monitor, start, client = run
-    forbids, masses, support = problem._forbids, problem.row_lower, _Support(problem, threads)
-    a, b, costs = problem.a[support.sources], problem.b[support.targets], support.costs
-    units = Units(unit(problem._largest_cost), unit(float(masses.max())))
-    x, y = support.reduce(*start_pair(start))
-    columns = PairColumns(costs, forbids, threads, client)
-    # Groups are formed by costs and get their mean, which forbidden pairs and huge costs both spoil.
-    if x is None and not forbids and not costs.has_outliers(problem._largest_cost):
-        x, coarse_y = _Multiscale(options, monitor, units, threads, client).start(a, b, costs)
-        y = coarse_y if y is None else y
+    support, monitor = Support(problem, run.threads), run.monitor
+    transport = Transport(support.a, support.b, support.costs, problem._largest_cost)
+    columns = PairColumns(support.costs, problem._forbids, run.threads, run.client, monitor)
 
     def restore(x: Values, y: Vector) -> tuple[Any, Vector]:
-        return _plan(support.values(x), problem), support.potentials(y)
+        x, y = support.restore(x, y)
+        return _plan(x, problem), y
 
-    rows, task = _rows(a, b, units), Task(options.tol, options.factor_budget, monitor, restore=restore)
-    outcome = run_from(columns, rows, task, no_values() if x is None else x, y)
-    if outcome.status == Status.NUMERICAL_ERROR and forbids:  # a stall may hide infeasibility
-        costless = PairColumns(Costs.of_matrix(np.where(costs.sources < np.inf, 0.0, np.inf)), True, threads, client)
-        search = run_from(costless, rows._replace(offset=1.0), task, no_values(), None)
-        outcome = search if search.status == Status.INFEASIBLE else outcome
-
-    if costs is not problem._costs:
-        outcome.x, outcome.y = support.values(outcome.x), support.potentials(outcome.y)
-        outcome.ray = None if outcome.ray is None else support.ray(outcome.ray)
-        columns, rows = PairColumns(problem._costs, forbids, threads, client), _rows(problem.a, problem.b, units)
-    objective, errors = measure_outcome(columns, rows, outcome)
-    outcome.x = _plan(outcome.x, problem)
-    return Answer(outcome, objective, errors, None)
+    end = _outcome(transport, problem._forbids, columns, run, *support.reduce(*starting_point(run.start)), restore)
+    if not support.is_whole:
+        x, y = support.restore(end.x, end.y)
+        end = end._replace(x=x, y=y, ray=support.ray(end.ray) if isinstance(end.ray, np.ndarray) else None)
+        columns = PairColumns(problem._costs, problem._forbids, run.threads, run.client, monitor)
+    objective, errors = measure_outcome(columns, _rows(problem.a, problem.b, problem._largest_cost), end)
+    plan: Any = _plan(end.x, problem)
+    if monitor.finish_seconds and end.status == Status.OPTIMAL:
+        monitor.report(objective, errors, 1 - plan.nnz / columns.count, 1.0, lambda: (plan, end.y))
+    ray = end.ray if isinstance(end.ray, np.ndarray) else None
+    return Answer(Outcome(end.status, plan, end.y, ray, end.message), objective, errors, None)
 
 
 OF_PAIRS = Source(solve_pairs, lacks=needs_all_columns)
 
 
-def _rows(a: Vector, b: Vector, units: Units) -> Rows:
+def _outcome(
+    transport: Transport,
+    forbids: bool,
+    columns: PairColumns,
+    run: Run,
+    x: Values | None,
+    y: Vector | None,
+    restore: Callable[[Values, Vector], tuple[Any, Vector]],
+) -> SparseOutcome:
+    """The pivots always cost less than the rounds that they replace, so they are left out only on request."""
+    (a, b, costs, largest_cost), options, monitor = transport, run.options, run.monitor
+    rows, pivots = _rows(a, b, largest_cost), options.vertex is not False
+    if _pivots_at_once(costs, options):
+        rough = SparseOutcome(
+            Status.NUMERICAL_ERROR, no_values() if x is None else x, np.zeros(len(rows.lower)) if y is None else y
+        )
+        if monitor.has_callback:  # it is shown the start, so that it can stop the solve
+            objective, errors = measure_outcome(columns, rows, rough)
+            monitor.report(objective, errors, 0.0, 1.0, lambda: restore(rough.x, rough.y))
+        if limit := monitor.stop():
+            return rough._replace(status=limit)
+        end = _finished(transport, columns, rows, run, rough, None)
+        if end.status != Status.NUMERICAL_ERROR:
+            return end
+    # Groups are formed by costs and get their mean, which forbidden pairs and huge costs both spoil.
+    if x is None and not forbids and not costs.has_outliers(largest_cost):
+        x, coarse_y = _coarse_start(transport, run)
+        y = coarse_y if y is None else y
+
+    task = Task(options.tol, options.factor_budget, monitor, restore=restore)
+    x = no_values() if x is None else x
+    if pivots:
+        rough = run_from(columns, _rough(rows), replace(task, has_finish=True, handover=_is_near_vertex), x, y)
+        if rough.status not in (Status.OPTIMAL, Status.NUMERICAL_ERROR):
+            return rough
+        end = _finished(transport, columns, rows, run, rough, margin_for(columns.count, len(rows.lower), 1.0))
+        if end.status != Status.NUMERICAL_ERROR:
+            return end
+        x, y = rough.x, rough.y
+    end = run_from(columns, rows, task, x, y)
+    if end.status == Status.NUMERICAL_ERROR and forbids:  # a stall may hide infeasibility
+        free = Costs.of_matrix(np.where(costs.sources < np.inf, 0.0, np.inf))
+        costless = PairColumns(free, True, run.threads, run.client, monitor)
+        search = run_from(costless, rows._replace(offset=1.0), task, no_values(), None)
+        return search if search.status == Status.INFEASIBLE else end
+    return end._replace(message=why_no_vertex(monitor)) if pivots and end.status == Status.OPTIMAL else end
+
+
+def _pivots_at_once(costs: Costs, options: Options) -> bool:
+    n, m = costs.shape
+    return options.vertex is not False and options.max_steps is None and is_small(n + m, n * m)
+
+
+def _is_near_vertex(errors: Errors) -> bool:
+    return max(errors) <= HANDOVER
+
+
+def _finished(
+    transport: Transport, columns: PairColumns, rows: Rows, run: Run, rough: SparseOutcome, margin: int | None
+) -> SparseOutcome:
+    """What the pivots prove from a point, or else that point."""
+    monitor = run.monitor
+    try:
+        if margin is None:
+            end = transport.pivot_on_all(rough.x, rough.y, monitor)
+        else:
+            end = transport.finish(columns, rough.x, rough.y, margin, monitor)
+        if max(measure_outcome(columns, rows, end)[1]) <= run.options.tol and end.status != Status.TIME_LIMIT:
+            return end._replace(status=Status.OPTIMAL, ray=None)
+        if isinstance(ray := end.ray, np.ndarray) and is_farkas_ray(
+            columns.price_ray(ray), ray, rows.lower, rows.upper
+        ):
+            return end
+    except KeyboardInterrupt:
+        monitor.interrupt()
+        return rough._replace(status=Status.INTERRUPTED)
+    return rough._replace(status=monitor.stop() or Status.NUMERICAL_ERROR)
+
+
+def _rows(a: Vector, b: Vector, largest_cost: float) -> Rows:
     masses = np.concatenate([a, b])
-    return Rows(masses, masses, 0.0, units)
+    return Rows(masses, masses, 0.0, Units(unit(largest_cost), unit(largest_finite(masses))))
+
+
+def _rough(rows: Rows) -> Rows:
+    """Measured against the largest mass, however large, so that a rough solve does not depend on the masses' unit."""
+    return rows._replace(units=rows.units._replace(bound=largest_finite(rows.lower)))
 
 
 def _plan(x: Values, problem: PairProblem) -> sp.csr_array[np.float64]:
     n, m = len(problem.a), len(problem.b)
-    return sp.csr_array((x.entries.copy(), np.divmod(x.ids, m)), shape=(n, m))
+    return sp.csr_array((x.entries.copy(), x.ids % m, x.ids.searchsorted(np.arange(0, n * m + 1, m))), shape=(n, m))
 
 
-class _Multiscale:
-    """Solves ever finer problems between groups. Their steps and time count towards the limits, unreported."""
+def _coarse_start(transport: Transport, run: Run) -> tuple[Values, Vector | None]:
+    """A plan that is nearly feasible and nearly optimal, with potentials, from the problem between groups."""
+    a, b, costs, largest_cost = transport
+    if max(costs.shape) <= COARSEST or run.monitor.stop():
+        return no_values(), None
+    try:
+        left, right = (
+            Groups.of(masses, positions, GROUP if len(masses) > COARSEST else 1)
+            for masses, positions in zip((a, b), costs.positions(), strict=True)
+        )
+        between = costs.averaged(left.averaging(), right.averaging())
+        coarse = _solve_roughly(Transport(left.masses, right.masses, between, largest_cost), run)
+        return refine(costs, left, right, coarse.x, coarse.y)
+    except KeyboardInterrupt:
+        run.monitor.interrupt()
+        return no_values(), None
 
-    def __init__(self, options: Options, monitor: Monitor, units: Units, threads: int, client: Any) -> None:
-        self._options, self._monitor, self._units = options, monitor, units
-        self._threads, self._client = threads, client
 
-    def start(self, a: Vector, b: Vector, costs: Costs) -> tuple[Values, Vector | None]:
-        """A plan that is nearly feasible and nearly optimal, with potentials."""
-        if max(costs.shape) <= COARSEST or self._monitor.stop():
-            return no_values(), None
-        try:
-            left, right = (
-                Groups.of(masses, positions, GROUP if len(masses) > COARSEST else 1)
-                for masses, positions in zip((a, b), costs.positions(), strict=True)
-            )
-            coarse = self._solve(left.masses, right.masses, costs.averaged(left.averaging(), right.averaging()))
-            return refine(costs, left, right, coarse.x, coarse.y)
-        except KeyboardInterrupt:
-            self._monitor.interrupt()
-            return no_values(), None
-
-    def _solve(self, a: Vector, b: Vector, costs: Costs) -> Any:
-        x, y = self.start(a, b, costs)
-        monitor = self._monitor
-        quiet = _Silent(Options(time_limit=max(monitor.seconds_left(), 0), max_steps=monitor.steps_left(COARSE_STEPS)))
-        if monitor.stop() == Status.INTERRUPTED:
-            quiet.interrupt()
-        client = self._client if math.prod(costs.shape) >= FEWEST_REMOTE_PAIRS else None
-        rows = _rows(a, b, Units(self._units.cost, unit(max(a.max(), b.max()))))
-        task = Task(max(COARSE_TOL, self._options.tol), self._options.factor_budget, quiet)
-        outcome = run_from(PairColumns(costs, False, self._threads, client), rows, task, x, y)
-        monitor.steps += quiet.steps
-        if outcome.status == Status.INTERRUPTED:
-            monitor.interrupt()
-        return outcome
+def _solve_roughly(transport: Transport, run: Run) -> SparseOutcome:
+    """Its steps and time count towards the limits, unreported."""
+    (a, b, costs, largest_cost), options, monitor = transport, run.options, run.monitor
+    if _pivots_at_once(costs, options):
+        return transport.pivot_on_all(no_values(), np.zeros(len(a) + len(b)), monitor)
+    x, y = _coarse_start(transport, run)
+    quiet = _Silent(Options(time_limit=max(monitor.seconds_left(), 0), max_steps=monitor.steps_left(COARSE_STEPS)))
+    if monitor.stop() == Status.INTERRUPTED:
+        quiet.interrupt()
+    client = run.client if math.prod(costs.shape) >= FEWEST_REMOTE_PAIRS else None
+    task = Task(max(COARSE_TOL, options.tol), options.factor_budget, quiet)
+    columns = PairColumns(costs, False, run.threads, client, monitor)
+    outcome = run_from(columns, _rough(_rows(a, b, largest_cost)), task, x, y)
+    monitor.steps += quiet.steps
+    if outcome.status == Status.INTERRUPTED:
+        monitor.interrupt()
+    return outcome
 
 
 class _Silent(Monitor):
     def report(self, *_: Any, **__: Any) -> None:
         """A coarse round says nothing about the user's model."""
-
-
-class _Support:
-    """The points that have mass, and the way from the problem between them back to the whole."""
-
-    def __init__(self, problem: PairProblem, threads: int) -> None:
-        self._whole, self._threads = problem._costs, threads
-        self.sources, self.targets = np.flatnonzero(problem.a), np.flatnonzero(problem.b)
-        self._rows = np.concatenate([self.sources, len(problem.a) + self.targets])
-        self.costs = self._whole.subset(self.sources, self.targets)
-
-    def reduce(self, plan: Any, y: Any) -> tuple[Values | None, Vector | None]:
-        shape = self._whole.shape
-        y = None if y is None else start_vector("y", y, sum(shape), "rows")[self._rows]
-        if plan is None:
-            return None, y
-        plan = sp.csr_array(plan, dtype=np.float64)
-        if plan.shape != shape or not np.isfinite(plan.data).all():
-            raise ValueError(f"start's x must be a finite plan of shape {shape}; it has shape {plan.shape}")
-        plan = plan[self.sources][:, self.targets].tocoo()
-        plan.sum_duplicates()
-        i, j = plan.row.astype(np.int64), plan.col.astype(np.int64)
-        usable = np.where(self.costs.at(i, j) < np.inf, np.maximum(plan.data, 0), 0.0)
-        return Values.of(i * len(self.targets) + j, usable), y
-
-    def values(self, x: Values) -> Values:
-        i, j = np.divmod(x.ids, len(self.targets))
-        return Values(self.sources[i] * self._whole.shape[1] + self.targets[j], x.entries)
-
-    def potentials(self, y: Vector) -> Vector:
-        """A point with no mass gets the highest potential that leaves no reduced cost below zero."""
-        n, m = self._whole.shape
-        whole = np.zeros(n + m)
-        whole[self._rows] = y
-        u, v = whole[:n], whole[n:]
-        if len(idle := np.setdiff1d(np.arange(n), self.sources, assume_unique=True)):
-            u[idle] = self._whole.subset(idle, self.targets).least_reduced(self._threads, u[idle], v[self.targets])[0]
-        if len(idle := np.setdiff1d(np.arange(m), self.targets, assume_unique=True)):
-            v[idle] = self._whole.subset(np.arange(n), idle).least_reduced(self._threads, u, v[idle])[1]
-        return whole
-
-    def ray(self, ray: Vector) -> Vector:
-        """A point with no mass gets an entry so low that none of its pairs can count against the proof."""
-        whole = np.full(sum(self._whole.shape), -np.abs(ray).max())
-        whole[self._rows] = ray
-        return whole

@@ -8,9 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from circuitlp._common.types import Ids, Vector
-from circuitlp._model.blocks import BlockProblem, join, select
-from circuitlp._model.errors import PricingSums, view
+from circuitlp._common.types import Ids, Mask, Vector
+from circuitlp._model.blocks import Block, BlockProblem, join, select
+from circuitlp._model.errors import view
+from circuitlp._model.monitor import Monitor
 from circuitlp._model.rays import RaySums
 from circuitlp._sources.columns import Packed, Prices
 from circuitlp._sources.shard import Selection, Shard, Survey, add_ray_sums, add_sums
@@ -21,38 +22,45 @@ from circuitlp._sources.workers import Workers
 class BlockColumns(Recorded):
     """A round prices every block, and then fetches the selected columns that are not here already."""
 
-    def __init__(self, problem: BlockProblem, threads: int, client: Any) -> None:
+    def __init__(self, problem: BlockProblem, threads: int, client: Any, monitor: Monitor) -> None:
         super().__init__()
         self._rows, self.count = problem.shape
         self._threads = threads
-        self._workers = Workers(partial(_shards, problem), threads, client)
+        self._workers = Workers(partial(_shards, problem), threads, client, monitor)
         self.survey = reduce(Survey.plus, self._workers.run(Shard.survey, lambda _: ()))
         self.row_scale = np.where(np.isinf(self.survey.row_scale), 1.0, self.survey.row_scale)
-        self.sense = 1.0
-        """What the costs are multiplied by: -1 to maximise, and 0 to look for any feasible point."""
+        self._sense = 1.0
         self._held_ids, self._held = np.empty(0, np.int64), join([], self._rows)
 
-    def price(self, y: Vector, cost_unit: float, margin: int | None) -> Prices:
-        if margin is None:
-            self._check_room(self.count)
-            return Prices(self.sums(y, cost_unit), None)
-        sums, selections = self._price(y, cost_unit, margin)
-        inside, closest, by_row = reduce(partial(Selection.plus, margin=margin), selections)
-        return Prices(sums, distinct(inside, closest.ids, by_row.ids[by_row.scores < np.inf]))
+    @property
+    def sense(self) -> float:
+        """What the costs are multiplied by: -1 to maximise, and 0 to look for any feasible point."""
+        return self._sense
 
-    def sums(self, y: Vector, cost_unit: float) -> PricingSums:
-        return self._price(y, cost_unit, None)[0]
+    @sense.setter
+    def sense(self, sense: float) -> None:
+        self._sense, self._last = sense, None
 
-    def _price(self, y: Vector, cost_unit: float, margin: int | None) -> tuple[PricingSums, list[Selection]]:
+    def _pass(self, y: Vector, cost_unit: float, margin: int | None) -> Prices:
         rest = y, cost_unit, self.row_scale, margin
         answers = self._workers.run(Shard.price, lambda shard: (self.sense, self.values().within(*shard.span), *rest))
         parts, selections = zip(*answers, strict=True)
-        return reduce(add_sums, parts), list(selections)
+        sums = reduce(add_sums, parts)
+        if margin is None:
+            return Prices(sums, None)
+        inside, closest, by_row = reduce(partial(Selection.plus, margin=margin), selections)
+        return Prices(sums, distinct(inside, closest.ids, by_row.ids[by_row.scores < np.inf]))
 
     def price_ray(self, ray: Vector) -> RaySums:
         return reduce(add_ray_sums, self._workers.run(Shard.price_ray, lambda _: (ray,)))
 
     def pack(self, ids: Ids | None) -> Packed:
+        block = self.fetch(ids)
+        x = np.clip(self.values().at(self._held_ids), block.lower, block.upper)
+        return Packed(view(block.A, self._threads), self.sense * block.c, block.lower, block.upper, x)
+
+    def fetch(self, ids: Ids | None) -> Block:
+        """These columns, or all, with the costs as they were given."""
         self._check_room(self.count if ids is None else len(ids))
         ids = np.arange(self.count) if ids is None else ids
         places, held = locate(self._held_ids, ids)
@@ -62,18 +70,15 @@ class BlockColumns(Recorded):
             parts = self._workers.run(Shard.take, lambda shard: (new[slice(*np.searchsorted(new, shard.span))],))
             self._held = join([self._held, *parts], self._rows)
         self._held_ids, self._held = ids, select(self._held, places)
-        block = self._held
-        A = view(block.A, self._threads)
-        x = np.clip(self.values().at(ids), block.lower, block.upper)
-        return Packed(A, self.sense * block.c, block.lower, block.upper, x)
+        return self._held
 
-    def expand(self, x: Values, y: Vector) -> tuple[Vector, Vector]:
-        """x for every column, and the reduced costs under the costs as they were given."""
-        parts = self._workers.run(Shard.expand, lambda shard: (x.within(*shard.span), y))
+    def expand(self, x: Values, y: Vector) -> tuple[Vector, Vector, Mask]:
+        """For every column: x, the reduced cost under the user's costs, and whether it rests at its upper bound."""
+        parts = self._workers.run(Shard.expand, lambda shard: (self.sense, x.within(*shard.span), y))
         if len(parts) == 1:
             return parts[0]
-        values, reduced = map(np.concatenate, zip(*parts, strict=True))
-        return values, reduced
+        values, reduced, at_upper = map(np.concatenate, zip(*parts, strict=True))
+        return values, reduced, at_upper
 
     def _check_room(self, columns: int) -> None:
         check_room(columns, self.survey.nonzeros * columns / max(self.count, 1))

@@ -10,6 +10,7 @@ import numpy as np
 from circuitlp._common.types import Ids, Indices, Vector
 from circuitlp._model.costs import Costs, best_of
 from circuitlp._model.errors import PricingSums
+from circuitlp._model.monitor import Monitor
 from circuitlp._model.rays import RaySums
 from circuitlp._native import kernels
 from circuitlp._sources.columns import Packed, Prices
@@ -24,22 +25,21 @@ OVERLAP = 1.5
 class PairColumns(Recorded):
     """Selected are the pairs in use, and the few others of least reduced cost at each source and at each target."""
 
-    def __init__(self, costs: Costs, forbids: bool, threads: int, client: Any) -> None:
+    def __init__(self, costs: Costs, forbids: bool, threads: int, client: Any, monitor: Monitor) -> None:
         super().__init__()
         self._n, self._m = costs.shape
         self.count = self._n * self._m
         self.row_scale = np.ones(self._n + self._m)
         self._costs, self._forbids, self._threads = costs, forbids, threads
-        self._workers = Workers(costs.split, threads, client)
+        self._workers = Workers(costs.split, threads, client, monitor)
         self._listed: tuple[Indices, Indices] | None = None
 
-    def price(self, y: Vector, cost_unit: float, margin: int | None) -> Prices:
+    def _pass(self, y: Vector, cost_unit: float, margin: int | None) -> Prices:
         n, m = self._n, self._m
-        wanted = self.count if margin is None else margin
-        check_room(wanted, 2 * wanted)
         if margin is None:
-            allowed = np.flatnonzero(self._costs.sources < np.inf) if self._forbids else None
-            return Prices(self.sums(y, cost_unit), allowed)
+            errors = self._workers.run(Costs.worst_error, lambda share: (y[share.span], y[n:], cost_unit))
+            return Prices(self._sums(max(errors)), None)
+        check_room(margin, 2 * margin)
         size = min(math.ceil(OVERLAP * margin / (n + m)), max(n, m))
         sums, self._listed = self._scan(y, cost_unit, self._limits(y[:n], y[n:], size), size)
         targets, sources = self._listed
@@ -47,8 +47,12 @@ class PairColumns(Recorded):
         by_target = (sources.astype(np.int64) * m + np.arange(m)[:, None])[sources >= 0]
         return Prices(sums, distinct(self._values.ids, by_source, by_target))
 
-    def sums(self, y: Vector, cost_unit: float) -> PricingSums:
-        return self._scan(y, cost_unit, (np.full(self._n, -np.inf), np.full(self._m, -np.inf)), 1)[0]
+    def price(self, y: Vector, cost_unit: float, margin: int | None) -> Prices:
+        """With no margin, all pairs are selected that are not forbidden."""
+        prices = super().price(y, cost_unit, margin)
+        if margin is None and self._forbids:
+            return prices._replace(selected=np.flatnonzero(self._costs.sources < np.inf))
+        return prices
 
     def _scan(
         self, y: Vector, cost_unit: float, limits: tuple[Vector, Vector], size: int
@@ -61,11 +65,13 @@ class PairColumns(Recorded):
             return y[part], y[n:], cost_unit, (limits[0][part], limits[1]), used, size
 
         errors, targets, sources, reduced = zip(*self._workers.run(Costs.price, arguments), strict=True)
-        ids, x = self._values
+        return self._sums(max(errors)), (np.concatenate(targets), best_of(sources, reduced)[0])
+
+    def _sums(self, column_error: float) -> PricingSums:
+        n, m, (ids, x) = self._n, self._m, self._values
         i, j = np.divmod(ids, m)
         activity = np.concatenate([np.bincount(i, x, n), np.bincount(j, x, m)], dtype=np.float64)
-        sums = PricingSums(activity, activity, kernels.inner(self._costs.at(i, j), x), 0.0, max(errors))
-        return sums, (np.concatenate(targets), best_of(sources, reduced)[0])
+        return PricingSums(activity, activity, kernels.inner(self._costs.at(i, j), x), 0.0, column_error)
 
     def _limits(self, u: Vector, v: Vector, size: int) -> tuple[Vector, Vector]:
         """What a pair must beat to be listed, known from the last lists at the new prices. It spares most entries."""
@@ -94,9 +100,9 @@ class PairColumns(Recorded):
         return RaySums(0.0, violation, violation / 2, violation / (2 * (np.abs(ray).max() or 1.0)))
 
     def pack(self, ids: Ids | None) -> Packed:
-        ids = np.arange(self.count) if ids is None else ids
-        count = len(ids)
+        count = self.count if ids is None else len(ids)
         check_room(count, 2 * count)
+        ids = np.arange(count) if ids is None else ids
         i, j = np.divmod(ids, self._m)
         indptr, indices = np.arange(0, 2 * count + 1, 2, dtype=np.int32), np.empty(2 * count, np.int32)
         indices[0::2], indices[1::2] = i, j + self._n

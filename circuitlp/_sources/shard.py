@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from circuitlp._common.types import Ids, Vector
+from circuitlp._common.types import Ids, Mask, Vector
 from circuitlp._model.blocks import Block, BlockSource, fetch, join
 from circuitlp._model.errors import PricingSums, largest_finite, view
 from circuitlp._model.problem import crossed_bounds
@@ -176,15 +176,16 @@ class Shard:
         ]
         return join(parts, self.rows)
 
-    def expand(self, threads: int, x: Values, y: Vector) -> tuple[Vector, Vector]:
-        """x and ``c - A.T @ y`` for every column."""
+    def expand(self, threads: int, sense: float, x: Values, y: Vector) -> tuple[Vector, Vector, Mask]:
+        """For every column: x, ``c - A.T @ y``, and whether it rests at its upper bound."""
         begin, end = self.span
-        values, reduced = np.empty(end - begin), np.empty(end - begin)
+        values, reduced, at_upper = np.empty(end - begin), np.empty(end - begin), np.empty(end - begin, bool)
         for first, block in self._blocks():
             part = slice(first - begin, first - begin + block.count)
             values[part] = np.nan_to_num(_values(block, first, x), posinf=0, neginf=0)
             reduced[part] = block.c - view(block.A, threads).transposed_times(y)
-        return values, reduced
+            at_upper[part] = (values[part] == block.upper) & ((block.lower < block.upper) | (sense * reduced[part] < 0))
+        return values, reduced, at_upper
 
 
 def _values(block: Block, first: int, x: Values) -> Vector:

@@ -5,12 +5,15 @@ from __future__ import annotations
 import math
 import os
 import sys
+from abc import ABC, abstractmethod
 from typing import NamedTuple
 
 import numpy as np
 
-from circuitlp._common.types import Ids, Mask, Vector
+from circuitlp._common.types import Ids, Mask, Statuses, Vector
 from circuitlp._model.problem import LARGEST_INDEX
+from circuitlp._model.result import Status
+from circuitlp._sources.columns import Prices
 
 # What a round keeps for a column and for a nonzero of the working set, its factor aside. Both are on the low side, so
 # that nothing is refused which could have run.
@@ -26,13 +29,14 @@ class Values(NamedTuple):
     @classmethod
     def of(cls, ids: Ids | None, entries: Vector) -> Values:
         """The vector with these entries at these rising ids, or at all."""
-        places = np.flatnonzero(entries)
+        places = entries.nonzero()[0]
         return cls(places if ids is None else ids[places], entries[places])
 
     def at(self, ids: Ids) -> Vector:
-        places, found = locate(self.ids, ids)
         entries = np.zeros(len(ids))
-        entries[found] = self.entries[places[found]]
+        if len(self.ids):
+            places, found = locate(self.ids, ids)
+            entries[found] = self.entries[places[found]]
         return entries
 
     def within(self, begin: int, end: int) -> Values:
@@ -48,11 +52,43 @@ class Values(NamedTuple):
         return Values(merged[order], np.concatenate([new.entries, self.entries[~replaced]])[order])
 
 
-class Recorded:
+class SparseOutcome(NamedTuple):
+    """An `Outcome` for columns that are not all in memory."""
+
+    status: Status
+    x: Values
+    y: Vector
+    ray: Vector | Values | None = None
+    """`Values` if it runs over the columns."""
+    message: str = ""
+    basis: tuple[Ids, Statuses] | None = None
+    """The working set; and its statuses, followed by those of the rows."""
+
+
+class Recorded(ABC):
     """The part of `Columns` that keeps values. A column with no entry is at the point of its box nearest 0."""
 
     def __init__(self) -> None:
         self._values = no_values()
+        self._last: tuple[Values, Vector, Prices] | None = None
+
+    @abstractmethod
+    def _pass(self, y: Vector, cost_unit: float, margin: int | None) -> Prices:
+        """The sums over all columns, and a selection if there is a margin."""
+
+    def price(self, y: Vector, cost_unit: float, margin: int | None) -> Prices:
+        prices = self._pass(y, cost_unit, margin)
+        self._last = self._values, y.copy(), prices
+        return prices
+
+    def price_at(self, x: Values, y: Vector, cost_unit: float, margin: int | None) -> Prices:
+        """`price` with these values. If the last pass was at this point, it serves, whatever its margin."""
+        self._values = x
+        if self._last is not None:
+            values, duals, prices = self._last
+            if values is x and (duals == y).all() and (margin is None or prices.selected is not None):
+                return prices
+        return Recorded.price(self, y, cost_unit, margin)
 
     def reset(self, values: Values) -> None:
         self._values = values
@@ -68,7 +104,7 @@ class Recorded:
 
 
 def no_values() -> Values:
-    return Values.of(None, np.empty(0))
+    return Values(np.empty(0, np.int64), np.empty(0))
 
 
 def locate(rising: Ids, wanted: Ids) -> tuple[Ids, Mask]:

@@ -2,21 +2,25 @@
 
 from __future__ import annotations
 
+import math
+import sys
 from collections.abc import Hashable
 from numbers import Integral
 from typing import Any
 
 import numpy as np
+import scipy.sparse as sp
 
-from circuitlp import Problem, Status
+from circuitlp import BasisStatus, Problem, Result, Status
 from circuitlp._common.extras import require
 from circuitlp._common.types import Vector
-from circuitlp.interfaces._hosts import from_terms, solve_for_host
+from circuitlp.interfaces._hosts import solve_for_host
+from circuitlp.interfaces._rounding import attainable, rounding_share
 
 # Up to here float64 holds every integer.
 EXACT = 2**53
-# A flow this near an integer is taken to be there but for the tolerance.
-NOISE = 1e-4
+# A capacity above this, and above all demands together, is first taken for infinite.
+HUGE = 1e6
 
 
 def min_cost_flow(
@@ -25,7 +29,7 @@ def min_cost_flow(
     """The cheapest flow that meets all demands in a directed graph, as ``flow[u][v]``, or ``flow[u][v][key]``.
 
     The arguments name the attributes. A negative demand is a supply. Where an attribute is missing, demand and weight
-    are 0 and capacity is infinite. With integer data the flows are `int`, and proved optimal in integer arithmetic.
+    are 0 and capacity is infinite. The flow is a vertex. With whole demands and capacities it is exact, in `int`.
 
     Raises
     ------
@@ -42,20 +46,30 @@ def min_cost_flow(
     if not len(G):
         raise nx.NetworkXError("graph has no nodes")
     edges = list(G.edges(keys=True, data=True) if G.is_multigraph() else G.edges(data=True))
-    demands = [_finite(nx, data.get(demand, 0), "demand of node", node) for node, data in G.nodes(data=True)]
-    weights = [_finite(nx, edge[-1].get(weight, 0), "weight of edge", edge[:-1]) for edge in edges]
+    demands = [data.get(demand, 0) for _, data in G.nodes(data=True)]
+    capacities = [edge[-1].get(capacity, np.inf) for edge in edges]
     row = {node: i for i, node in enumerate(G)}
+    ends = [(row[edge[0]], row[edge[1]]) for edge in edges]
+    sides = [_finite(nx, amount, "demand of node", node) for node, amount in zip(G, demands, strict=True)]
     problem = Problem(
-        weights,
-        from_terms([((row[u], -1), (row[v], 1)) for u, v, *_ in edges], len(G)).T,
-        demands,
-        demands,
-        upper=[edge[-1].get(capacity, np.inf) for edge in edges],
+        [_finite(nx, edge[-1].get(weight, 0), "weight of edge", edge[:-1]) for edge in edges],
+        sp.csc_array(
+            (np.tile([-1.0, 1.0], len(ends)), np.ravel(ends).astype(int), 2 * np.arange(len(ends) + 1)),
+            (len(G), len(ends)),
+        ),
+        sides,
+        sides,
+        upper=[None if amount is None or amount > sys.float_info.max else amount for amount in map(_plain, capacities)],
         row_names=[str(node) for node in G],
         column_names=[str(edge[:-1]) for edge in edges],
     )
+    if _whole(problem.upper, problem.row_upper):
+        amounts: list[Any] = _integer_flows(nx, _cheapest(nx, problem, 0.0), ends, demands, capacities)
+    else:
+        kinds = {np.dtype(kind) for kind in map(type, demands + capacities) if issubclass(kind, np.floating)}
+        amounts = _cheapest(nx, problem, rounding_share(*kinds)).x.tolist()
     flows: dict[Any, dict[Any, Any]] = {node: {} for node in G}
-    for (u, v, *key, _), amount in zip(edges, _cheapest(nx, problem), strict=True):
+    for (u, v, *key, _), amount in zip(edges, amounts, strict=True):
         if key:
             flows[u].setdefault(v, {})[key[0]] = amount
         else:
@@ -63,8 +77,12 @@ def min_cost_flow(
     return flows
 
 
+def _plain(number: Any) -> Any:
+    return number.item() if isinstance(number, np.generic) else number
+
+
 def _finite(nx: Any, number: Any, what: str, where: object) -> float:
-    if (isinstance(number, Integral) and abs(int(number)) > EXACT) or not np.isfinite(float(number)):
+    if (isinstance(number, Integral) and abs(int(number)) > EXACT) or not math.isfinite(number):
         raise nx.NetworkXError(f"the {what} {where!r} is {number}; it must be finite, and at most 2**53 if an integer")
     return float(number)
 
@@ -73,25 +91,66 @@ def _whole(*vectors: Vector) -> bool:
     return all((vector == np.floor(vector)).all() for vector in vectors)
 
 
-def _cheapest(nx: Any, problem: Problem) -> list[Any]:
-    whole_flows = _whole(problem.upper, problem.row_upper)
-    exact = whole_flows and _whole(problem.c)
-    result = solve_for_host(problem, vertex=exact)
-    # The integer finish can overturn an optimum that held within the tolerance, and tells so in the message.
-    if result.status == Status.INFEASIBLE or "the model is infeasible" in result.message:
+def _cheapest(nx: Any, problem: Problem, share: float) -> Result:
+    """An optimal vertex. The demands may move by this share, if they cannot be met as they are."""
+    result = _without_huge_capacities(problem) or solve_for_host(problem, vertex=True)
+    if result.status == Status.INFEASIBLE and share and result.ray is not None:
+        nearest = attainable(problem, share)
+        result = (
+            result if nearest is None else _without_huge_capacities(nearest) or solve_for_host(nearest, vertex=True)
+        )
+    if result.status == Status.INFEASIBLE:
         raise nx.NetworkXUnfeasible(f"no flow satisfies all node demands: {result.message}")
-    if result.status == Status.UNBOUNDED or "the model is unbounded" in result.message:
+    if result.status == Status.UNBOUNDED:
         raise nx.NetworkXUnbounded(f"a cycle has negative weight and infinite capacity: {result.message}")
-    proved = "proved optimal" in result.message and result.x.max(initial=0) <= EXACT
-    if result.status != Status.OPTIMAL or (exact and not proved):
+    if result.basis is None:
         raise nx.NetworkXAlgorithmError(f"no flow was proved optimal: {result.message}")
-    x = _rounded(problem, result.x, result.tol) if whole_flows and not exact else result.x
-    return [int(amount) for amount in x] if whole_flows and _whole(x) else list(x.tolist())
+    return result
 
 
-def _rounded(problem: Problem, x: Vector, tol: float) -> Vector:
-    """An integer flow as cheap as the optimal x, or else x. Rounding up or down stays on the optimal face."""
-    box = np.floor(x + NOISE), np.ceil(x - NOISE)
-    result = solve_for_host(Problem(0 * x, problem.A, problem.row_lower, problem.row_upper, *box), vertex=True)
-    as_cheap = problem.c @ (result.x - x) <= 10 * tol * (np.abs(problem.c) @ x)
-    return result.x if "proved optimal" in result.message and as_cheap else x
+def _without_huge_capacities(problem: Problem) -> Result | None:
+    """Most only stand for infinity, and would multiply the rounding of every reduced cost. None if they matter."""
+    huge = (problem.upper > max(np.abs(problem.row_lower).sum(), HUGE)) & (problem.upper < np.inf)
+    if not huge.any():
+        return None
+    upper, names = np.where(huge, np.inf, problem.upper), problem.row_names
+    relaxed = Problem(problem.c, problem.A, problem.row_lower, problem.row_upper, 0, upper, row_names=names)
+    result = solve_for_host(relaxed, vertex=True)
+    fits = result.status == Status.OPTIMAL and (result.x <= problem.upper).all()
+    return result if fits or result.status == Status.INFEASIBLE else None
+
+
+def _integer_flows(
+    nx: Any, result: Result, ends: list[tuple[int, int]], demands: list[Any], capacities: list[Any]
+) -> list[int]:
+    """The flows of an optimal basis in Python's integers, which hold any capacity. The tree is settled leaf by leaf."""
+    assert result.basis is not None
+    statuses = result.basis.columns
+    flows, lack = [0] * len(ends), [int(amount) for amount in demands]
+
+    def send(arc: int, amount: int) -> None:
+        flows[arc] = amount
+        lack[ends[arc][0]] += amount
+        lack[ends[arc][1]] -= amount
+
+    for arc in np.flatnonzero(statuses == BasisStatus.UPPER).tolist():
+        send(arc, int(capacities[arc]))
+    tree: list[set[int]] = [set() for _ in lack]
+    for arc in np.flatnonzero(statuses == BasisStatus.BASIC).tolist():
+        for node in ends[arc]:
+            tree[node].add(arc)
+    for node in range(len(tree)):
+        leaf = node
+        while len(tree[leaf]) == 1:
+            arc = tree[leaf].pop()
+            send(arc, lack[leaf] if leaf == ends[arc][1] else -lack[leaf])
+            leaf = sum(ends[arc]) - leaf
+            tree[leaf].remove(arc)
+    if sum(lack):
+        raise nx.NetworkXUnfeasible("no flow satisfies all node demands: they do not add up to zero")
+    within = (
+        flow >= 0 and (most is None or flow <= _plain(most)) for flow, most in zip(flows, capacities, strict=True)
+    )
+    if any(lack) or not all(within):
+        raise nx.NetworkXAlgorithmError("no flow was proved optimal: float64 cannot tell these capacities apart")
+    return flows

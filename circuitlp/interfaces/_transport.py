@@ -30,6 +30,7 @@ class TransportResult:
     seconds: float
     message: str = field(repr=False)
     history: tuple[Progress, ...] = field(repr=False)
+    pivots: int = 0
 
     @property
     def potentials(self) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
@@ -58,7 +59,7 @@ def transport(
         options["start"] = start.plan, np.concatenate(start.potentials)
     result = solve(problem, **options)
     u, v = centred(problem.a, problem.b, result.y)
-    details = result.errors, result.steps, result.seconds, result.message, result.history
+    details = result.errors, result.steps, result.seconds, result.message, result.history, result.pivots
     return TransportResult(result.status, result.objective, sp.csr_array(result.x), u, v, *details)
 
 

@@ -102,7 +102,7 @@ cdef int optimise(
 def solve(
     const int32_t[::1] tail, const int32_t[::1] head, const double[::1] cost, const double[::1] lower,
     const double[::1] upper, const double[::1] supply, double[::1] flow, double[::1] potential, *, int32_t slack,
-    bint spanning, double seconds, double pivots,
+    bint spanning, double seconds,
 ):
     """Minimise cost @ flow within the bounds, so that each node sends out its supply. `slack` takes their sum.
 
@@ -135,7 +135,7 @@ def solve(
     cdef Wide* excess = <Wide*> arena.take(nodes, sizeof(Wide))
     cdef double* terms = arena.numbers(nodes)
     cdef uint8_t* lacking = <uint8_t*> arena.take(nodes, 1)
-    cdef Limits limits = Limits(start_deadline(seconds), pivots, 0)
+    cdef Limits limits = Limits(start_deadline(seconds), 0)
     cdef Wide total = Wide(0, 0)
     cdef Heap rising, falling
     cdef int ending

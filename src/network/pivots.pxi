@@ -10,13 +10,10 @@ cdef int64_t CLOCK_INTERVAL = 100000
 
 ctypedef struct Limits:
     Deadline deadline
-    double pivots
     int64_t next_look
 
 
 cdef inline int is_over(Network* g, Limits* limits) except -1 nogil:
-    if g.pivots >= limits.pivots:
-        return True
     if g.work < limits.next_look:
         return False
     limits.next_look = g.work + CLOCK_INTERVAL

@@ -188,6 +188,22 @@ def price(str kind, const double[:, ::1] sources, const double[:, ::1] targets, 
     return float(np.max(worst)), best_targets, best_sources, reduced
 
 
+def worst_error(str kind, const double[:, ::1] sources, const double[:, ::1] targets, const double[::1] u,
+                const double[::1] v, double cost_unit, int threads):
+    """The first of the results of `price`, from a pass that lists nothing."""
+    cdef Costs C = costs_of(kind, sources, targets)
+    if (u.shape[0], v.shape[0]) != (C.n, C.m):
+        raise ValueError(f"the potentials do not fit {C.n} sources and {C.m} targets")
+    cdef int part, parts = max(1, min(threads, C.n, C.n * C.m // LEAST_SHARE))
+    cdef double[::1] limits = np.empty(max(C.n, parts * C.m)), worst = np.empty(parts)
+    limits[:] = -INFINITY
+    cdef Lists none = Lists(0, &limits[0], NULL, NULL)
+    cdef Pass P = Pass(&u[0], &v[0], cost_unit, 0, NULL, NULL, C.m, none, none)
+    for part in prange(parts, num_threads=parts, schedule="static", chunksize=1, nogil=True):
+        worst[part] = price_sources(&C, P, part, parts)
+    return max(worst)
+
+
 def costs_at(str kind, const double[:, ::1] sources, const double[:, ::1] targets, const int64_t[::1] i,
              const int64_t[::1] j):
     """cost[i, j], in the same bits as `price` sees."""

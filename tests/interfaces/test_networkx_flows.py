@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 import circuitlp
+from benchmarks.models.generators import network
 
 nx = pytest.importorskip("networkx")
 
@@ -59,8 +60,7 @@ def two_routes(amount=5, weight=1, capacity=4):
     return G
 
 
-def test_fractional_data_needs_no_other_solver(monkeypatch):
-    monkeypatch.setitem(sys.modules, "highspy", None)
+def test_fractional_data_gives_a_vertex():
     G = two_routes(weight=0.3)
     assert checked_cost(G, circuitlp.min_cost_flow(G)) == pytest.approx(3)
     G = two_routes(amount=4.5)
@@ -74,6 +74,73 @@ def test_large_integers_stay_exact():
         circuitlp.min_cost_flow(two_routes(2 * 10**12 + 1, capacity=10**12))
     with pytest.raises(nx.NetworkXError, match=r"weight of edge \('s', 'a'\)"):
         circuitlp.min_cost_flow(two_routes(weight=2**53 + 1))
+
+
+def graph_of(demands, arcs):
+    G = nx.DiGraph()
+    G.add_nodes_from((node, {"demand": amount}) for node, amount in enumerate(demands))
+    G.add_edges_from((u, v, {"weight": weight, "capacity": capacity}) for u, v, weight, capacity in arcs)
+    return G
+
+
+@pytest.mark.parametrize("N", [10**8, 10**12, 10**15])
+def test_large_demands_are_met_exactly_under_fractional_weights(N):
+    arcs = [(0, 1, 1.5, 2 * N + 1), (0, 2, 1, 2 * N - 1), (1, 0, 3, 3 * N), (1, 2, 3.5, 3 * N + 1)]
+    G = graph_of([-2 * N, 2 * N, 0], [*arcs, (2, 0, 0.5, 3 * N + 1), (2, 1, 3, 2 * N - 1)])
+    assert circuitlp.min_cost_flow(G) == nx.min_cost_flow(G)
+    with pytest.raises(nx.NetworkXUnfeasible):
+        circuitlp.min_cost_flow(graph_of([-4 * N - 1, 4 * N + 1], [(0, 1, 0.5, 4 * N)]))
+
+
+@pytest.mark.parametrize("huge", [10**9, sys.maxsize, 10**36, 1e36, 10**60, 1e308])
+def test_huge_capacities_agree_with_networkx_whether_they_bind_or_not(huge):
+    saturated = 0
+    for seed in range(25):
+        G = random_graph(seed, nx.DiGraph)
+        for *_, data in G.edges(data=True):
+            data.setdefault("capacity", int(huge))
+        try:
+            expected = nx.network_simplex(G)[0]
+        except nx.NetworkXUnfeasible:
+            continue
+        saturated += expected < -huge / 2
+        if huge == 1e308 and expected < -huge / 2:
+            continue  # the cost is beyond float64
+        for *_, data in G.edges(data=True):
+            data["capacity"] = huge if data["capacity"] == huge else data["capacity"]
+            data["tenths"] = data.get("weight", 0) / 10
+        assert checked_cost(G, circuitlp.min_cost_flow(G)) == expected
+        if expected > -huge / 2:
+            assert checked_cost(G, circuitlp.min_cost_flow(G, weight="tenths")) == expected
+    assert saturated
+
+
+def test_a_capacity_beyond_float64_is_no_limit():
+    assert circuitlp.min_cost_flow(graph_of([-1, 1], [(0, 1, 1, 10**400)])) == {0: {1: 1}, 1: {}}
+
+
+@pytest.mark.parametrize("kind", [np.float32, float])
+def test_data_that_is_off_by_rounding_is_feasible(kind):
+    rng = np.random.default_rng(0)
+    for _ in range(20):
+        parts = [kind(part) for part in rng.random(5)]
+        stars = [-sum(parts[:2]), *parts[:2], -sum(parts[2:]), *parts[2:]]
+        G = graph_of(stars, [(hub, v, 1, stars[v]) for hub, v in ((0, 1), (0, 2), (3, 4), (3, 5), (3, 6))])
+        flows = circuitlp.min_cost_flow(G)
+        assert [*flows[0].values(), *flows[3].values()] == pytest.approx(parts, rel=50 * float(np.finfo(kind).eps))
+        G.nodes[1]["demand"] += kind(1e-4)
+        with pytest.raises(nx.NetworkXUnfeasible):
+            circuitlp.min_cost_flow(G)
+
+
+def test_a_graph_large_enough_for_the_rounds_is_exact():
+    graph = network(30_000, "random", "tied")
+    G = nx.MultiDiGraph()
+    G.add_nodes_from((node, {"demand": -amount * 10**6}) for node, amount in enumerate(graph.supplies.tolist()))
+    for u, v, capacity, cost in zip(*(part.tolist() for part in graph[:4]), strict=True):
+        G.add_edge(u, v, weight=cost / 4, capacity=capacity * 10**6)
+    expected = circuitlp.solve(graph.problem(), vertex=False).objective * 10**6 / 4
+    assert checked_cost(G, circuitlp.min_cost_flow(G)) == pytest.approx(expected, rel=1e-7)
 
 
 def test_other_attribute_names_and_no_edges():

@@ -1,6 +1,7 @@
 import json
 import os
 import signal
+from contextlib import contextmanager
 
 import numpy as np
 import pytest
@@ -8,20 +9,22 @@ from block_models import assert_optimal, wide_model
 
 import circuitlp
 from circuitlp._cli import main
-from circuitlp.columns import BlockProblem, open_blocks, write_blocks
+from circuitlp.columns import BlockProblem, PairProblem, open_blocks, write_blocks
 
 distributed = pytest.importorskip("distributed")
+
+LOCAL = {
+    "protocol": "tcp",
+    "host": "127.0.0.1",
+    "dashboard_address": None,
+    "scheduler_kwargs": {"dashboard_address": "127.0.0.1:0"},
+}
 
 
 @pytest.fixture(scope="module")
 def client():
-    settings = {
-        "host": "127.0.0.1",
-        "dashboard_address": None,
-        "scheduler_kwargs": {"dashboard_address": "127.0.0.1:0"},
-    }
     with (
-        distributed.LocalCluster(n_workers=2, threads_per_worker=1, processes=True, **settings) as cluster,
+        distributed.LocalCluster(n_workers=2, threads_per_worker=1, processes=True, **LOCAL) as cluster,
         distributed.Client(cluster, set_as_default=False) as client,
     ):
         yield client
@@ -37,14 +40,15 @@ def test_memory_disk_and_cluster_agree(client, tmp_path):
             holders.update(worker for worker, keys in client.has_what().items() if keys)
 
     for model in (problem, open_blocks(tmp_path / "model")):
-        result = circuitlp.solve(model, client=client, callback=look)
+        result = circuitlp.solve(model, client=client, callback=look, vertex=True)
         assert_optimal(problem, result)
         assert result.objective == pytest.approx(expected, rel=1e-7)
+        assert np.count_nonzero(result.basis.columns == 1) + np.count_nonzero(result.basis.rows == 1) == len(result.y)
     assert len(holders) == 2
 
 
 def test_transport_on_a_cluster_gives_the_same_bits(client):
-    X, Y = np.random.default_rng(0).random((2, 300, 3))
+    X, Y = np.random.default_rng(0).random((2, 450, 3))
     here, there = circuitlp.transport(None, None, X, Y), circuitlp.transport(None, None, X, Y, client=client)
     assert there.status == "optimal" and there.objective == here.objective
 
@@ -67,6 +71,37 @@ def test_the_command_line_takes_a_scheduler(client, tmp_path, capsys):
 def test_only_a_client_will_do():
     with pytest.raises(ValueError, match="client must be"):
         circuitlp.solve(wide_model(0), client="cluster")
+
+
+@contextmanager
+def idle_cluster():
+    """In this process, and with no worker yet."""
+    with (
+        distributed.LocalCluster(n_workers=0, threads_per_worker=1, processes=False, **LOCAL) as cluster,
+        distributed.Client(cluster, set_as_default=False) as client,
+    ):
+        yield cluster, client
+
+
+def test_an_adaptive_cluster_scales_up_from_zero():
+    with idle_cluster() as (cluster, client):
+        cluster.adapt(minimum=0, maximum=1, interval="50ms")
+        problem = circuitlp.Problem([1, 2], [[1, 1]], 3, None)
+        assert circuitlp.solve(problem, client=client).objective == pytest.approx(3)
+
+
+@pytest.mark.parametrize("busy", [False, True])
+def test_the_time_limit_ends_the_wait_for_a_worker(busy):
+    with idle_cluster() as (cluster, client):
+        begun, release = distributed.Event(client=client), distributed.Event(client=client)
+        if busy:
+            cluster.scale(1)
+            other = client.submit(lambda: (begun.set(), release.wait()))
+            begun.wait()
+        for problem in (wide_model(0), PairProblem(None, None, np.eye(3))):
+            assert circuitlp.solve(problem, client=client, time_limit=0.1 * (not busy)).status == "time_limit"
+        assert not busy or not other.done()
+        release.set()
 
 
 def test_a_killed_worker_does_not_change_the_answer(client):

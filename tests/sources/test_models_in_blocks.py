@@ -13,6 +13,10 @@ import circuitlp
 from benchmarks.support import checker
 from circuitlp import Problem, solve
 from circuitlp._cli import main
+from circuitlp._finish.blocks import BlockFinish
+from circuitlp._model.errors import Units
+from circuitlp._model.monitor import Monitor
+from circuitlp._model.options import Options
 from circuitlp._sources import values as held
 from circuitlp._sources.blocks import BlockColumns
 from circuitlp._sources.columns import MemoryColumns
@@ -60,13 +64,57 @@ def test_tiny_and_empty_models(problem, tmp_path):
 @pytest.mark.parametrize("spread", [0.01, 3])
 def test_blocks_price_as_one_matrix_does(spread):
     problem, rng = wide_model(0), np.random.default_rng(1)
-    whole, blocks = MemoryColumns(problem, 1), BlockColumns(in_blocks(problem, 1500), 1, None)
+    whole, blocks = MemoryColumns(problem, 1), BlockColumns(in_blocks(problem, 1500), 1, None, Monitor(Options()))
     blocks.row_scale = whole.row_scale
     for y in spread * rng.normal(size=(3, 25)):
         expected, found = whole.price(y, 1.0, 40), blocks.price(y, 1.0, 40)
         assert np.array_equal(found.selected, expected.selected)
         for ours, theirs in zip(found.sums, expected.sums, strict=True):
             np.testing.assert_allclose(ours, theirs, rtol=1e-10)
+
+
+def assert_basis(problem, result):
+    """It is regular, says where the point is, and needs no pivot on the whole model."""
+    statuses, m = np.r_[result.basis.columns, result.basis.rows], len(result.y)
+    assert (
+        np.linalg.matrix_rank(np.hstack([problem.A.toarray(), -np.eye(m)])[:, statuses == 1]) == sum(statuses == 1) == m
+    )
+    for status, bounds in ((0, problem.lower), (2, problem.upper)):
+        assert (result.x == bounds)[result.basis.columns == status].all()
+    assert solve(problem, start=result.basis).pivots == 0
+
+
+@pytest.mark.parametrize(("seed", "n"), [(0, 6000), (1, 6000), (2, 200)])
+def test_blocks_end_at_a_basis_of_the_whole(seed, n):
+    problem = wide_model(seed, n=n)
+    result = solve(in_blocks(problem), vertex=True)
+    assert_optimal(problem, result)
+    assert_basis(problem, result)
+    plain = solve(in_blocks(problem), vertex=False)
+    assert_optimal(problem, plain)
+    assert plain.basis is None and plain.pivots == 0
+
+
+@pytest.mark.parametrize("ending", ["optimal", "infeasible", "unbounded"])
+def test_the_finish_prices_its_way_from_any_point(ending):
+    """As it has to where the rounds stall. The first working sets cannot meet the rows."""
+    rng, m, n = np.random.default_rng(4), 20, 3000
+    A = sp.random_array((m, n), density=0.15, rng=rng, format="lil")
+    costs, upper = rng.random(n), np.full(n, 0.01 if ending == "optimal" else 1e-4)
+    if ending == "unbounded":
+        costs[7], upper[:] = -1e-3, np.inf
+    problem, monitor = Problem(costs, A, 1, None, 0, upper), Monitor(Options())
+    columns = BlockColumns(in_blocks(problem), 1, None, monitor)
+    finish = BlockFinish(columns, (problem.row_lower, problem.row_upper), Units(1.0, 1.0), 100, monitor, 1e-8)
+    end = finish.from_point(held.no_values(), np.zeros(m))
+    x = end.x.at(np.arange(n))
+    assert end.status == ending
+    if ending == "optimal":
+        assert max(checker.errors(problem, x, end.y)) <= 1e-9 and len(end.basis[0]) < n
+    elif ending == "infeasible":
+        assert checker.proves_infeasible(problem, end.ray)
+    else:
+        assert checker.proves_unbounded(problem, x, end.ray.at(np.arange(n)))
 
 
 def test_infeasibility_is_proved_against_every_column():
