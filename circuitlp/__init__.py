@@ -22,7 +22,7 @@ from circuitlp._model.result import Errors, Progress, Result, Status
 from circuitlp._solver import Solver, solve
 
 if TYPE_CHECKING:
-    from circuitlp._analysis import Conflict, conflict
+    from circuitlp._analysis import Conflict, Ranges, Sensitivity, conflict, sensitivity
     from circuitlp._circuits import circuit_imbalance, conformal_decomposition
     from circuitlp._formats import read, read_basis, read_solution, write, write_basis, write_solution
     from circuitlp._verify import verify
@@ -36,6 +36,8 @@ __version__ = "0.1.0"
 # Loaded on first use, so that `import circuitlp` costs no more than solving needs.
 _LAZY = {
     "Conflict": "_analysis",
+    "Ranges": "_analysis",
+    "Sensitivity": "_analysis",
     "circuit_imbalance": "_circuits",
     "conflict": "_analysis",
     "conformal_decomposition": "_circuits",
@@ -46,6 +48,7 @@ _LAZY = {
     "read": "_formats",
     "read_basis": "_formats",
     "read_solution": "_formats",
+    "sensitivity": "_analysis",
     "transport": "interfaces._transport",
     "verify": "_verify",
     "write": "_formats",
@@ -61,7 +64,9 @@ __all__ = [
     "Exact",
     "Problem",
     "Progress",
+    "Ranges",
     "Result",
+    "Sensitivity",
     "Solver",
     "Status",
     "circuit_imbalance",
@@ -74,6 +79,7 @@ __all__ = [
     "read",
     "read_basis",
     "read_solution",
+    "sensitivity",
     "solve",
     "transport",
     "verify",

@@ -41,6 +41,6 @@ def sweep(client: Client, demands: np.ndarray) -> np.ndarray:
 
 if __name__ == "__main__":
     demands = np.random.default_rng(1).uniform(7, 13, (TASKS * SCENARIOS_PER_TASK, MARKETS))
-    with Client(n_workers=2, threads_per_worker=1, dashboard_address=None) as client:
+    with Client(n_workers=2, threads_per_worker=1, dashboard_address="127.0.0.1:0") as client:
         costs = sweep(client, demands)
     print(f"{len(costs)} scenarios: mean cost {costs.mean():.2f}, and 95% cost at most {np.quantile(costs, 0.95):.2f}")

@@ -16,6 +16,7 @@ import numpy as np
 from circuitlp._analysis.text import counted, linear_sum, name_of, relation
 from circuitlp._common.public import public
 from circuitlp._common.types import Ids, Mask, Vector
+from circuitlp._model.errors import view
 from circuitlp._model.monitor import Monitor
 from circuitlp._model.options import Options
 from circuitlp._model.problem import Problem, minimising
@@ -99,7 +100,11 @@ def members(found: Conflict) -> Iterator[Member]:
         names = (name_of("column", j, model.column_names) for j in by_row.indices[entries].tolist())
         text = relation(linear_sum(by_row.data[entries].tolist(), names), lower, upper)
         yield Member("row", i, name_of("row", i, model.row_names), lower, upper, weight, text)
-    weights, below, above = 0.0 - model.A.T @ ray, set(found.lower_bounds.tolist()), set(found.upper_bounds.tolist())
+    weights, below, above = (
+        0.0 - view(model.A, 1).transposed_times(ray),
+        set(found.lower_bounds.tolist()),
+        set(found.upper_bounds.tolist()),
+    )
     for j in sorted(below | above):
         lower = float(model.lower[j]) if j in below else -math.inf
         upper = float(model.upper[j]) if j in above else math.inf
@@ -229,9 +234,9 @@ def _first_crossed(lower: Vector, upper: Vector) -> Ids:
 
 def _bounds_in_proof(model: Problem, ray: Vector) -> tuple[Ids, Ids]:
     """The columns whose lower bounds, and those whose upper bounds, the ray needs."""
-    image = model.A.T @ ray
+    image = view(model.A, 1).transposed_times(ray)
     below, above = (image < 0) & np.isfinite(model.lower), (image > 0) & np.isfinite(model.upper)
-    real = np.abs(image) > CANCELLED * (abs(model.A).T @ np.abs(ray))
+    real = np.abs(image) > CANCELLED * view(abs(model.A), 1).transposed_times(np.abs(ray))
     box = np.where(below & real, model.lower, -np.inf), np.where(above & real, model.upper, np.inf)
     if proves_infeasible(Problem(model.c, model.A, model.row_lower, model.row_upper, *box), ray, 1):
         below, above = below & real, above & real

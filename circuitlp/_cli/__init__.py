@@ -10,13 +10,20 @@ from collections.abc import Sequence
 from typing import Any, NoReturn
 
 import circuitlp
-from circuitlp._cli import conflict, convert, inspect, solve, verify
+from circuitlp._cli import conflict, convert, inspect, sensitivity, solve, verify
 from circuitlp._cli.common import Exit, complain
 from circuitlp._common import startup
 from circuitlp._formats.memory import memory_in_words
 from circuitlp._formats.source import located
 
-COMMANDS = {"solve": solve, "verify": verify, "conflict": conflict, "inspect": inspect, "convert": convert}
+COMMANDS = {
+    "solve": solve,
+    "verify": verify,
+    "sensitivity": sensitivity,
+    "conflict": conflict,
+    "inspect": inspect,
+    "convert": convert,
+}
 
 
 class _Parser(argparse.ArgumentParser):

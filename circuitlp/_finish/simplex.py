@@ -18,6 +18,15 @@ from circuitlp._native.simplex import Simplex
 MARGIN, LOOSEST = 0.1, 1e-9
 
 
+def pivot_tolerance(tol: float) -> float:
+    return min(MARGIN * tol, LOOSEST)
+
+
+def powers_of_two(units: Units) -> Units:
+    """What to divide costs and bounds by, since the kernel's tolerances take 1 for the unit. It changes no digit."""
+    return Units(*(2.0 ** max(math.frexp(unit)[1] - 1, -900) for unit in units))
+
+
 class Finish:
     """Pivots on a minimising model with no crossed bounds.
 
@@ -27,9 +36,8 @@ class Finish:
     """
 
     def __init__(self, model: Problem, monitor: Monitor, tol: float, units: Units | None = None) -> None:
-        self._model, self._monitor, self._tolerance = model, monitor, min(MARGIN * tol, LOOSEST)
-        # The kernel's tolerances take 1 for the unit. Powers of two change no digit.
-        self._cost, self._bound = (2.0 ** max(math.frexp(unit)[1] - 1, -900) for unit in units or units_of(model))
+        self._model, self._monitor, self._tolerance = model, monitor, pivot_tolerance(tol)
+        self._cost, self._bound = powers_of_two(units or units_of(model))
 
     def cold(self, work: float = math.inf) -> Outcome | None:
         """From no point at all."""

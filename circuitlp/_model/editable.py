@@ -15,7 +15,7 @@ import scipy.sparse as sp
 from numpy.typing import NDArray
 
 from circuitlp._common.types import Ids, Mask, Sparse, Vector
-from circuitlp._model.problem import Problem, check_size, minimising
+from circuitlp._model.problem import Problem, check_size, crossed_bounds, minimising
 from circuitlp._model.selection import Selection, look_up, name_table, select
 
 Scalar = TypeVar("Scalar", bound=np.generic)
@@ -29,6 +29,8 @@ class Lines:
         self.names = None if names is None else list(names)
         self._numbers, self._ids = np.array([lower, upper, costs]), np.arange(self.size)
         self._next_id = self.size
+        self.may_cross = True
+        """False while the bounds are known to leave every line a value."""
         self._id_by_name: dict[str, int] | None = None
 
     def __setstate__(self, state: dict[str, Any]) -> None:
@@ -51,6 +53,10 @@ class Lines:
     @property
     def costs(self) -> Vector:
         return self._numbers[2, : self.size]
+
+    def has_crossed_bounds(self) -> bool:
+        self.may_cross = self.may_cross and bool(crossed_bounds(self.kind, self.lower, self.upper, None))
+        return self.may_cross
 
     def select(self, chosen: Selection) -> Ids:
         if type(chosen) is int and 0 <= chosen < self.size:
@@ -87,7 +93,7 @@ class Lines:
             self._name(ids, names, set())
         self._ids[start:end] = ids
         self._numbers[0, start:end], self._numbers[1, start:end], self._numbers[2, start:end] = lower, upper, costs
-        self.size, self._next_id = end, ids.stop
+        self.size, self._next_id, self.may_cross = end, ids.stop, True
         return range(start, end)
 
     def remove(self, indices: Ids) -> None:
@@ -143,10 +149,20 @@ class EditableModel:
         self.rows = Lines("row", model.row_lower, model.row_upper, np.zeros(model.A.shape[0]), model.row_names)
         self.columns = Lines("column", model.lower, model.upper, model.c, model.column_names)
         self.revision = 0
-        """Rises whenever `current` finds the matrix changed by more than new columns at its end."""
+        """Rises whenever `current` finds the matrix changed by more than new rows and columns at its end."""
+        self.edits = 0
+        """How many numbers and lines were changed, since this was last set to 0."""
         self._A, self._row_ids, self._column_ids = model.A.copy(), self.rows.ids, self.columns.ids
         self._entries: list[tuple[Ids, Ids, Vector]] = []
         self._entry_count = 0
+
+    def assign(self, numbers: Vector, indices: Ids | slice, values: Vector | float) -> None:
+        """Change some of the costs or the bounds of `rows` or `columns`."""
+        self.edits += int(np.count_nonzero(numbers[indices] != values))
+        numbers[indices] = values
+
+    def has_crossed_bounds(self) -> bool:
+        return self.rows.has_crossed_bounds() or self.columns.has_crossed_bounds()
 
     def set_entries(self, rows: Ids, columns: Ids, values: Vector) -> None:
         if len(values):
@@ -188,7 +204,7 @@ class EditableModel:
         if not (kept := locate(self._column_ids, column_ids)[1]).all():
             A = A[:, kept]
         (m, n), (rows, columns, values) = (len(row_ids), len(column_ids)), self._live_entries()
-        revised = A is not self._A or m != A.shape[0] or bool((columns < A.shape[1]).any())
+        revised = A is not self._A or bool(((rows < A.shape[0]) & (columns < A.shape[1])).any())
         self._A, self._row_ids, self._column_ids = _overwritten(A, (m, n), rows, columns, values), row_ids, column_ids
         self._entries, self._entry_count, self.revision = [], 0, self.revision + revised
 

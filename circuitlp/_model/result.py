@@ -66,6 +66,28 @@ class Progress:
         )
 
 
+class Deferred(NamedTuple):
+    """A number that costs more than the solve did, and so is worked out when it is first read."""
+
+    compute: Callable[[], float | None]
+
+
+class _MayBeDeferred:
+    """A field that is None by default, and that takes a `Deferred` for its value."""
+
+    def __set_name__(self, owner: type, name: str) -> None:
+        self._name = name
+
+    def __get__(self, instance: object, owner: type | None = None) -> float | None:
+        value: float | Deferred | None = None if instance is None else vars(instance).get(self._name)
+        if isinstance(value, Deferred):
+            value = vars(instance)[self._name] = value.compute()
+        return value
+
+    def __set__(self, instance: object, value: float | Deferred | None) -> None:
+        vars(instance)[self._name] = value
+
+
 @public("circuitlp")
 @dataclass(frozen=True, eq=False, repr=False)
 class Result:
@@ -84,7 +106,7 @@ class Result:
     seconds: float = 0.0
     ray: Vector | None = None
     """The proof of `infeasible` (an entry for each row) or of `unbounded` (an entry for each column)."""
-    bound: float | None = None
+    bound: float | None = _MayBeDeferred()  # type: ignore[assignment]
     """A bound on the optimum that holds in spite of rounding: from below when minimising, else from above."""
     message: str = ""
     method: str = "adaptive"
@@ -102,6 +124,9 @@ class Result:
     """Changes of basis in the finish."""
     finish_seconds: float = 0.0
     """The part of `seconds` that the finish took."""
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"bound": self.bound}
 
     def __str__(self) -> str:
         lines = [("status", f"{self.status}{'' if self.exact is None else ', in rational arithmetic'}")]

@@ -1,32 +1,182 @@
-"""Solving an edited model from what the last solve left."""
+"""Solving an edited model from what the last solve left: by pivots while they promise to be cheaper, then by rounds.
+
+The kernel takes primal pivots if the old basis is still feasible, and dual ones if not. All costs here are counted
+work, never time, so the same edits always take the same course.
+"""
 
 from __future__ import annotations
 
-from typing import Any
+from dataclasses import replace
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from circuitlp._common.types import Ids, Statuses, Vector
+from circuitlp._finish.budget import FIXED_WORK, warm_work
+from circuitlp._finish.kept import KeptSimplex, Numbers
+from circuitlp._model.basis import Basis, BasisStatus
 from circuitlp._model.editable import EditableModel, carried
-from circuitlp._model.result import Status
-from circuitlp._model.start import start_pair, start_vector
-from circuitlp._solver.memory import solve_in_memory
+from circuitlp._model.errors import Units, measure, units_of, view
+from circuitlp._model.problem import Problem
+from circuitlp._model.result import Deferred, Errors, Outcome, Status
+from circuitlp._model.start import start_basis, start_pair, start_vector
+from circuitlp._native import kernels
+from circuitlp._solver.claims import Claims
+from circuitlp._solver.memory import measured, solve_in_memory
+from circuitlp._solver.presolved import fine_units
 from circuitlp._solver.run import Answer, Run
+from circuitlp._verify import rigorous_bound
+
+# After this many changed numbers or fewer, pivots nearly always win, and get a cold solve's whole work on trust.
+FEW_EDITS = 8
+# After many they get this share of it, in which they show their pace.
+TRIAL_SHARE = 0.05
+# They then go on while they are forecast to end within this share, which is about what warm rounds take.
+ROUNDS_SHARE = 0.6
+
+PROOFS = (Status.INFEASIBLE, Status.UNBOUNDED)
+
+
+class Last(NamedTuple):
+    """Where a solve ended, for the rows and columns with these ids. Either the point or the basis may be missing."""
+
+    point: tuple[Vector, Vector] | None
+    basis: Statuses | None
+    column_ids: Ids
+    row_ids: Ids
+
+    def point_for(self, model: EditableModel) -> tuple[Vector, Vector] | None:
+        if self.point is None:
+            return None
+        x, y = self.point
+        return carried(x, self.column_ids, model.columns.ids, 0), carried(y, self.row_ids, model.rows.ids, 0)
+
+    def basis_for(self, model: EditableModel) -> Basis:
+        """New rows are basic and new columns are not, so a basis that was regular stays so."""
+        assert self.basis is not None
+        n = len(self.column_ids)
+        columns = carried(self.basis[:n], self.column_ids, model.columns.ids, BasisStatus.FREE)
+        return Basis(columns, carried(self.basis[n:], self.row_ids, model.rows.ids, BasisStatus.BASIC))
 
 
 class Restart:
+    """What one solve hands to the next."""
+
     def __init__(self) -> None:
-        self._last: Any = None
+        self._last: Last | None = None
+        self._last_basic: Last | None = None
+        self._kept: KeptSimplex | None = None
+        self._revision, self._cold_work = 0, 0.0
+
+    def __getstate__(self) -> dict[str, Any]:
+        """The factors are made again from the basis."""
+        return vars(self) | {"_kept": None}
 
     def start_from(self, model: EditableModel, start: Any) -> None:
-        x, y = start_pair(start)
-        x, y = start_vector("x", x, model.columns.size, "columns"), start_vector("y", y, model.rows.size, "rows")
-        self._last = x, model.sense * y, model.columns.ids, model.rows.ids
+        """Take the user's `start` in place of the last answer."""
+        (x, y), m, n = start_pair(start), model.rows.size, model.columns.size
+        point = start_vector("x", x, n, "columns"), model.sense * start_vector("y", y, m, "rows")
+        basis = start_basis(start, m, n)
+        self._last = self._last_basic = self._kept = None
+        self._remember(model, None if isinstance(start, Basis) else point, basis)
 
-    def solve(self, model: EditableModel, run: Run, wants_basis: bool) -> Answer:
-        if self._last is not None and run.options.method != "paper":
-            x, y, columns, rows = self._last
-            run = run._replace(start=(carried(x, columns, model.columns.ids, 0), carried(y, rows, model.rows.ids, 0)))
-        answer = solve_in_memory(model.current(), run)
-        if answer.outcome.status == Status.OPTIMAL:
-            self._last = np.array(answer.outcome.x), answer.outcome.y, model.columns.ids, model.rows.ids
+    def solve(self, editable: EditableModel, run: Run, wants_basis: bool) -> Answer:
+        """`wants_basis` leaves it to this object when to pay for a vertex."""
+        model, options, edits = editable.current(), run.options, editable.edits
+        if options.method == "paper":
+            return solve_in_memory(model, run)
+        # An older basis than the last answer's is still a fair start after a large edit, but not after a small one.
+        has_basis = self._last_basic is not None and (self._last_basic is self._last or edits > FEW_EDITS)
+        answer = None
+        if has_basis and options.vertex is not False and not editable.has_crossed_bounds():
+            answer = self._by_pivots(editable, model, run)
+        if answer is None:
+            if wants_basis and (edits <= FEW_EDITS or self._last_basic is None):
+                run = run._replace(options=replace(options, vertex=True))
+            answer = solve_in_memory(model, run._replace(start=self._last and self._last.point_for(editable)))
+            self._cold_work = max(self._cold_work, run.monitor.work)
+        elif options.exact and not run.monitor.stop():
+            basis, n = answer.outcome.basis, len(model.c)
+            answer = solve_in_memory(model, run._replace(start=None if basis is None else Basis(basis[:n], basis[n:])))
+
+        outcome = answer.outcome
+        if outcome.status == Status.OPTIMAL or outcome.status in PROOFS:
+            editable.edits = 0
+        if outcome.status == Status.OPTIMAL or (outcome.status not in PROOFS and self._last_basic is None):
+            self._remember(editable, (outcome.x.copy(), outcome.y), outcome.basis)
         return answer
+
+    def _remember(self, model: EditableModel, point: tuple[Vector, Vector] | None, basis: Statuses | None) -> None:
+        self._last = Last(point, basis, model.columns.ids, model.rows.ids)
+        if basis is not None:
+            self._last_basic = self._last
+
+    def _by_pivots(self, editable: EditableModel, model: Problem, run: Run) -> Answer | None:
+        """The checked answer, or one at a limit. None hands over to the rounds."""
+        # A kernel that is left by an exception, or for the rounds, is not used again.
+        kept, self._kept, units = self._kept, None, units_of(model)
+        assert self._last_basic is not None
+        try:
+            fine = units if units == (1, 1) else fine_units(model)
+            if kept is not None and self._revision == editable.revision:
+                kept.follow(model, fine)
+            else:
+                basis = self._last_basic.basis_for(editable)
+                kept = KeptSimplex(model, fine, np.concatenate([basis.columns, basis.rows]))
+            answer = self._pivot(kept, model, units, run, editable.edits)
+        except KeyboardInterrupt:
+            x, y = self._last_basic.point_for(editable) or (np.zeros(len(model.c)), np.zeros(len(model.row_lower)))
+            return measured(model, Outcome(Status.INTERRUPTED, np.clip(x, model.lower, model.upper), y), run.threads)
+        if answer is not None:
+            self._kept, self._revision = kept, editable.revision
+        return answer
+
+    def _pivot(self, kept: KeptSimplex, model: Problem, units: Units, run: Run, edits: int) -> Answer | None:
+        monitor, tol, cold = run.monitor, run.options.tol, self._cold_work + warm_work(model)
+        trusted, spent, trail = cold * min(FEW_EDITS / max(edits, 1), 1), 0.0, []
+        while True:
+            work = max(spent, TRIAL_SHARE * cold, FIXED_WORK / 4)
+            claim, spent = kept.pivot(monitor, tol, work), spent + work
+            errors = measure(model, claim.x, claim.y, run.threads, units)
+            objective = kernels.inner(model.c, claim.x) + model.offset
+            _report(claim, objective, errors, run)
+            if claim.status == Status.OPTIMAL and max(errors) <= tol:
+                reduced_costs = model.c - view(model.A, run.threads).transposed_times(claim.y)
+                bound = Deferred(partial(_bound, model, kept.numbers, claim.y))
+                return Answer(claim, objective, errors, reduced_costs, bound)
+            if claim.status != Status.TIME_LIMIT:
+                proof = Claims(model, tol, run.threads).confirm(claim) if claim.ray is not None else None
+                return None if proof is None else measured(model, proof, run.threads)
+            if (limit := monitor.stop()) in (Status.TIME_LIMIT, Status.INTERRUPTED):
+                return measured(model, Outcome(limit, claim.x, claim.y), run.threads)
+            trail.append(Pace(spent, monitor.pivots, kept.faults()))
+            if spent >= trusted and spent + _forecast(trail) > max(ROUNDS_SHARE * cold, FIXED_WORK):
+                return None
+
+
+class Pace(NamedTuple):
+    """How the pivots stood after some work."""
+
+    work: float
+    pivots: int
+    faults: int
+
+
+def _forecast(trail: list[Pace]) -> float:
+    """The work still to do: a pivot for each fault, or less where the faults have been falling faster than that."""
+    now, before = trail[-1], trail[-2] if len(trail) > 1 else Pace(0.0, 0, trail[-1].faults)
+    mended = max(now.pivots - before.pivots, before.faults - now.faults, 1)
+    return now.faults * (now.work - before.work) / mended
+
+
+def _report(claim: Outcome, objective: float, errors: Errors, run: Run) -> None:
+    """A run of pivots counts as a round, in which the columns that are not basic are the fixed ones."""
+    assert claim.basis is not None
+    n = len(claim.x)
+    fixed = np.count_nonzero(claim.basis[:n] != BasisStatus.BASIC.value) / max(n, 1)
+    run.monitor.report(objective, errors, fixed, 1.0, lambda: (claim.x, claim.y))
+
+
+def _bound(model: Problem, numbers: Numbers, y: Vector) -> float | None:
+    return rigorous_bound(numbers.put_into(model), y)

@@ -9,7 +9,7 @@ import numpy as np
 from circuitlp._model.basis import Basis
 from circuitlp._model.exact import in_sense
 from circuitlp._model.problem import label
-from circuitlp._model.result import Result, Status
+from circuitlp._model.result import Deferred, Result, Status
 from circuitlp._solver.run import Answer, Run
 
 # A message names this many of the rows or columns of a ray.
@@ -31,6 +31,8 @@ def build_result(answer: Answer, run: Run, sense: float) -> Result:
     def signed(value: Any) -> Any:
         return None if value is None else sense * value + 0.0  # adding 0 turns -0 into 0
 
+    found = answer.bound
+    bound: Any = Deferred(lambda: signed(found.compute())) if isinstance(found, Deferred) else signed(found)
     return Result(
         status=status,
         x=outcome.x,
@@ -41,7 +43,7 @@ def build_result(answer: Answer, run: Run, sense: float) -> Result:
         steps=monitor.steps,
         seconds=monitor.seconds(),
         ray=outcome.ray,
-        bound=signed(answer.bound),
+        bound=bound,
         message=_message(status, answer),
         method=options.method,
         tol=float(options.tol),

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 from circuitlp._common.types import Vector
 from circuitlp._model.monitor import Monitor
 from circuitlp._model.options import Options
-from circuitlp._model.result import Errors, Outcome
+from circuitlp._model.result import Deferred, Errors, Outcome
 
 
 class Run(NamedTuple):
@@ -28,7 +28,7 @@ class Answer(NamedTuple):
     objective: float
     errors: Errors
     reduced_costs: Vector | None
-    bound: float | None = None
+    bound: float | Deferred | None = None
     ray_names: Sequence[str] | None = None
     """Of the rows or the columns, whichever the outcome's ray runs over."""
     ray_scales: Vector | None = None

@@ -93,7 +93,7 @@ class Solver:
         """Change the costs of some columns."""
         model = self._idle_model()
         columns = model.columns.select(indices)
-        model.columns.costs[columns] = model.sense * finite_values("values", values, len(columns))
+        model.assign(model.columns.costs, columns, model.sense * finite_values("values", values, len(columns)))
 
     def set_objective(
         self, c: ArrayLike | None = None, *, offset: float | None = None, maximize: bool | None = None
@@ -104,19 +104,20 @@ class Solver:
         constant = model.sense * model.offset if offset is None else checked_offset(offset)
         if maximize is not None:
             model.sense = -1.0 if checked_maximize(maximize) else 1.0
-        model.columns.costs[:], model.offset = model.sense * costs, model.sense * constant
+        model.assign(model.columns.costs, slice(None), model.sense * costs)
+        model.offset = model.sense * constant
 
     def set_bounds(
         self, indices: Selection, lower: Bounds | EllipsisType = ..., upper: Bounds | EllipsisType = ...
     ) -> None:
         """Change the bounds of some columns. A bound that is not given stays as it is, and None is an infinite one."""
-        _set_bounds(self._idle_model().columns, indices, lower, upper)
+        self._set_bounds(self._model.columns, indices, lower, upper)
 
     def set_row_bounds(
         self, indices: Selection, lower: Bounds | EllipsisType = ..., upper: Bounds | EllipsisType = ...
     ) -> None:
         """Change the bounds of some rows, as `set_bounds` does for columns. For an equation, give both."""
-        _set_bounds(self._idle_model().rows, indices, lower, upper)
+        self._set_bounds(self._model.rows, indices, lower, upper)
 
     def set_coefficients(self, rows: Selection, columns: Selection, values: ArrayLike) -> None:
         """Set ``A[rows[k], columns[k]] = values[k]``. A single row or column serves for every k; 0 deletes."""
@@ -128,6 +129,7 @@ class Solver:
         entries = np.full(count, finite_values("values", values, count))
         model.check_room(0, 0, count)
         model.set_entries(np.full(count, i), np.full(count, j), entries)
+        model.edits += count
 
     def add_rows(self, A: Any, lower: Bounds, upper: Bounds, names: str | Iterable[str] | None = None) -> range:
         """Append the constraints ``lower <= A @ x <= upper``, and return their indices.
@@ -151,6 +153,7 @@ class Solver:
         added = model.rows.append(count, *bounds, 0.0, labels)
         if entries:
             model.set_entries(entries.rows + added.start, entries.columns, entries.values)
+        model.edits += count
         return added
 
     def add_columns(
@@ -185,17 +188,30 @@ class Solver:
         added = model.columns.append(count, *bounds, costs, labels)
         if entries:
             model.set_entries(entries.rows, entries.columns + added.start, entries.values)
+        model.edits += count
         return added
 
     def remove_rows(self, indices: Selection) -> None:
         """Remove some rows. The later ones move down."""
-        rows = self._idle_model().rows
-        rows.remove(rows.select(indices))
+        self._remove(self._model.rows, indices)
 
     def remove_columns(self, indices: Selection) -> None:
         """Remove some columns. The later ones move down."""
-        columns = self._idle_model().columns
-        columns.remove(columns.select(indices))
+        self._remove(self._model.columns, indices)
+
+    def _set_bounds(self, lines: Lines, indices: Selection, lower: Any, upper: Any) -> None:
+        model, chosen = self._idle_model(), lines.select(indices)
+        lower = lines.lower[chosen] if lower is ... else bound_values("lower", lower, len(chosen), -np.inf)
+        upper = lines.upper[chosen] if upper is ... else bound_values("upper", upper, len(chosen), np.inf)
+        lines.may_cross = True
+        model.assign(lines.lower, chosen, lower)
+        model.assign(lines.upper, chosen, upper)
+
+    def _remove(self, lines: Lines, indices: Selection) -> None:
+        model, chosen = self._idle_model(), lines.select(indices)
+        if len(chosen):
+            lines.remove(chosen)
+            model.edits += len(chosen)
 
     def _idle_model(self) -> EditableModel:
         if self._solving:
@@ -214,13 +230,6 @@ def _options_from(keywords: dict[str, Any]) -> Options:
     for name in plain.keys() - Options.__dataclass_fields__.keys():
         raise TypeError(f"{name!r} is not an option of solve")
     return Options(**plain)
-
-
-def _set_bounds(lines: Lines, indices: Selection, lower: Any, upper: Any) -> None:
-    chosen = lines.select(indices)
-    lower = lines.lower[chosen] if lower is ... else bound_values("lower", lower, len(chosen), -np.inf)
-    upper = lines.upper[chosen] if upper is ... else bound_values("upper", upper, len(chosen), np.inf)
-    lines.lower[chosen], lines.upper[chosen] = lower, upper
 
 
 def _longest(*arguments: Any) -> int:

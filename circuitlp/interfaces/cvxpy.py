@@ -8,8 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from circuitlp import Problem, Result, Status, __version__
+from circuitlp import Problem, Result, Solver, Status, __version__
 from circuitlp._common.extras import require
+from circuitlp._common.types import Sparse
 from circuitlp.interfaces._hosts import solve_for_host
 
 require("cvxpy", "cvxpy")
@@ -35,7 +36,8 @@ _STATUSES = {
 class CircuitLP(ConicSolver):  # type: ignore[misc]
     """Further keywords of `problem.solve` go to `circuitlp.solve`, whose `Result` is `solver_stats.extra_stats`.
 
-    CVXPY itself refuses integer variables and cones for this solver.
+    Solving a problem again, with new values of its parameters, edits a kept `Solver`. CVXPY itself refuses integer
+    variables and cones for this solver.
     """
 
     BOUNDED_VARIABLES = True
@@ -71,18 +73,21 @@ class CircuitLP(ConicSolver):  # type: ignore[misc]
         problem = Problem(data[settings.C], data[settings.A], row_lower, b, *box)
         # use_quad_obj is meant for CVXPY's own reductions, which leave it in.
         options = {name: value for name, value in solver_opts.items() if name != "use_quad_obj"}
-        last = cache.get(self.name())
-        if warm_start and last is not None and (len(last.y), len(last.x)) == problem.A.shape:
-            options.setdefault("start", last)
-        result = solve_for_host(problem, verbose=bool(verbose), **options)
-        if _STATUSES[result.status] in settings.SOLUTION_PRESENT:
-            cache[self.name()] = result
-        return result
+        if options.get("client") is not None:
+            return solve_for_host(problem, verbose=bool(verbose), **options)
+        solver, last = cache.pop(self.name(), (None, None))
+        if warm_start and solver is not None and solver.shape == problem.A.shape:
+            _update(solver, last, problem)
+        else:
+            solver = Solver(problem)
+            options.setdefault("vertex", None)  # most problems are solved once, and need not pay for a basis
+        cache[self.name()] = solver, problem.A.copy()
+        return solve_for_host(solver, verbose=bool(verbose), **options)
 
     def invert(self, solution: Result, inverse_data: Any) -> Any:
         """CVXPY's duals have the opposite sign. For an infeasible problem they are the proof."""
         status = _STATUSES[solution.status]
-        stats = {settings.SOLVE_TIME: solution.seconds, settings.NUM_ITERS: solution.steps}
+        stats = {settings.SOLVE_TIME: solution.seconds, settings.NUM_ITERS: solution.steps + solution.pivots}
         attributes = stats | {settings.EXTRA_STATS: solution}
         constraints = inverse_data[self.EQ_CONSTR] + inverse_data[self.NEQ_CONSTR]
         y = {Status.INFEASIBLE: solution.ray, Status.UNBOUNDED: None}.get(solution.status, solution.y)
@@ -91,3 +96,14 @@ class CircuitLP(ConicSolver):  # type: ignore[misc]
             return failure_solution(status, attributes, duals)
         value = solution.objective + inverse_data[settings.OFFSET]
         return Solution(status, value, {inverse_data[self.VAR_ID]: solution.x}, duals, attributes)
+
+
+def _update(solver: Solver, last: Sparse, problem: Problem) -> None:
+    """Give the solver, whose matrix is `last`, the numbers of `problem`. It finds out itself which costs changed."""
+    everything, A = slice(None), problem.A
+    solver.set_objective(problem.c)
+    solver.set_bounds(everything, problem.lower, problem.upper)
+    solver.set_row_bounds(everything, problem.row_lower, problem.row_upper)
+    if not all(np.array_equal(getattr(A, part), getattr(last, part)) for part in ("data", "indices", "indptr")):
+        rows, columns = (A - last).nonzero()
+        solver.set_coefficients(rows, columns, A[rows, columns])

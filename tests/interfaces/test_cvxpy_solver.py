@@ -41,7 +41,24 @@ def test_a_second_solve_starts_warm_even_with_a_new_solver_object():
     b.value = b.value * 1.0001
     warm, warm_steps = problem.solve(solver=CircuitLP()), problem.solver_stats.num_iters
     assert problem.solve(solver=CircuitLP(), warm_start=False) == pytest.approx(warm, rel=1e-7)
-    assert warm_steps < problem.solver_stats.num_iters == problem.solver_stats.extra_stats.steps
+    cold = problem.solver_stats.extra_stats
+    assert 10 * warm_steps < problem.solver_stats.num_iters == cold.steps + cold.pivots
+
+
+def test_parameters_in_every_place_agree_with_cold_solves():
+    rng = np.random.default_rng(0)
+    c, A, b, most = cp.Parameter(6), cp.Parameter((4, 6)), cp.Parameter(4), cp.Parameter()
+    x = cp.Variable(6, bounds=[0, 2])
+    problem, statuses = cp.Problem(cp.Maximize(c @ x + most), [A @ x <= b, x <= most, cp.sum(x) == 2]), set()
+    for step in range(18):
+        for k, parameter in enumerate([c, A, b]):
+            if step % (k + 1) == 0:
+                parameter.value = rng.normal(size=parameter.shape) * (rng.random(parameter.shape) < 0.7)
+        most.value = rng.uniform(0.5, 2)
+        fresh = cp.Problem(problem.objective, problem.constraints)
+        assert problem.solve(solver=CircuitLP()) == pytest.approx(fresh.solve(solver="SCIPY"), rel=1e-7)
+        statuses.add(problem.status)
+    assert statuses == {"optimal", "infeasible"}
 
 
 @pytest.mark.parametrize("option", [{"max_steps": 5}, {"callback": lambda progress: True}])
