@@ -70,7 +70,7 @@ cdef int choose_basis(State* s, int count, double negligible, double least_singl
     if rank < 0:
         return False
     s.factorised = True
-    if rank == count == lu.m and memcmp(s.chosen, s.basic, count * sizeof(int)) == 0:
+    if s.stage != CRASH and rank == count == lu.m and memcmp(s.chosen, s.basic, count * sizeof(int)) == 0:
         for slot in range(lu.m):
             lu.slot_of_position[lu.position_of_slot[slot]] = slot
         return True

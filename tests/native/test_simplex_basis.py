@@ -102,6 +102,13 @@ def test_crossover_from_an_inexact_point(noise):
         assert_optimal(problem, simplex)
 
 
+def test_a_crash_may_choose_the_basis_that_is_there():
+    problem = Problem([1], [[1]], -1, 1)
+    simplex = simplex_for(problem)
+    assert (simplex.cross_over([0], [0]), simplex.solve()) == ("pushed", "optimal")
+    assert_optimal(problem, simplex)
+
+
 def test_crossover_in_slices_takes_the_same_path():
     problem, x, y = planted_face(np.random.default_rng(3), 80, 120)
     whole, sliced = simplex_for(problem), simplex_for(problem)
