@@ -75,7 +75,7 @@ def _lines(title: str, basis: Basis, columns: Sequence[str], rows: Sequence[str]
     active = iter(np.flatnonzero(basis.rows != BASIC).tolist())
     for j in np.flatnonzero((basis.columns == BASIC) | (basis.columns == UPPER)).tolist():
         if basis.columns[j] == UPPER:
-            yield f" UL {columns[j]}\n"
+            yield f" UL {columns[j]:<8}  _dummy_\n"  # the second name means nothing, but CLP skips a line without one
         else:
             i = next(active)
             yield f" {'XU' if basis.rows[i] == UPPER else 'XL'} {columns[j]:<8}  {rows[i]}\n"

@@ -29,7 +29,15 @@ def model(**names):
 
 
 OPTIMUM = Basis([BASIC] * 4 + [UPPER, LOWER, FREE], [UPPER, LOWER, UPPER, LOWER, BASIC])
-TEXT = "NAME          m\n XU a         le\n XL b         ge\n XU c         r1\n XL d         r2\n UL top\nENDATA\n"
+TEXT = """\
+NAME          m
+ XU a         le
+ XL b         ge
+ XU c         r1
+ XL d         r2
+ UL top       _dummy_
+ENDATA
+"""
 
 
 def written(problem, basis):
@@ -60,9 +68,10 @@ def test_any_names_come_back(names):
     "text",
     [
         TEXT.replace("XU a", "XL a").replace("XL b", "XU b"),  # CPLEX's way, or the slack's, for rows with one bound
-        "* by CLP\n" + TEXT.replace(" le", " le  4.").replace("top", "top _dummy_ 3.\n BS open _dummy_ 0.\n LL low"),
+        "* by CLP\n" + TEXT.replace(" le", " le  4.").replace("_dummy_", "_dummy_ 3.\n BS open _dummy_ 0.\n LL low"),
         "\ufeff" + TEXT.lower().replace("\n", "\r\n\r\n").replace(" ", "\t"),
         TEXT.replace(" ", "\u00a0"),
+        TEXT.replace("_dummy_", ""),
     ],
 )
 def test_other_ways_to_write_it(text):
@@ -129,18 +138,21 @@ def test_what_highs_writes(problem, tmp_path):
     assert circuitlp.read_basis(tmp_path / "m.bas", problem) == OPTIMUM
 
 
-def test_clp_starts_from_our_file_and_we_from_its(tmp_path, monkeypatch):
+@pytest.mark.parametrize("length", [1, 7, 8, 9, 30])
+def test_clp_starts_from_our_file_and_we_from_its(length, tmp_path, monkeypatch):
     cbc = Path(getattr(getattr(pytest.importorskip("pulp"), "PULP_CBC_CMD", None), "pulp_cbc_path", "absent"))
     if not cbc.is_file():
         pytest.skip("this PuLP comes without CBC")
     monkeypatch.chdir(tmp_path)
-    circuitlp.write(model(), "m.mps")
-    circuitlp.write_basis(model(), OPTIMUM, "ours.bas")
+    problem = model(column_names=[c * length for c in "abcdefg"], row_names=[r * length for r in "pqrst"])
+    circuitlp.write(problem, "m.mps")
+    circuitlp.write_basis(problem, OPTIMUM, "ours.bas")
 
-    def pivots(*words):
-        command = [cbc, "m.mps", "-presolve", "off", *words, "-dualSimplex", "-basisOut", "theirs.bas"]
+    def clp(*words):
+        command = [cbc, "m.mps", "-presolve", "off", *words, "-basisOut", "theirs.bas"]
         log = subprocess.run(command, capture_output=True, text=True, check=True).stdout
-        return int(re.search(r"Optimal objective -7 - (\d+) iterations", log)[1])
+        assert circuitlp.read_basis("theirs.bas", problem) == OPTIMUM
+        return re.findall(r"Optimal objective -7 - (\d+) iterations", log)
 
-    assert pivots("-basisIn", "ours.bas") == 0 < pivots()
-    assert circuitlp.read_basis("theirs.bas", model()) == OPTIMUM
+    assert clp("-basisIn", "ours.bas") == []  # handed back without a solve, which could mend it
+    assert clp("-basisIn", "ours.bas", "-dualSimplex") == ["0"] != clp("-dualSimplex")
