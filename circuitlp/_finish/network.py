@@ -13,6 +13,7 @@ from circuitlp._common.types import Ids, Indices, Mask, Statuses, Vector
 from circuitlp._model.basis import BasisStatus
 from circuitlp._model.monitor import Monitor
 from circuitlp._model.problem import Problem
+from circuitlp._model.rays import SUM_ROUNDING
 from circuitlp._model.result import Errors, Status
 from circuitlp._native import network as kernel
 
@@ -22,8 +23,6 @@ LOWER, BASIC, UPPER = BasisStatus.LOWER, BasisStatus.BASIC, BasisStatus.UPPER
 SMALL = 300_000
 # From this gap on, pivots reach the optimum sooner than further rounds do.
 NEAR_VERTEX = 1e-3
-# Supplies that miss each other, or a cut's capacity, by this share of their sizes do so by rounding.
-ROUNDING = 1e-15
 
 
 def is_small(nodes: int, arcs: int) -> bool:
@@ -86,7 +85,7 @@ class Graph(NamedTuple):
 
 def _is_rounding(terms: Vector) -> bool:
     """Whether a sum differs from zero by no more than the rounding of its terms. Whole numbers have none."""
-    return abs(math.fsum(terms)) <= ROUNDING * np.abs(terms).sum(where=terms != np.rint(terms))
+    return bool(abs(math.fsum(terms)) <= SUM_ROUNDING * np.abs(terms).sum(where=terms != np.rint(terms)))
 
 
 class NetworkVertex(NamedTuple):
@@ -122,7 +121,7 @@ class Network:
             potential = np.zeros(m + 1)
         else:
             x, y = np.nan_to_num(point[0], posinf=0, neginf=0), np.nan_to_num(point[1], posinf=0, neginf=0)
-            flow = np.concatenate([x, (signs * (model.A @ x))[ranged]]) if len(ranged) else x
+            flow = np.concatenate([x, (signs * np.asarray(model.A @ x))[ranged]]) if len(ranged) else x
             potential = np.append(signs * y, 0.0)
         end = graph.solve(flow, potential, monitor, spanning=True)
         pivots, ray = end.pivots, None if end.ray is None else end.ray[:n]

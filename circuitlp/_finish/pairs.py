@@ -46,9 +46,11 @@ class Transport(NamedTuple):
             plan = self._pivot(ids, self.costs.at(*np.divmod(ids, len(self.b))), x.at(ids), y, monitor)
             if plan.status not in (Status.OPTIMAL, Status.INFEASIBLE):
                 return plan
-            x, y = plan.x, plan.y if plan.ray is None else y
-            # Where the working set cannot carry the masses, the pairs that cross its cut are made the cheapest.
-            new = select(x, y if plan.ray is None else y + 4 * (self.largest_cost + np.abs(y).max() or 1.0) * plan.ray)
+            x = plan.x
+            if isinstance(plan.ray, np.ndarray):  # the pairs that cross the working set's cut are made the cheapest
+                new = select(x, y + 4 * (self.largest_cost + np.abs(y).max() or 1.0) * plan.ray)
+            else:
+                new = select(x, y := plan.y)
             new = new[~locate(ids, new)[1]]
             if not self._improves(new, plan):
                 return plan
@@ -56,7 +58,7 @@ class Transport(NamedTuple):
 
     def _improves(self, ids: Ids, plan: SparseOutcome) -> bool:
         i, j = np.divmod(ids, len(self.b))
-        if plan.ray is not None:
+        if isinstance(plan.ray, np.ndarray):
             return bool((plan.ray[i] + plan.ray[len(self.a) + j] > 0).any())
         u, v = plan.y[i], plan.y[len(self.a) + j]
         return bool((u + v - self.costs.at(i, j) > np.minimum(ROUNDING * (np.abs(u) + np.abs(v)), 0.5)).any())

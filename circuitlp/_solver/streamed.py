@@ -33,7 +33,8 @@ def starting_point(start: Any) -> tuple[Any, Any]:
 
 def why_no_vertex(monitor: Monitor) -> str:
     """The message of an optimal point that was to be finished."""
-    return f"x is not a vertex: {'the time limit was reached' if monitor.seconds_left() <= 0 else 'no basis passed the check'}"
+    reason = "the time limit was reached" if monitor.seconds_left() <= 0 else "no basis passed the check"
+    return f"x is not a vertex: {reason}"
 
 
 def run_from(columns: BlockColumns | PairColumns, rows: Rows, task: Task, x: Values, y: Vector | None) -> SparseOutcome:

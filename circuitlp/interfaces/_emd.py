@@ -142,7 +142,7 @@ def _float_type(a: Any, b: Any, M: Any) -> np.dtype[Any]:
     model = next((masses for masses in (a, b) if masses is not None and len(masses)), b if a is None else a)
     if not hasattr(model, "dtype"):
         model = next((part for part in (a, b, M) if hasattr(part, "dtype") and 0 not in part.shape), 0.0)
-    kind: np.dtype[Any] = model.dtype if sp.issparse(model) else np.asarray(model).dtype
+    kind: np.dtype[Any] = M.dtype if model is M and hasattr(M, "nnz") else np.asarray(model).dtype
     return kind if kind.kind == "f" else np.dtype(np.float64)
 
 
@@ -150,7 +150,9 @@ def _checked(a: Any, b: Any, M: Any, check: bool) -> PairProblem:
     """The problem with equal totals. For a sparse M it has the masses, but not the costs."""
 
     def problem(b: Any) -> PairProblem:
-        return PairProblem.from_points(a, b, *map(np.zeros, M.shape)) if sp.issparse(M) else PairProblem(a, b, M)
+        if not hasattr(M, "nnz"):
+            return PairProblem(a, b, M)
+        return PairProblem.from_points(a, b, np.zeros(M.shape[0]), np.zeros(M.shape[1]))
 
     try:
         return problem(b)
@@ -177,7 +179,7 @@ def _solve_listed(masses: PairProblem, M: Any, share: float, settings: dict[str,
     problem = Problem(M.data[allowed], A, sides, sides)
     result = solve(problem, **settings)
     if result.status == Status.INFEASIBLE and may_be_rounding(result, sides, share):
-        nearest = attainable(problem, share, **{key: value for key, value in settings.items() if key != "callback"})
+        nearest = attainable(problem, share, **settings)
         result = result if nearest is None else solve(nearest, **settings)
     used = result.x > 0
     plan: Any = sp.coo_array((result.x[used], (i[used], j[used])), shape=(n, m))

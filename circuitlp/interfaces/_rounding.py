@@ -37,7 +37,8 @@ def attainable(problem: Problem, share: float, **options: Any) -> Problem | None
     # The largest sides move first, since they change by the least share.
     costs = np.concatenate([np.zeros(n), np.tile(2 - np.abs(sides) / (np.abs(sides).max() or 1.0), 2)])
     elastic = Problem(costs, sp.hstack([problem.A, unit, -unit]), sides, sides, 0, upper)
-    result = solve_for_host(elastic, **options | {"vertex": True, "start": None})
+    options.update(vertex=True, start=None, callback=None)
+    result = solve_for_host(elastic, **options)
     if result.status != Status.OPTIMAL:
         return None
     met = sides - result.x[n : n + m] + result.x[n + m :]
