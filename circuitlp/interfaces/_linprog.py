@@ -4,30 +4,25 @@ from __future__ import annotations
 
 import warnings
 from collections.abc import Callable, Mapping
-from dataclasses import replace
+from copy import copy
+from numbers import Real
 from typing import Any
 
 import numpy as np
 import scipy.optimize
 import scipy.sparse as sp
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 from scipy.optimize import OptimizeWarning
 
-from circuitlp import Problem, Progress, Result, Status
-from circuitlp._common.types import Sparse, Vector
-from circuitlp.interfaces._hosts import PROOFS, solve_for_host
+from circuitlp import BasisStatus, Problem, Progress, Result, Status
+from circuitlp._common.types import Vector
+from circuitlp.interfaces._hosts import PROOFS
+from circuitlp.interfaces._tolerances import INTEGRALITY, is_integral, solve_like_host, whole_bounds
 
 # SciPy's stubs leave out that it is built like a dict, and has any attribute.
 OptimizeResult: Any = scipy.optimize.OptimizeResult
 
 METHODS = ("highs", "highs-ds", "highs-ipm", "interior-point", "revised simplex", "simplex")
-OPTIONS = {"maxiter": "max_steps", "disp": "verbose"} | {
-    name: name for name in ("time_limit", "presolve", "threads", "factor_budget", "vertex")
-}
-TOLERANCES = ("tol", "primal_feasibility_tolerance", "dual_feasibility_tolerance", "ipm_optimality_tolerance")
-# SciPy's users are used to vertices, and compare x itself at 1e-8. So unless they set a tolerance, aim one digit
-# beyond circuitlp's usual one, and settle for that where the last digit cannot be had.
-AIM, ENOUGH = 1e-9, 1e-8
 ENDINGS = {
     Status.OPTIMAL: (0, "Optimization terminated successfully."),
     Status.STEP_LIMIT: (1, "Iteration limit reached."),
@@ -36,6 +31,34 @@ ENDINGS = {
     Status.UNBOUNDED: (3, "The problem is unbounded."),
     Status.NUMERICAL_ERROR: (4, "Numerical difficulties encountered."),
 }
+RELAXED = "circuitlp solves only the continuous relaxation, which does not settle this problem's integrality."
+# The bits of an entry of `integrality`.
+INTEGER, SEMICONTINUOUS = 1, 2
+
+Rule = tuple[str, Callable[[Any], bool]]
+SWITCH: Rule = "True or False", lambda value: isinstance(value, Real | np.bool_) and value in (0, 1)
+AMOUNT: Rule = "0 or more", lambda value: isinstance(value, Real) and float(value) >= 0
+COUNT: Rule = "a whole number, 0 or more", lambda value: AMOUNT[1](value) and float(value).is_integer()
+FRACTION: Rule = "between 0 and 1", lambda value: isinstance(value, Real) and 0 < float(value) < 1
+PRICING = ("dantzig", "devex", "steepest", "steepest-devex")
+# Each option's keyword of `solve_like_host` (None where it has no effect here), its type, and what it must be.
+OPTIONS: dict[str, tuple[str | None, type, Rule]] = {
+    "maxiter": ("max_steps", int, COUNT),
+    "disp": ("verbose", bool, SWITCH),
+    "presolve": ("presolve", bool, SWITCH),
+    "time_limit": ("time_limit", float, AMOUNT),
+    "primal_feasibility_tolerance": ("primal_feasibility_tolerance", float, FRACTION),
+    "dual_feasibility_tolerance": ("dual_feasibility_tolerance", float, FRACTION),
+    "ipm_optimality_tolerance": ("gap", float, FRACTION),
+    "simplex_dual_edge_weight_strategy": (None, str, (" or ".join(PRICING), lambda v: str(v).lower() in PRICING)),
+    "mip_rel_gap": (None, float, AMOUNT),
+    "mip_max_nodes": (None, int, COUNT),
+    "tol": ("tol", float, FRACTION),
+    "threads": ("threads", int, COUNT),
+    "factor_budget": ("factor_budget", float, AMOUNT),
+    "vertex": ("vertex", bool, SWITCH),
+}
+DEFAULT_TOL = 1e-8
 
 
 def linprog(
@@ -56,63 +79,95 @@ def linprog(
     Parameters
     ----------
     method : str
-        Any of SciPy's names, all with the same effect.
+        Any of SciPy's names. All run the same solver, and end at a vertex.
     callback : callable, optional
         Called after each round, and once more with ``complete=True``.
     options : dict, optional
-        `maxiter` (gradient steps), `disp`, `time_limit`, `presolve`, `threads`, `factor_budget`, `vertex`, and `tol`
-        or HiGHS's tolerances, of which the smallest counts. Any other gives an `OptimizeWarning`.
+        Those that SciPy documents for HiGHS, and `tol`, `threads`, `factor_budget` and `vertex` as in
+        `circuitlp.solve`. An unknown name or a bad value gives an `OptimizeWarning`, and is left out.
     x0 : array_like, optional
         A point to start from; it need not be feasible.
     integrality : array_like, optional
-        Not honoured: a nonzero entry gives an `OptimizeWarning`, and the message says that this is the relaxation.
+        Only the relaxation is solved. With ``method="highs"``, an optimum that breaks `integrality` has status 4.
+        The other methods warn and ignore it, as in SciPy.
 
     Returns
     -------
     scipy.optimize.OptimizeResult
         With SciPy's fields and status codes. At a limit, `x` is the best point seen, which may be infeasible.
     """
-    if str(method).lower() not in METHODS:
+    method = str(method).lower()
+    if method not in METHODS:
         raise ValueError(f"method must be one of {', '.join(METHODS)}, not {method!r}")
     settings = _settings(options or {})
-    costs = _vector("c", c)
-    if not len(costs):
-        raise ValueError("c must have at least one entry")
-    (A_ub, below), (A_eq, equal) = _rows("ub", A_ub, b_ub, len(costs)), _rows("eq", A_eq, b_eq, len(costs))
-    row_lower, row_upper = np.r_[np.full(len(below), -np.inf), equal], np.r_[below, equal]
-    problem = Problem(costs, sp.vstack([A_ub, A_eq]), row_lower, row_upper, *_box(bounds, len(costs)))
-    relaxed = ""
-    if integrality is not None and np.any(integrality):
-        relaxed = "Integrality is ignored: circuitlp solves the continuous relaxation."
-        warnings.warn(relaxed, OptimizeWarning, stacklevel=2)
+    problem, inequalities = _problem(c, A_ub, b_ub, A_eq, b_eq, bounds)
+    kinds = _kinds(integrality, len(problem.c), method)
 
     def report(progress: Progress) -> None:
         if callback is not None and progress.point is not None:
             state = {"status": 0, "success": False, "message": "", "nit": progress.steps, "phase": 2, "complete": False}
-            callback(OptimizeResult(_primal(problem, len(below), progress.point()[0]) | state))
+            callback(OptimizeResult(_primal(problem, inequalities, progress.point()[0]) | state))
 
-    start = None if x0 is None else (_vector("x0", x0), None)
-    result = solve_for_host(problem, report, start=start, **{"tol": AIM} | settings)
-    if "tol" not in settings and result.status not in PROOFS and all(error <= ENOUGH for error in result.errors):
-        result = replace(result, status=Status.OPTIMAL, message=result.message if result.status == "optimal" else "")
-    status, ending = ENDINGS[result.status]
-    message = " ".join(filter(None, [ending, result.message and f"({result.message})", relaxed]))
-    fields = _fields(problem, len(below), result)
-    fields |= {"status": status, "success": status == 0, "message": message, "nit": result.steps}
+    if callback is not None:
+        settings["callback"] = report
+    if x0 is not None:
+        settings["start"] = _vector("x0", x0), None
+    result = solve_like_host(problem if kinds is None else _relaxation(problem, kinds), **settings)
+
+    x, (status, ending), note = result.x, ENDINGS[result.status], result.message and f"({result.message})"
+    if kinds is not None and result.status in (Status.OPTIMAL, Status.UNBOUNDED):
+        if result.status == Status.OPTIMAL and _has_integrality(problem, kinds, x):
+            x = np.where(kinds & INTEGER, np.round(x) + 0.0, x)
+        else:
+            warnings.warn(RELAXED, OptimizeWarning, stacklevel=2)
+            status, ending, note = 4, RELAXED, f"(The relaxation is {result.status}.)"
+    fields = _fields(problem, inequalities, result, x)
+    crossover = result.pivots if method == "highs-ipm" else 0
+    fields |= {"status": status, "success": status == 0, "message": f"{ending} {note}".rstrip()}
+    fields |= {"nit": result.steps + result.pivots, "crossover_nit": crossover}
+    fields |= {"mip_node_count": 0, "mip_dual_bound": 0.0, "mip_gap": 0.0}
+    if kinds is not None:
+        fields["mip_dual_bound"] = result.objective if result.status == Status.OPTIMAL else -np.inf
+        fields["mip_gap"] = 0.0 if status == 0 else np.inf
     if callback is not None:
         callback(OptimizeResult(fields | {"phase": 2, "complete": True}))
     return OptimizeResult(fields)
 
 
 def _settings(options: Mapping[str, Any]) -> dict[str, Any]:
-    if unknown := [str(name) for name in options if name not in OPTIONS and name not in TOLERANCES]:
-        warnings.warn(f"Unknown solver options: {', '.join(unknown)}", OptimizeWarning, stacklevel=3)
-    given = {name: value for name, value in options.items() if value is not None}
-    settings = {OPTIONS[name]: value for name, value in given.items() if name in OPTIONS}
-    settings |= {name: bool(settings[name]) for name in ("verbose", "presolve") if settings.get(name) in (0, 1)}
-    if tolerances := [given[name] for name in TOLERANCES if name in given]:
-        settings["tol"] = min(tolerances)
+    if unknown := {name: value for name, value in options.items() if name not in OPTIONS}:
+        warnings.warn(f"Unrecognized options detected: {unknown}. They are ignored.", OptimizeWarning, stacklevel=3)
+    settings: dict[str, Any] = {"vertex": True}
+    for name, value in options.items():
+        if name in unknown or value is None:
+            continue
+        keyword, convert, (wanted, holds) = OPTIONS[name]
+        if not holds(value):
+            warnings.warn(f"Option {name} must be {wanted}, not {value!r}. Using the default.", OptimizeWarning, 3)
+        elif keyword is not None:
+            settings[keyword] = convert(value)
+    if "gap" in settings:  # `tol` holds the rows as well, so this may only tighten it
+        settings["tol"] = min(settings.pop("gap"), settings.get("tol", DEFAULT_TOL))
+    if settings.get("threads") == 0:
+        del settings["threads"]
     return settings
+
+
+def _problem(c: ArrayLike, A_ub: Any, b_ub: Any, A_eq: Any, b_eq: Any, bounds: Any) -> tuple[Problem, int]:
+    """The model, with the inequalities first, and their number."""
+    costs, below, equal = _vector("c", c), _vector("b_ub", b_ub), _vector("b_eq", b_eq)
+    n = len(costs)
+    if not n:
+        raise ValueError("c must have at least one entry")
+    blocks = [_rows("ub", A_ub, len(below), n), _rows("eq", A_eq, len(equal), n)]
+    if any(map(sp.issparse, blocks)):
+        A = sp.vstack([sp.csc_array(block) for block in blocks], format="csc")
+    else:  # SciPy's own conversion takes longer than a tiny model's solve
+        columns = np.concatenate(blocks).T
+        j, i = np.nonzero(columns)
+        A = sp.csc_array((columns[j, i], i, np.searchsorted(j, np.arange(n + 1))), shape=columns.shape[::-1])
+    row_lower, row_upper = np.concatenate([np.full(len(below), -np.inf), equal]), np.concatenate([below, equal])
+    return Problem(costs, A, row_lower, row_upper, *_box(bounds, n)), len(below)
 
 
 def _numbers(name: str, values: Any) -> Vector:
@@ -123,7 +178,9 @@ def _numbers(name: str, values: Any) -> Vector:
 
 
 def _vector(name: str, values: ArrayLike | None) -> Vector:
-    vector = np.atleast_1d(_numbers(name, [] if values is None else values).squeeze())
+    if values is None:
+        return np.empty(0)
+    vector = np.atleast_1d(_numbers(name, values).squeeze())
     if vector.ndim != 1:
         raise ValueError(f"{name} must be one-dimensional, but has shape {vector.shape}")
     if not np.isfinite(vector).all():
@@ -132,16 +189,17 @@ def _vector(name: str, values: ArrayLike | None) -> Vector:
     return vector
 
 
-def _rows(kind: str, A: Any, b: ArrayLike | None, n: int) -> tuple[Sparse, Vector]:
-    side = _vector(f"b_{kind}", b)
-    try:
-        matrix = A if A is None or sp.issparse(A) else _numbers(f"A_{kind}", A)
-        checked = Problem(np.zeros(n), matrix, None, None).A
-    except ValueError as error:
-        raise ValueError(f"in A_{kind}: {error}") from None
-    if checked.shape[0] != len(side):
-        raise ValueError(f"A_{kind} has {checked.shape[0]} rows, but b_{kind} has {len(side)} entries")
-    return checked, side
+def _rows(kind: str, A: Any, m: int, n: int) -> Any:
+    """A checked matrix of m rows and n columns, dense or sparse."""
+    matrix = np.empty((0, n)) if A is None else A if sp.issparse(A) else _numbers(f"A_{kind}", A)
+    if sp.issparse(matrix) or matrix.shape[1:] != (n,) or not np.isfinite(matrix).all():
+        try:
+            matrix = Problem(np.zeros(n), matrix, None, None).A
+        except ValueError as error:
+            raise ValueError(f"in A_{kind}: {error}") from None
+    if matrix.shape[0] != m:
+        raise ValueError(f"A_{kind} has {matrix.shape[0]} rows, but b_{kind} has {m} entries")
+    return matrix
 
 
 def _box(bounds: Any, n: int) -> tuple[Vector, Vector]:
@@ -151,20 +209,49 @@ def _box(bounds: Any, n: int) -> tuple[Vector, Vector]:
     except ValueError as error:
         raise ValueError(f"bounds must be pairs of numbers or None: {error}") from None
     if pairs.size in (0, 2):
-        pairs = np.tile(pairs.ravel() if pairs.size else [0, np.inf], (n, 1))
+        pairs = np.full((n, 2), pairs.ravel() if pairs.size else [0, np.inf])
     if pairs.shape != (n, 2):
         raise ValueError(f"bounds must be one (min, max) pair or {n} of them, but has shape {pairs.shape}")
     lower, upper = np.where(np.isnan(pairs), [-np.inf, np.inf], pairs).T
     return lower, upper
 
 
+def _kinds(integrality: ArrayLike | None, n: int, method: str) -> NDArray[np.intp] | None:
+    """Each variable's entry of `integrality`, or None if all count as continuous."""
+    if integrality is None or not np.any(integrality):
+        return None
+    if method != "highs":
+        warnings.warn("Only method='highs' heeds integrality; this is the relaxation.", OptimizeWarning, stacklevel=3)
+        return None
+    kinds = _vector("integrality", integrality)
+    if len(kinds) not in (1, n) or not np.isin(kinds, range(4)).all():
+        raise ValueError(f"integrality must be 0, 1, 2 or 3, once or for each of the {n} variables")
+    return np.broadcast_to(kinds.astype(np.intp), n)
+
+
+def _relaxation(problem: Problem, kinds: NDArray[np.intp]) -> Problem:
+    """Each variable ranges over the convex hull of its values."""
+    relaxed = copy(problem)
+    lower, upper = np.where(kinds & INTEGER, whole_bounds(problem.lower, problem.upper), (problem.lower, problem.upper))
+    with_zero = np.minimum(lower, 0), np.maximum(upper, 0)
+    relaxed.lower, relaxed.upper = np.where(kinds & SEMICONTINUOUS, with_zero, (lower, upper))
+    return relaxed
+
+
+def _has_integrality(problem: Problem, kinds: NDArray[np.intp], x: Vector) -> bool:
+    distance = np.minimum(np.abs(x), np.maximum(problem.lower - x, x - problem.upper))  # from 0 or from the bounds
+    return is_integral(x[kinds & INTEGER > 0]) and bool((distance[kinds & SEMICONTINUOUS > 0] <= INTEGRALITY).all())
+
+
 def _primal(problem: Problem, inequalities: int, x: Vector) -> dict[str, Any]:
-    slack, con = np.split(problem.row_upper - problem.A @ x, [inequalities])
-    return {"x": x, "fun": float(problem.c @ x), "slack": slack, "con": con}
+    residual = problem.row_upper - problem.A @ x
+    return {"x": x, "fun": float(problem.c @ x), "slack": residual[:inequalities], "con": residual[inequalities:]}
 
 
-def _fields(problem: Problem, inequalities: int, result: Result) -> dict[str, Any]:
-    fields, x, z = _primal(problem, inequalities, result.x), result.x, result.reduced_costs
+def _fields(problem: Problem, inequalities: int, result: Result, x: Vector) -> dict[str, Any]:
+    fields, z = _primal(problem, inequalities, x), result.reduced_costs
+    if result.basis is not None:  # only rounding keeps these from 0
+        z = np.where(result.basis.columns == int(BasisStatus.BASIC), 0.0, z)
     sides = {
         "ineqlin": (fields["slack"], result.y[:inequalities]),
         "eqlin": (fields["con"], result.y[inequalities:]),

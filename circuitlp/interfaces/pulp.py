@@ -4,13 +4,18 @@
 
 from __future__ import annotations
 
+import re
+from ast import literal_eval
+from collections.abc import Iterable, Mapping
+from contextlib import ExitStack, suppress
 from typing import Any
 
 import numpy as np
 
-from circuitlp import Problem, Result, Status
+from circuitlp import Problem, Result, Status, write, write_solution
 from circuitlp._common.extras import require
-from circuitlp.interfaces._hosts import PROOFS, from_terms, is_feasible, solve_for_host
+from circuitlp.interfaces._host_options import proven_bound, solve_options, solve_with_log
+from circuitlp.interfaces._hosts import PROOFS, from_terms, is_feasible
 
 require("pulp", "pulp")
 
@@ -29,6 +34,8 @@ _STATUSES = {
     Status.INTERRUPTED: "Interrupted",
     Status.NUMERICAL_ERROR: "NumericalError",
 }
+# Arguments of PuLP's own solvers that concern branching or a solver's executable, and so change nothing here.
+_WITHOUT_EFFECT = ("gapRel", "gapAbs", "maxNodes", "cuts", "strong", "path", "timeMode")
 
 
 class CircuitLP(pulp.LpSolver):  # type: ignore[misc]
@@ -44,8 +51,15 @@ class CircuitLP(pulp.LpSolver):  # type: ignore[misc]
         Seconds.
     warmStart : bool
         Whether to start from the values and duals that the model holds.
-    **options
-        Passed to `circuitlp.solve`.
+    options : list of str or dict, optional
+        More keywords, each as ``"name=value"`` or ``"name value"``.
+    keepFiles : bool
+        Whether to save the model and the solution, as NAME-pulp.mps and NAME-pulp.json in the working directory.
+    logPath : path, optional
+        A file for the log.
+    **keywords
+        Passed to `circuitlp.solve`, where `vertex` is True by default. `gapRel` and PuLP's other arguments for
+        branching are accepted. An unknown one gives a warning.
     """
 
     name = "CircuitLP"
@@ -56,17 +70,23 @@ class CircuitLP(pulp.LpSolver):  # type: ignore[misc]
         msg: bool = False,
         timeLimit: float | None = None,
         warmStart: bool = False,
-        **options: Any,
+        *,
+        options: Iterable[str] | Mapping[str, Any] | None = None,
+        keepFiles: bool = False,
+        logPath: str | None = None,
+        **keywords: Any,
     ) -> None:
-        super().__init__(mip=mip, msg=msg, timeLimit=timeLimit)
-        self.optionsDict = {"warmStart": warmStart, **options}
+        super().__init__(mip=mip, msg=msg, options=options, timeLimit=timeLimit, logPath=logPath)
+        self.optionsDict.update(warmStart=warmStart, **keywords)
+        self.keepFiles = keepFiles
         self.result: Result | None = None
 
     def available(self) -> bool:
         return True
 
     def copy(self) -> CircuitLP:
-        return type(self)(self.mip, self.msg, self.timeLimit, **self.optionsDict)
+        keywords = self.optionsDict | {"options": self.options, "keepFiles": self.keepFiles}
+        return type(self)(self.mip, self.msg, self.timeLimit, **keywords)
 
     def actualSolve(self, lp: Any, **options: Any) -> Any:
         if _IS_PULP_4:
@@ -76,11 +96,17 @@ class CircuitLP(pulp.LpSolver):  # type: ignore[misc]
         constraints = lp.constraints() if callable(lp.constraints) else list(lp.constraints.values())
         if self.mip and (integer := next((v.name for v in variables if v.cat != pulp.LpContinuous), None)):
             raise pulp.PulpSolverError(f"{integer} is an integer variable; CircuitLP(mip=False) solves the relaxation")
-        options = {"verbose": bool(self.msg), "time_limit": self.timeLimit} | self.optionsDict | options
+        own = {"verbose": bool(self.msg), "time_limit": self.timeLimit} | self.optionsDict | _parsed(self.options)
+        options = {name: value for name, value in (own | options).items() if name not in _WITHOUT_EFFECT}
         if options.pop("warmStart", False):
             options["start"] = [v.varValue or 0.0 for v in variables], [row.pi or 0.0 for row in constraints]
-        problem = _problem(lp, variables, constraints)
-        result = self.result = solve_for_host(problem, **options)
+        problem, log = _problem(lp, variables, constraints), options.pop("logPath", None)
+        with ExitStack() as files:
+            streams = [files.enter_context(open(log, "w", encoding="utf-8"))] if log else []
+            result = self.result = solve_with_log(problem, streams, **solve_options(options, vertex=True))
+        if self.keepFiles:
+            write(problem, f"{lp.name}-pulp.mps")
+            write_solution(problem, result, f"{lp.name}-pulp.json")
 
         if result.status not in PROOFS:
             for variable, value, cost in zip(variables, result.x.tolist(), result.reduced_costs.tolist(), strict=True):
@@ -88,12 +114,27 @@ class CircuitLP(pulp.LpSolver):  # type: ignore[misc]
             for row, dual, activity in zip(constraints, result.y, np.asarray(problem.A @ result.x), strict=True):
                 row.pi, row.slack = float(dual), float(-row.constant - activity)
         if _IS_PULP_4:
-            status = pulp.constants.LpSolveStatus[_STATUSES[result.status]]
-            return self.buildStats(lp, status, is_feasible(result), start=began, best_bound=result.bound)
+            status, bound = pulp.constants.LpSolveStatus[_STATUSES[result.status]], proven_bound(problem, result)
+            return self.buildStats(lp, status, is_feasible(result), start=began, best_bound=bound)
         status = getattr(pulp, f"LpStatus{_STATUSES[result.status]}", pulp.LpStatusNotSolved)
-        stopped_early = status == pulp.LpStatusNotSolved and is_feasible(result)
-        lp.assignStatus(status, pulp.LpSolutionIntegerFeasible if stopped_early else None)
+        found = pulp.LpSolutionIntegerFeasible if is_feasible(result) else pulp.LpSolutionNoSolutionFound
+        # Left to itself, PuLP words "not solved" as "No Solution Exists".
+        lp.assignStatus(status, found if status == pulp.LpStatusNotSolved else None)
         return status
+
+
+def _parsed(options: Iterable[str] | Mapping[str, Any]) -> dict[str, Any]:
+    """PuLP's `options` are pieces of a command line, such as "tol=1e-9", "presolve off" or "--vertex"."""
+    if isinstance(options, Mapping):
+        return dict(options)
+    pairs = (re.split(r"[\s=]+", text.strip(), maxsplit=1) for text in options)
+    return {name.lstrip("-"): _literal(value[0]) if value else True for name, *value in pairs}
+
+
+def _literal(text: str) -> Any:
+    with suppress(ValueError, SyntaxError):
+        return literal_eval(text)
+    return text
 
 
 def _problem(lp: Any, variables: list[Any], constraints: list[Any]) -> Problem:

@@ -4,26 +4,34 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
-from contextlib import nullcontext
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from datetime import UTC, datetime
-from typing import Any
+from io import StringIO
+from typing import Any, NoReturn
+
+import numpy as np
 
 from circuitlp import Problem, Result, Status, __version__
 from circuitlp._common.extras import require
-from circuitlp.interfaces._hosts import PROOFS, from_terms, is_feasible, solve_for_host
+from circuitlp._common.types import Vector
+from circuitlp.interfaces._host_options import proven_bound, solve_options, solve_with_log
+from circuitlp.interfaces._hosts import PROOFS, from_terms, is_feasible
+from circuitlp.interfaces._tolerances import ROUNDING, whole_bounds
 
 require("pyomo", "pyomo")
 
 from pyomo.common.collections import ComponentMap
-from pyomo.common.tee import TeeStream, capture_output
+from pyomo.common.timing import HierarchicalTimer
 from pyomo.contrib.solver.common import util
 from pyomo.contrib.solver.common.base import Availability, SolverBase
+from pyomo.contrib.solver.common.config import BranchAndBoundConfig
 from pyomo.contrib.solver.common.factory import SolverFactory
 from pyomo.contrib.solver.common.results import Results, SolutionStatus, TerminationCondition
 from pyomo.contrib.solver.common.solution_loader import NoSolutionSolutionLoader, SolutionLoader
 from pyomo.core import Block, Constraint, Objective, Suffix, maximize, value
 from pyomo.core.base.component import ActiveComponent
+from pyomo.core.expr import identify_variables
 from pyomo.core.staleflag import StaleFlagManager
 from pyomo.repn import generate_standard_repn
 
@@ -43,6 +51,8 @@ _CONDITIONS = {
 class CircuitLP(SolverBase):  # type: ignore[misc]
     """`solver_options` go to `circuitlp.solve`, whose `Result` is `extra_info.result` of Pyomo's results."""
 
+    CONFIG = BranchAndBoundConfig()  # so that a script may go on setting `rel_gap`, which means nothing for an LP
+
     def available(self) -> Any:
         return Availability.FullLicense
 
@@ -51,35 +61,65 @@ class CircuitLP(SolverBase):  # type: ignore[misc]
 
     def solve(self, model: Any, **settings: Any) -> Any:
         began, config = datetime.now(UTC), self.config(value=settings, preserve_implicit=True)
-        problem, variables, constraints = _compile(model)
-        options = {"threads": config.threads, "time_limit": config.time_limit, "verbose": bool(config.tee)}
+        timer, log = config.timer or HierarchicalTimer(), StringIO()
+        options = {"threads": config.threads, "time_limit": config.time_limit} | config.solver_options.value()
+        options = solve_options(options, vertex=True)
+        with _timed(timer, "compile"):
+            lp = _LinearProgram(model)
         StaleFlagManager.mark_all_as_stale()
-        with capture_output(TeeStream(*config.tee)) if config.tee else nullcontext():
-            result = solve_for_host(problem, **options | config.solver_options.value())
+        with _timed(timer, "optimize"):
+            result = solve_with_log(lp.problem, [log, *config.tee], row_rounding=lp.row_rounding, **options)
 
         results = Results()
         results.solver_name, results.solver_version, results.solver_config = self.name, self.version(), config
-        results.termination_condition, results.objective_bound = _CONDITIONS[result.status], result.bound
+        results.termination_condition, results.solver_log = _CONDITIONS[result.status], log.getvalue()
         results.extra_info.result = result
         if result.status in PROOFS:
-            results.solution_loader = NoSolutionSolutionLoader(model, f"{result.status}: {result.message}")
+            results.solution_loader = _NoSolution(model, f"{result.status}: {result.message}")
         else:
-            results.solution_loader = _Loader(model, variables, constraints, result)
+            results.solution_loader = _Loader(model, lp.variables, lp.constraints, result)
             results.solution_status = SolutionStatus.infeasible
+            results.objective_bound = proven_bound(lp.problem, result) if lp.has_objective else None
         if is_feasible(result):
-            results.incumbent_objective = result.objective
+            results.incumbent_objective = result.objective if lp.has_objective else None
             optimal = result.status == Status.OPTIMAL
             results.solution_status = SolutionStatus.optimal if optimal else SolutionStatus.feasible
-        results.timing_info.start_timestamp = began
-        results.timing_info.wall_time = (datetime.now(UTC) - began).total_seconds()
 
         if config.raise_exception_on_nonoptimal_result and result.status != Status.OPTIMAL:
             raise util.NoOptimalSolutionError()
         if config.load_solutions:
             if not is_feasible(result):
                 raise util.NoFeasibleSolutionError()
-            results.solution_loader.load_solution()
+            with _timed(timer, "load solution"):
+                results.solution_loader.load_solution()
+        results.timing_info.start_timestamp, results.timing_info.timer = began, timer
+        results.timing_info.wall_time = (datetime.now(UTC) - began).total_seconds()
         return results
+
+
+@contextmanager
+def _timed(timer: Any, stage: str) -> Iterator[None]:
+    timer.start(stage)
+    try:
+        yield
+    finally:
+        timer.stop(stage)
+
+
+class _NoSolution(NoSolutionSolutionLoader):  # type: ignore[misc]
+    """Each kind of value has its own exception, as with Pyomo's own solvers."""
+
+    def __init__(self, model: Any, reason: str) -> None:
+        super().__init__(model, f"{util.NoSolutionError.default_message} The model is {reason}")
+
+    def get_duals(self, cons_to_load: Iterable[Any] | None = None) -> NoReturn:
+        raise util.NoDualsError()
+
+    def get_reduced_costs(self, vars_to_load: Iterable[Any] | None = None) -> NoReturn:
+        raise util.NoReducedCostsError()
+
+    def load_import_suffixes(self) -> None:
+        self._collect_and_clear_import_suffixes()
 
 
 class _Loader(SolutionLoader):  # type: ignore[misc]
@@ -113,41 +153,55 @@ def _linear(component: Any, expression: Any) -> Any:
     return form
 
 
-def _compile(model: Any) -> tuple[Problem, list[Any], list[Any]]:
-    """The problem, and the variable of each column and the constraint of each row. Fixed variables are constants."""
+class _LinearProgram:
+    """A model as a `Problem`, with each column's variable and each row's constraint. Fixed variables are constants."""
+
+    def __init__(self, model: Any) -> None:
+        objective = _objective(model)
+        constraints = list(model.component_data_objects(Constraint, active=True))
+        expressions = [0.0 if objective is None else objective.expr, *(constraint.body for constraint in constraints)]
+        forms = [_linear(*pair) for pair in zip([objective, *constraints], expressions, strict=True)]
+        # A form leaves out a variable whose coefficient happens to be 0, but the user still expects a value for it.
+        used = {id(v): v for form in forms for v in form.linear_vars}
+        named = {id(v): v for expression in expressions for v in identify_variables(expression, include_fixed=False)}
+        variables = list((used | named).values())
+        for variable in used.values():
+            if not variable.is_continuous():
+                advice = "the transformation core.relax_integer_vars gives the relaxation"
+                raise util.IncompatibleModelError(f"{variable.name} is not continuous; {advice}")
+        column = {id(variable): j for j, variable in enumerate(variables)}
+        rows = [zip((column[id(v)] for v in form.linear_vars), form.linear_coefs, strict=True) for form in forms]
+        problem = Problem(
+            from_terms(rows[:1], len(variables)).toarray(),
+            from_terms(rows[1:], len(variables)),
+            [constraint.lb for constraint in constraints],
+            [constraint.ub for constraint in constraints],
+            [variable.lb for variable in variables],
+            [variable.ub for variable in variables],
+            offset=value(forms[0].constant),
+            maximize=objective is not None and objective.sense == maximize,
+            row_names=[constraint.name for constraint in constraints],
+            column_names=[variable.name for variable in variables],
+        )
+        constants = np.array([value(form.constant) for form in forms[1:]], float)
+        problem.row_lower, problem.row_upper = problem.row_lower - constants, problem.row_upper - constants
+        idle = [j for j in range(len(used), len(variables)) if not variables[j].is_continuous()]
+        problem.lower[idle], problem.upper[idle] = whole_bounds(problem.lower[idle], problem.upper[idle])
+
+        self.problem, self.variables, self.constraints = problem, variables, constraints
+        self.has_objective = objective is not None
+        self.row_rounding: Vector = ROUNDING * np.abs(constants)
+
+
+def _objective(model: Any) -> Any:
+    """The active objective or None, once it is clear that the model has only the components of an LP."""
     for component in model.component_objects(active=True):
         if isinstance(component, ActiveComponent) and component.ctype not in (Block, Constraint, Objective, Suffix):
             raise util.IncompatibleModelError(f"{component.name} is a {component.ctype.__name__}, which no LP has")
     objectives = list(model.component_data_objects(Objective, active=True))
     if len(objectives) > 1:
         raise util.IncompatibleModelError(f"{objectives[0].name} and {objectives[1].name} are both active objectives")
-    constraints = list(model.component_data_objects(Constraint, active=True))
-    goal = _linear(objectives[0], objectives[0].expr) if objectives else _linear(model, 0.0)
-    forms = [_linear(constraint, constraint.body) for constraint in constraints]
-
-    variables = list({id(v): v for form in (goal, *forms) for v in form.linear_vars}.values())
-    for variable in variables:
-        if not variable.is_continuous():
-            raise util.IncompatibleModelError(
-                f"{variable.name} is not continuous; the transformation core.relax_integer_vars gives the relaxation"
-            )
-    column = {id(variable): j for j, variable in enumerate(variables)}
-    rows = [zip((column[id(v)] for v in f.linear_vars), f.linear_coefs, strict=True) for f in (goal, *forms)]
-    problem = Problem(
-        from_terms(rows[:1], len(variables)).toarray(),
-        from_terms(rows[1:], len(variables)),
-        [constraint.lb for constraint in constraints],
-        [constraint.ub for constraint in constraints],
-        [variable.lb for variable in variables],
-        [variable.ub for variable in variables],
-        offset=value(goal.constant),
-        maximize=bool(objectives) and objectives[0].sense == maximize,
-        row_names=[constraint.name for constraint in constraints],
-        column_names=[variable.name for variable in variables],
-    )
-    constants = [value(form.constant) for form in forms]
-    problem.row_lower, problem.row_upper = problem.row_lower - constants, problem.row_upper - constants
-    return problem, variables, constraints
+    return objectives[0] if objectives else None
 
 
 SolverFactory.register("circuitlp", doc="The circuitlp LP solver")(CircuitLP)

@@ -4,6 +4,8 @@
 
 import pytest
 
+import circuitlp
+
 pulp = pytest.importorskip("pulp")
 
 from circuitlp.interfaces.pulp import CircuitLP
@@ -68,3 +70,60 @@ def test_a_warm_start_at_the_optimum_takes_no_steps():
     problem.solve(CircuitLP(tol=1e-10))
     problem.solve(solver)
     assert (solver.result.status, solver.result.steps) == ("optimal", 0)
+
+
+def test_a_time_limit_does_not_deny_a_solution():
+    problem = workshop()[0]
+    problem += problem.variables()[0] >= 1 + problem.variables()[1]
+    outcome = problem.solve(CircuitLP(timeLimit=0))
+    if hasattr(outcome, "has_solution"):
+        assert (outcome.status.name, outcome.has_solution) == ("TimeLimit", False)
+    else:
+        assert (pulp.LpStatus[outcome], pulp.LpSolution[problem.sol_status]) == ("Not Solved", "No Solution Found")
+
+
+def test_each_optimum_of_a_sequence_can_be_held():
+    problem = pulp.LpProblem("sequence", pulp.LpMinimize)
+    x, y = problem.add_variable("x", 0), problem.add_variable("y", 0)
+    problem += 6 * x + 7 * y <= 34
+    problem += x + 7 * y <= 35
+    outcomes = problem.sequentialSolve([-6 * x - 3 * y, x - y, x + y], solver=CircuitLP())
+    assert [status_of(outcome) for outcome in outcomes] == [1, 1, 1]
+    assert [x.varValue, y.varValue] == pytest.approx([17 / 3, 0], abs=1e-14)
+
+
+def test_ties_end_at_a_vertex():
+    problem = pulp.LpProblem("tie", pulp.LpMaximize)
+    shares = [problem.add_variable(f"x{k}", 0) for k in range(4)]
+    problem += pulp.lpSum(shares)
+    problem += pulp.lpSum(shares) <= 1
+    problem.solve(CircuitLP(presolve=False))
+    assert sorted(share.varValue for share in shares) == [0, 0, 0, 1]
+
+
+@pytest.mark.parametrize(("miss", "status"), [(5e-8, 1), (1e-5, -1)])
+def test_only_rounding_is_forgiven(miss, status):
+    problem = pulp.LpProblem("rounded")
+    x, y = problem.add_variable("x", 0.1 + 0.2, 0.3), problem.add_variable("y", 0, 0.7)
+    problem += x + 2 * y
+    problem += x + y >= 1 + miss
+    assert status_of(problem.solve(CircuitLP())) == status
+
+
+@pytest.mark.filterwarnings("error::UserWarning")
+def test_the_arguments_of_pulps_own_solvers(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    options = ["tol=1e-9", "presolve off"]
+    solver = CircuitLP(gapRel=0.01, gapAbs=None, threads=1, logPath="run.log", keepFiles=True, options=options)
+    solver = pulp.getSolverFromDict(solver.copy().toDict())
+    assert status_of(workshop()[0].solve(solver)) == 1
+    assert solver.result.tol == 1e-9
+    assert "optimal" in (tmp_path / "run.log").read_text()
+    model = circuitlp.read("workshop-pulp.mps")
+    assert circuitlp.verify(model, circuitlp.read_solution("workshop-pulp.json", model))
+    assert capsys.readouterr().out == ""
+
+
+def test_another_solvers_options_are_named_and_ignored():
+    with pytest.warns(UserWarning, match="unknown options mip_heuristic_effort, randomSeed"):
+        assert status_of(workshop()[0].solve(CircuitLP(options=["randomSeed 1"], mip_heuristic_effort=0.1))) == 1

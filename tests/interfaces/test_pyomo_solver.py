@@ -3,7 +3,9 @@
 # ruff: noqa: E402
 
 import io
+import math
 
+import numpy as np
 import pytest
 
 pyo = pytest.importorskip("pyomo.environ")
@@ -72,11 +74,70 @@ def test_limits_and_the_log(model):
     assert results.termination_condition == TerminationCondition.iterationLimit
     assert results.solution_status != SolutionStatus.optimal
     assert "round" in log.getvalue()
+    assert results.solver_log == log.getvalue()
+
+
+def test_timing_is_reported(model, capsys):
+    pyo.SolverFactory("circuitlp").solve(model, report_timing=True)
+    assert "optimize" in capsys.readouterr().out
+
+
+def test_the_settings_of_other_solvers_do_no_harm(model):
+    with pytest.warns(UserWarning, match="unknown options mip_rel_gap"):
+        results = CircuitLP().solve(model, threads=0, rel_gap=0.01, solver_options={"mip_rel_gap": 0.01})
+    assert results.incumbent_objective == 31
+
+
+def test_a_variable_whose_coefficient_is_zero_gets_a_value(model):
+    model.zero = pyo.Param(initialize=0, mutable=True)
+    model.idle, model.whole = pyo.Var(bounds=(2, 5)), pyo.Var(domain=pyo.Integers, bounds=(0.5, 3.5))
+    model.profit.expr += model.zero * model.idle
+    model.spare = pyo.Constraint(expr=model.x[0] + model.zero * model.whole <= 100)
+    CircuitLP().solve(model)
+    assert 2 <= model.idle.value <= 5
+    assert model.whole.value in (1, 2, 3)
+    assert model.unused.value is None
+
+
+@pytest.mark.parametrize("size", [1, 1e8, 1e11])
+def test_a_row_of_fixed_variables_is_forgiven_its_rounding(model, size):
+    model.parts = pyo.Var(range(3))
+    for part, amount in zip(model.parts.values(), (size + 0.1, size + 0.2, 0.4), strict=True):
+        part.fix(amount)
+    total = pyo.value(sum(model.parts.values()))
+    model.total = pyo.Param(initialize=math.nextafter(total, 0), mutable=True)
+    model.balance = pyo.Constraint(expr=sum(model.parts.values()) == model.total)
+    assert CircuitLP().solve(model).incumbent_objective == 31
+    model.total = total + 0.01
+    assert CircuitLP().solve(model, **LENIENT).termination_condition == TerminationCondition.provenInfeasible
+
+
+@pytest.mark.parametrize("sense", [pyo.minimize, pyo.maximize])
+@pytest.mark.parametrize("options", [{}, {"vertex": False}, {"vertex": False, "tol": 1e-3}])
+def test_the_bound_never_passes_the_incumbent(sense, options):
+    for seed in range(10):
+        rng, m = np.random.default_rng(seed), pyo.ConcreteModel()
+        m.x = pyo.Var(range(6), bounds=(0, 10))
+        m.rows = pyo.ConstraintList()
+        for row in rng.random((3, 6)):
+            m.rows.add(row @ list(m.x.values()) == row.sum())
+        m.goal = pyo.Objective(expr=rng.normal(size=6) @ list(m.x.values()), sense=sense)
+        results = CircuitLP().solve(m, solver_options=options)
+        assert 0 <= sense * (results.incumbent_objective - results.objective_bound) < 0.1
+
+
+def test_ties_end_at_a_vertex():
+    m = pyo.ConcreteModel()
+    m.x = pyo.Var(range(4), domain=pyo.NonNegativeReals)
+    m.total, m.goal = pyo.Constraint(expr=sum(m.x.values()) >= 1), pyo.Objective(expr=sum(m.x.values()))
+    CircuitLP().solve(m, solver_options={"presolve": False})
+    assert sorted(v.value for v in m.x.values()) == [0, 0, 0, 1]
 
 
 def test_a_model_without_an_objective(model):
     model.profit.deactivate()
-    assert CircuitLP().solve(model).incumbent_objective == 0
+    results = CircuitLP().solve(model)
+    assert (results.incumbent_objective, results.objective_bound) == (None, None)
     assert 2 - 1e-6 <= pyo.value(model.shop.hours.body) <= 7 + 1e-6
 
 
