@@ -52,6 +52,8 @@ nav:
       - CVXPY: how-to/cvxpy.md
       - PuLP: how-to/pulp.md
       - Pyomo: how-to/pyomo.md
+      - PyPSA and linopy: how-to/pypsa.md
+      - COBRApy and optlang: how-to/cobrapy.md
       - networkx: how-to/networkx.md
       - Optimal transport: how-to/transport.md
       - Models larger than memory: how-to/large-models.md
