@@ -30,6 +30,7 @@ def main() -> None:
     parser.add_argument("models", nargs="*", type=Path, help="files or folders; by default the generated models")
     parser.add_argument("--arcs", type=int, default=10_000, help="the size of the generated models")
     parser.add_argument("--seconds", type=float, default=6.0, help="how long to go on repeating each model")
+    parser.add_argument("--pairs", type=int, default=LEAST_PAIRS, help="the fewest pairs of solves for each model")
     arguments = parser.parse_args()
     print_header("model", "pairs", "one thread, s", "steps", "two threads, s", "steps", "times faster")
     gains = {}
@@ -39,7 +40,7 @@ def main() -> None:
         two: list[float] = []
         steps = {}
         end = perf_counter() + arguments.seconds
-        while len(one) < LEAST_PAIRS or perf_counter() < end:
+        while len(one) < arguments.pairs or perf_counter() < end:
             for threads, times in (1, one), (2, two):
                 seconds, steps[threads] = timed(model, threads)
                 times.append(seconds)

@@ -135,6 +135,21 @@ def power_system(rng: Generator, hours: int = 8760) -> Problem:
     return Problem(np.r_[np.repeat([0, 0, 90, 160, 0, 0, 0], hours), 4e4, 1e5, 1e5, 5e4, 6e4], A, *sides)
 
 
+def flux_balance(rng: Generator, metabolites: int = 4000, reactions: int = 10_000) -> Problem:
+    """The fastest growth of a metabolism in steady state. A few metabolites, such as ATP, meet many reactions."""
+    uptakes = metabolites // 10
+    cofactors = rng.integers(0, 12, (2, reactions))
+    rows = np.vstack([rng.integers(0, metabolites, (2, reactions)), cofactors])
+    amounts = np.array([[-1], [1], [-1], [1]]) * rng.choice([1, 1, 1, 2], rows.shape)
+    amounts[2:] *= rng.random(reactions) < 0.4
+    S = sp.csr_array((amounts.ravel(), (rows.ravel(), np.tile(np.arange(reactions), 4))), (metabolites, reactions))
+    biomass = -rng.uniform(0.01, 1, (metabolites, 1)) * (rng.random((metabolites, 1)) < 0.01)
+    A = sp.hstack([S, eye(metabolites, uptakes), biomass])
+    lower = _joined((-1000 * (rng.random(reactions) < 0.5), reactions), (-1000, uptakes), (0, 1))
+    upper = _joined((1000, reactions), (10, uptakes), (1000, 1))
+    return Problem(_joined((0, reactions + uptakes), (1, 1)), A, 0, 0, lower, upper, maximize=True)
+
+
 def catalogue(seed: int = 0) -> dict[str, Callable[[], Problem]]:
     makers = (
         median_regression, minimax_fit, sparse_classifier, basis_pursuit, denoising, value_at_risk, decision_process,

@@ -1,8 +1,12 @@
-"""The compiled kernels on a million nonzeros."""
+"""The compiled kernels on a million nonzeros, and the factor of a grid."""
+
+import math
 
 import numpy as np
 
+from benchmarks.models.generators import flow
 from benchmarks.support.gradient_step import GradientStep
+from circuitlp._adaptive.plan import Pattern
 from circuitlp._native import kernels
 
 
@@ -24,3 +28,28 @@ class Kernels:
 
     def time_pricing(self, threads: int) -> None:
         kernels.price(self.step.A, self.x, self.zeros, self.x, self.x, self.y, 1.0)
+
+
+class Factor:
+    params = (1, 2)
+    param_names = ("threads",)
+
+    def setup(self, threads: int) -> None:
+        A = flow(100_000, "grid").A
+        self.A = kernels.Matrix(A.shape[0], A.indptr, A.indices, A.data, threads)
+        self.pattern, self.weights, self.ones = Pattern(self.A), np.ones(A.shape[1]), np.ones(A.shape[0])
+        self.plan = self.pattern.reorder(math.inf, math.inf, math.inf)
+        self.time_lay_out(threads)
+        self.time_factor(threads)
+
+    def time_order(self, threads: int) -> None:
+        self.pattern.reorder(math.inf, math.inf, math.inf, needs_dissection=True)
+
+    def time_lay_out(self, threads: int) -> None:
+        self.factor = kernels.Factor(self.A, self.pattern.border, *self.plan.tree)
+
+    def time_factor(self, threads: int) -> None:
+        self.factor.renew(self.weights, self.ones, math.inf)
+
+    def time_solve(self, threads: int) -> None:
+        self.factor.solve(self.ones)

@@ -1,17 +1,35 @@
 """Whole solves on one thread. Step counts do not depend on the machine's load, so watch those first."""
 
+from collections.abc import Callable
 from functools import partial
 
-import circuitlp
-from benchmarks.models import generators
+import numpy as np
 
-# The grid has a sparse factor and the random graph a dense one; transport and set cover lean on fixing.
+import circuitlp
+from benchmarks.models import applications, energy, generators
+
+
+def seeded(make: Callable[..., circuitlp.Problem], *sizes: int) -> Callable[[], circuitlp.Problem]:
+    return lambda: make(np.random.default_rng(0), *sizes)
+
+
+# One model of each family, each solved in well under a second. The grid has a sparse factor and the random graph a
+# dense one; transport and set cover lean on fixing.
 MODELS = {
     "transport": partial(generators.transport, 40_000),
     "grid flow": partial(generators.flow, 10_000, "grid"),
     "random flow": partial(generators.flow, 10_000, "random"),
     "set cover": partial(generators.set_cover, 100_000),
     "matching, matrix-free": partial(generators.matching, 5_000),
+    "storage": partial(energy.storage, 336, 2),
+    "stochastic": partial(energy.stochastic, 168, 4),
+    "sector coupling": partial(energy.sector_coupling, 96, 3),
+    "unit commitment": partial(energy.unit_commitment, 24, 50),
+    "power transfer": partial(energy.power_transfer, 12, 60),
+    "flux balance": seeded(applications.flux_balance, 800, 2000),
+    "regression": seeded(applications.median_regression, 4000, 50),
+    "classifier": seeded(applications.sparse_classifier, 500, 1000),
+    "value at risk": seeded(applications.value_at_risk, 2000, 30),
 }
 
 

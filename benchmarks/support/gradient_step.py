@@ -21,6 +21,7 @@ class GradientStep:
         m, n = A.shape
         A.data[:] = rng.uniform(0.5, 1.5, A.nnz)
         self.A = kernels.Matrix(m, A.indptr, A.indices, A.data, threads)
+        kernels.tile(self.A)
         moves = rng.random(n) < moving
         self._cost = np.where(moves, rng.normal(size=n), 1e9)
         self._lower, self._upper = np.where(moves, -np.inf, 0.0), np.full(n, np.inf)

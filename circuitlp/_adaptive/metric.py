@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from contextlib import suppress
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -31,6 +32,8 @@ NEGLIGIBLE = 4e6
 HYSTERESIS = 3
 # A factor that was too expensive is planned again once the face has shrunk, or the allowance has grown, by this ratio.
 RETRY = 0.55
+# After this many plain steps, rounds are long enough to repay a copy of the matrix that is sorted for the cache.
+TILE_AFTER = 100
 
 
 class Metric:
@@ -61,6 +64,9 @@ class Metric:
         self._lengths, self._extra = lengths, REGULARISATION * squares + damping + empty
         if self._factor is None:
             self._extra += kernels.diagonal_bound(face.A, lengths, 1 / np.sqrt(squares + empty))
+            if self._spent > TILE_AFTER * self._step_cost:
+                with suppress(MemoryError):
+                    kernels.tile(face.A)
             return kernels.Diagonal(self._extra), lengths
         finished = self._factor.renew(lengths, self._extra, self._monitor.seconds_left())
         return self._factor if finished else None, lengths

@@ -4,7 +4,7 @@
 # same input and thread count give the same bits, and no transposed copy of the matrix is needed.
 
 cimport cython
-from libc.stdint cimport int32_t, int64_t, uint8_t
+from libc.stdint cimport int32_t, int64_t, uint8_t, uint32_t
 from libc.string cimport memcpy, memset
 
 import numpy as np
@@ -25,6 +25,8 @@ ctypedef struct Csc:
     double* sums          # m numbers for each part, `stride` apart
     Py_ssize_t stride
     Threads* pool
+    const uint32_t* tile_place  # the entries once more in the order of sweep.pxi, or NULL
+    const double* tile_value
 
 
 cdef inline const double* values_of(const double[::1] vector) noexcept nogil:
@@ -179,6 +181,7 @@ cdef class Matrix:
     cdef readonly int threads
     cdef int64_t[::1] split
     cdef double[::1] sums
+    cdef object tiles
     cdef double[::1] pool  # holds a Threads, shared with the matrices that are packed from this one
 
     def __init__(self, Py_ssize_t m, indptr, indices, data, int threads):

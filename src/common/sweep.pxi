@@ -4,10 +4,17 @@
 #     ahead, x = new + momentum * (new - x), new
 #     activity = A @ ahead
 
+cdef extern from "common/prefetch.h" nogil:
+    void clp_prefetch(const void* address)
+
 cdef enum:
     # Columns go through the three stages in blocks, so that the middle one vectorises and the last finds the
     # matrix still in the first-level cache.
     BLOCK = 128
+    # Where rows are many and scattered, the entries of a larger block are sorted by row instead. The row vectors are
+    # then read in order, and only the block's 32 kB at random. A place holds the row, and the column in its low bits.
+    TILE_BITS = 12
+    TILE_COLUMNS = 4096
 
 ctypedef struct Sweep:
     const double* cost
@@ -58,6 +65,62 @@ cdef void sweep_part(const Csc* matrix, int part, void* arguments) noexcept nogi
         first += size
 
 
+cdef inline void tile_dots(const Csc* A, Py_ssize_t k, Py_ssize_t end, const double* y, double* out) noexcept nogil:
+    """out += tile.T @ y"""
+    cdef const uint32_t* place = A.tile_place
+    cdef const double* value = A.tile_value
+    cdef Py_ssize_t q
+    while k + 8 <= end:
+        clp_prefetch(value + k + 256)
+        clp_prefetch(place + k + 512)
+        clp_prefetch(y + (place[k] >> TILE_BITS) + 300)
+        for q in range(8):
+            out[place[k + q] & (TILE_COLUMNS - 1)] += value[k + q] * y[place[k + q] >> TILE_BITS]
+        k += 8
+    for q in range(k, end):
+        out[place[q] & (TILE_COLUMNS - 1)] += value[q] * y[place[q] >> TILE_BITS]
+
+
+cdef inline void tile_add(const Csc* A, Py_ssize_t k, Py_ssize_t end, const double* x, double* sums) noexcept nogil:
+    """sums += tile @ x"""
+    cdef const uint32_t* place = A.tile_place
+    cdef const double* value = A.tile_value
+    cdef Py_ssize_t q
+    while k + 8 <= end:
+        clp_prefetch(sums + (place[k] >> TILE_BITS) + 300)
+        for q in range(8):
+            sums[place[k + q] >> TILE_BITS] += value[k + q] * x[place[k + q] & (TILE_COLUMNS - 1)]
+        k += 8
+    for q in range(k, end):
+        sums[place[q] >> TILE_BITS] += value[q] * x[place[q] & (TILE_COLUMNS - 1)]
+
+
+cdef void sweep_tiles(const Csc* matrix, int part, void* arguments) noexcept nogil:
+    cdef Csc A = matrix[0]
+    cdef Sweep sweep = (<Sweep*>arguments)[0]
+    cdef double* sums = fresh_sums(&A, part)
+    cdef double[TILE_COLUMNS] work
+    cdef Py_ssize_t j, size, moving, first = A.split[part], end = A.split[part + 1]
+    while first < end:
+        size, moving = min(<Py_ssize_t>TILE_COLUMNS, end - first), 0
+        memset(work, 0, size * sizeof(double))
+        tile_dots(&A, A.start[first], A.start[first + size], sweep.pull, work)
+        for j in range((size + BLOCK - 1) // BLOCK):
+            move_block(&sweep, first + j * BLOCK, min(<Py_ssize_t>BLOCK, size - j * BLOCK), work + j * BLOCK)
+        for j in range(first, first + size):
+            moving += sweep.ahead[j] != 0
+        if 6 * moving > size:  # fewer are faster one by one, although their entries are not in the cache
+            tile_add(&A, A.start[first], A.start[first + size], sweep.ahead + first, sums)
+        else:
+            for j in range(first, first + size):
+                if sweep.ahead[j] != 0:
+                    column_add(&A, j, sweep.ahead[j], sums)
+        first += size
+
+
 cdef inline void take_step(const Csc* A, Sweep* sweep, double* activity) noexcept nogil:
-    run_parts(A, sweep_part, sweep)
+    if A.tile_place == NULL:
+        run_parts(A, sweep_part, sweep)
+    else:
+        run_parts(A, sweep_tiles, sweep)
     add_up_sums(A, activity)

@@ -1,10 +1,8 @@
-# The rows of each column of the factor, and what each column is summed from. Needs supernodes.pxi.
+# The rows of each column of the factor, and what each column is summed from. Needs supernodes.pxi
+# and common/sweep.pxi.
 #
 # A column of A and a thin column of L enter the factor in the same way, as weight * column @ column.T, where the
 # weight of L's is minus its pivot. So they share one list of entries, and one of terms.
-
-cdef extern from "common/prefetch.h" nogil:
-    void clp_prefetch(const void* address)
 
 cdef enum:
     # What a column of A is, unless it is a row of the border.

@@ -64,3 +64,17 @@ def test_the_factor_solves_and_gives_the_same_bits_again(kernels, threads, make)
     x = first.solve(b)
     np.testing.assert_allclose(A @ (weights * (A.T @ x)) + extra * x, b, atol=1e-8)
     np.testing.assert_array_equal(x, second.solve(b))
+
+
+def test_a_factor_can_take_over_the_memory_of_any_other():
+    rng, factor = np.random.default_rng(0), None
+    for make in (grid, dense_top, dense_block, grid, scenarios):
+        A = sp.csc_array(make(rng))
+        (m, n), matrix, retired = A.shape, view(_native.kernels, A, 2), factor
+        pattern = Pattern(matrix)
+        factor = _native.kernels.Factor(matrix, pattern.border, *pattern.reorder(np.inf, np.inf, np.inf).tree, retired)
+        factor.renew(np.ones(n), np.ones(m), np.inf)
+        x = factor.solve(np.ones(m))
+        np.testing.assert_allclose(A @ (A.T @ x) + x, 1, atol=1e-8)
+    with pytest.raises(ValueError, match="entries"):
+        retired.solve(np.ones(1))

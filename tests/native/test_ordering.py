@@ -1,0 +1,76 @@
+"""Minimum fill with hubs and late rows, nested dissection, and the choice between them."""
+
+import numpy as np
+import pytest
+import scipy.sparse as sp
+from scipy.sparse.csgraph import connected_components
+
+from circuitlp._adaptive.plan import Pattern
+from circuitlp._native import kernels, ordering
+
+NO_LIMITS = np.inf, np.inf, np.inf
+
+
+def edges_as_columns(edges):
+    ends = np.asarray(edges, np.int32)
+    return sp.csc_array((np.ones(ends.size), ends.ravel(), np.arange(0, ends.size + 1, 2, dtype=np.int32)))
+
+
+def lattice(*sides):
+    node = np.arange(np.prod(sides)).reshape(sides)
+    pairs = [[np.delete(node, end, axis).ravel() for end in (0, -1)] for axis in range(len(sides))]
+    return edges_as_columns(np.hstack(pairs).T)
+
+
+def arguments(A):
+    return A.shape[0], A.indptr.astype(np.int32), A.indices.astype(np.int32)
+
+
+def counts(A, late=None):
+    order = ordering.reduce_fill(*arguments(A), *NO_LIMITS, late)
+    assert sorted(order) == list(range(A.shape[0]))
+    return ordering.analyse(*arguments(A)[1:], order)[2].astype(float)
+
+
+def test_a_tree_with_hubs_is_ordered_without_fill():
+    """The hubs rest at first, and must come back with their true neighbours."""
+    hubs, leaves = 100, 100
+    spine = [(hub, (hub - 1) // 2) for hub in range(1, hubs)]
+    A = edges_as_columns(spine + [(hubs + leaf, leaf % hubs) for leaf in range(hubs * leaves)])
+    assert counts(A).sum() == 2 * A.shape[0] - 1
+
+
+@pytest.mark.parametrize("seed", range(25))
+def test_any_pattern_gets_an_order_whose_fill_is_foreseen(seed):
+    """Hubs, long columns, empty rows and late rows. The order is refused at half its entries, and given at twice."""
+    rng = np.random.default_rng(seed)
+    m = rng.integers(400, 1500)
+    parts = [sp.random_array((m, n), density=d, random_state=rng) for n, d in ((m, rng.uniform(2, 3) / m), (2, 0.04))]
+    hubs = [(hub, other) for hub in range(seed % 7) for other in rng.choice(np.arange(7, m), 120, replace=False)]
+    A = sp.hstack([*parts, edges_as_columns([*hubs, (0, m - 1)])], format="csc")
+    late = ordering.dissect(*arguments(A), np.inf, np.inf, 2, np.inf) if seed % 2 else rng.random(m) < 0.1
+    entries = counts(A, late).sum()
+    assert ordering.reduce_fill(*arguments(A), entries / 2, np.inf, np.inf, late) is None
+    assert ordering.reduce_fill(*arguments(A), entries * 2, np.inf, np.inf, late) is not None
+
+
+def test_separators_split_the_graph_whatever_the_threads():
+    A = sp.block_diag([lattice(60, 60), lattice(10, 10, 10), sp.eye_array(50)], format="csc")
+    late, *others = (ordering.dissect(*arguments(A), np.inf, np.inf, threads, np.inf) for threads in (1, 2, 5))
+    assert all(np.array_equal(late, other) for other in others)
+    rest = A[~late]
+    assert np.bincount(connected_components(rest @ rest.T)[1]).max() < 400
+    assert late.mean() < 0.15
+
+
+def test_dissection_gives_up_at_its_limits():
+    A = lattice(60, 60)
+    assert ordering.dissect(*arguments(A), np.inf, 20, 1, np.inf) is None
+    assert ordering.dissect(*arguments(A), 100, np.inf, 1, np.inf) is None
+    assert ordering.dissect(*arguments(A), np.inf, np.inf, 1, 0) is None
+
+
+def test_the_cheaper_order_is_chosen():
+    A = lattice(24, 24, 24)
+    plan = Pattern(kernels.Matrix(*arguments(A), A.data, 1)).reorder(*NO_LIMITS)
+    assert plan.operations < (counts(A) ** 2).sum()
