@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -21,18 +22,16 @@ LOWER, BASIC, UPPER = BasisStatus.LOWER, BasisStatus.BASIC, BasisStatus.UPPER
 # A cold start takes a few pivots for each node, and each prices the square root of the arcs. Up to this product
 # they take less time than the fixed costs of the rounds.
 SMALL = 300_000
-# From this gap on, pivots reach the optimum sooner than further rounds do.
-NEAR_VERTEX = 1e-3
+# From this gap on, pivots reach the optimum sooner than further rounds do. On an expander they do so from the second.
+NEAR_VERTEX, NEAR_VERTEX_ON_EXPANDER = 1e-3, 0.05
+# A graph is an expander if a cut takes this share of its nodes. That matters once the cube of their number, which is
+# what a factor costs, is this many times the arcs.
+EXPANDER_SHARE, FACTOR_PER_ARC = 1 / 8, 30_000
 
 
 def is_small(nodes: int, arcs: int) -> bool:
     """Whether pivoting at once is cheapest."""
     return nodes * math.sqrt(arcs) <= SMALL
-
-
-def is_near_vertex(errors: Errors) -> bool:
-    """Whether the rounds have done their part. Rows need not be met, as the pivots reroute what is missing."""
-    return max(errors.columns, errors.gap) <= NEAR_VERTEX
 
 
 class Flow(NamedTuple):
@@ -111,6 +110,19 @@ class Network:
     def is_small(self) -> bool:
         return is_small(*self.model.A.shape)
 
+    @cached_property
+    def is_expander(self) -> bool:
+        """Whether a factor would be dense. Such a graph is also well conditioned, so the rounds need none."""
+        (m, n), ends = self.model.A.shape, self._ends
+        if m**3 <= FACTOR_PER_ARC * n:
+            return False
+        cut = kernel.breadth(ends[0], ends[1], m + 1)
+        return cut > EXPANDER_SHARE * m and cut**3 > FACTOR_PER_ARC * n
+
+    def is_near_vertex(self, errors: Errors) -> bool:
+        """Whether the rounds have done their part. Rows need not be met, as the pivots reroute what is missing."""
+        return max(errors.columns, errors.gap) <= (NEAR_VERTEX_ON_EXPANDER if self.is_expander else NEAR_VERTEX)
+
     def finish(self, point: tuple[Vector, Vector] | None, monitor: Monitor) -> NetworkVertex:
         """Pivot from a point of any quality, or from none. No bounds may be crossed."""
         model, signs, (m, n) = self.model, self.signs, self.model.A.shape
@@ -136,12 +148,21 @@ class Network:
         y[np.isinf(np.where(y > 0, model.row_lower, model.row_upper))] = 0
         return NetworkVertex(end.status, flow[:n] + 0.0, y, statuses, ray, pivots)
 
+    @cached_property
+    def _ends(self) -> Indices:
+        """The columns' tails, and their heads."""
+        A, (m, n) = self.model.A, self.model.A.shape
+        is_head = (A.data < 0) != (self.signs < 0)[A.indices]
+        if A.nnz == 2 * n:
+            first, second = A.indices[0::2], A.indices[1::2]
+            return np.where(is_head[0::2], [second, first], [first, second])
+        ends = np.full((2, n), m, np.int32)
+        ends[is_head.view(np.int8), np.repeat(np.arange(n), np.diff(A.indptr))] = A.indices
+        return ends
+
     def _graph(self, ranged: Ids) -> Graph:
         model, signs, A, (m, n) = self.model, self.signs, self.model.A, self.model.A.shape
-        ends = np.full((2, n + len(ranged)), m, np.int32)
-        is_head = A.data * signs[A.indices] < 0
-        ends[is_head.view(np.int8), np.repeat(np.arange(n), np.diff(A.indptr))] = A.indices
-        ends[1, n:] = ranged
+        ends = np.ascontiguousarray(np.hstack([self._ends, [np.full(len(ranged), m), ranged]], dtype=np.int32))
         least = np.where(signs > 0, model.row_lower, -model.row_upper)
         most = np.where(signs > 0, model.row_upper, -model.row_lower)
         lower, upper = np.concatenate([model.lower, least[ranged]]), np.concatenate([model.upper, most[ranged]])

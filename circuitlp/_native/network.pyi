@@ -5,6 +5,7 @@ from circuitlp._common.types import Indices, Mask, Vector
 
 MOST_ARCS: int
 
+def breadth(tail: Indices, head: Indices, nodes: int) -> int: ...
 def solve(
     tail: Indices,
     head: Indices,

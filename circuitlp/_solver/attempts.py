@@ -14,7 +14,7 @@ import numpy as np
 from circuitlp._adaptive.refinement import refine
 from circuitlp._common.types import Statuses, Vector
 from circuitlp._finish import budget
-from circuitlp._finish.network import Network, as_network, is_near_vertex
+from circuitlp._finish.network import Network, as_network
 from circuitlp._finish.simplex import Finish
 from circuitlp._model.errors import Units, largest_finite, measure, units_of, with_allowed_signs
 from circuitlp._model.problem import Problem
@@ -146,9 +146,15 @@ class _Solve:
         """A rough point is enough for the network simplex method, whose rays are exact."""
         if not self._pivots_at_once(network.is_small, start):
             presolved = Presolved(self._model, self._run, self._units)
-            found = presolved.proof or presolved.undo(presolved.rounds(start, has_finish=True, handover=is_near_vertex))
-            start = found.x, found.y
-            if found.status != Status.OPTIMAL and self._monitor.stop():
+            entries = 0 if network.is_expander else self._run.options.factor_budget
+            settings: dict[str, Any] = {
+                "has_finish": True,
+                "handover": network.is_near_vertex,
+                "factor_budget": entries,
+            }
+            found = presolved.proof or presolved.undo(presolved.rounds(start, **settings))
+            start = (found.x, found.y) if found.ray is None else None  # a point that runs away is worse than none
+            if found.ray is not None or (found.status != Status.OPTIMAL and self._monitor.stop()):
                 yield found
         end = network.finish(start, self._monitor)
         claim = Outcome(end.status, end.x, end.y, end.ray, basis=end.statuses)

@@ -9,7 +9,7 @@ cdef void plant_forest(Network* g) noexcept nogil:
         g.flow[a] = min(max(g.flow[a], g.lower[a]), g.upper[a])
     list_exits(g, True)
     for v in range(root + 1):
-        g.node[v], g.shift[v] = Node(INFINITY, 0, NONE, NONE, 1, v), 0
+        g.node[v], g.shift[v], g.name[v] = Node(INFINITY, 0, NONE, NONE, 1, v), 0, v
     for top in range(root):
         if g.node[top].parent != NONE:
             continue

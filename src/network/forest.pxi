@@ -38,7 +38,9 @@ ctypedef struct Network:
     int32_t* after       # the ring of all nodes in preorder
     int32_t* before
     int32_t* order       # the nodes, parents first
+    int32_t* name        # of each node in the caller's numbering, while the pivots use their own
     int32_t* scratch
+    Node* spare
     int32_t* first       # the darts that leave v are exits[first[v] : first[v + 1]]
     int32_t* exits
     Candidate* candidates
@@ -111,6 +113,39 @@ cdef void thread_forest(Network* g) noexcept nogil:
         g.node[parent].last = g.node[v].last
         g.node[parent].size += g.node[v].size
     link(g, g.node[root].last, root)
+
+
+cdef void renumber(Network* g, const int32_t* number) noexcept nogil:
+    """Give each node a new number, in all that the pivots use. The root keeps its own."""
+    cdef Py_ssize_t k
+    cdef int32_t v, root = g.nodes
+    cdef Node* moved = g.spare
+    for v in range(root + 1):  # the spare nodes first carry the shifts, the ring and the names
+        moved[number[v]] = Node(g.shift[v], 0, number[g.after[v]], g.name[v], 0, 0)
+    for v in range(root + 1):
+        g.shift[v], g.name[v] = moved[v].up, moved[v].dart
+        link(g, v, moved[v].parent)
+    for v in range(root + 1):
+        moved[number[v]] = g.node[v]
+        moved[number[v]].parent = NONE if v == root else number[g.node[v].parent]
+        moved[number[v]].last = number[g.node[v].last]
+    g.node, g.spare = moved, g.node
+    for k in range(g.listed):
+        g.candidates[k].start, g.candidates[k].end = number[g.candidates[k].start], number[g.candidates[k].end]
+
+
+cdef void number_in_preorder(Network* g) noexcept nogil:
+    """Subtrees and paths then lie together in memory, until many pivots have mixed them again."""
+    cdef int32_t k, v = g.nodes
+    for k in range(g.nodes + 1):
+        v = g.after[v]
+        g.scratch[v] = k
+    renumber(g, g.scratch)
+
+
+cdef void number_by_name(Network* g) noexcept nogil:
+    memcpy(g.scratch, g.name, (g.nodes + 1) * sizeof(int32_t))
+    renumber(g, g.scratch)
 
 
 cdef void rehang(Network* g, int32_t top, int32_t u, Node hook, int32_t join) noexcept nogil:

@@ -10,7 +10,7 @@ start's errors and grows until the flow arrives. So good potentials are not lost
 cimport cython
 from libc.math cimport INFINITY, fabs, frexp, ldexp, sqrt
 from libc.stdint cimport int8_t, int32_t, int64_t, uint8_t
-from libc.string cimport memset
+from libc.string cimport memcpy, memset
 
 import numpy as np
 
@@ -22,6 +22,7 @@ include "pivots.pxi"
 include "refresh.pxi"
 include "crossover.pxi"
 include "spanning.pxi"
+include "breadth.pxi"
 
 ENDINGS = ("optimal", "infeasible", "unbounded", "limit", "stalled")
 # Darts are numbered in 32 bits.
@@ -96,6 +97,8 @@ cdef int optimise(
             break
         keep_candidates(g, REACH * max(penalty, survey.worst))
         ending = pivot_on_candidates(g, penalty, ray, limits)
+        g.listed = 0
+        number_by_name(g)
     return STALLED
 
 
@@ -115,13 +118,11 @@ def solve(
     """
     cdef Network g
     cdef Py_ssize_t v, nodes = supply.shape[0], arcs = tail.shape[0]
-    if not arcs == head.shape[0] == cost.shape[0] == lower.shape[0] == upper.shape[0] == flow.shape[0] <= MOST_ARCS:
-        raise ValueError("the arcs' arrays differ in length, or are too long")
+    if not arcs == cost.shape[0] == lower.shape[0] == upper.shape[0] == flow.shape[0]:
+        raise ValueError("the arcs' arrays differ in length")
     if potential.shape[0] != nodes or not 0 <= slack < nodes:
         raise ValueError("the potentials or the slack node do not fit the supplies")
-    for v in range(arcs):
-        if not (0 <= tail[v] < nodes and 0 <= head[v] < nodes):
-            raise ValueError(f"arc {v} has an end that is no node")
+    check_ends(tail, head, nodes)
     statuses, tops, ray = np.empty(arcs + 1, np.int8), np.zeros(nodes, np.uint8), np.zeros(max(arcs, nodes))
     cdef int8_t[::1] status = statuses
     cdef uint8_t[::1] is_top = tops
@@ -161,12 +162,40 @@ def solve(
     return ENDINGS[ending], statuses[:arcs], tops.view(bool), ray, g.pivots, g.work
 
 
+def breadth(const int32_t[::1] tail, const int32_t[::1] head, int32_t nodes):
+    """An estimate of how many nodes it takes to cut the graph in two."""
+    cdef Network g
+    cdef Arena arena = Arena()
+    cdef int32_t widest
+    check_ends(tail, head, nodes)
+    if not tail.shape[0]:
+        return 0
+    g.nodes, g.arcs, g.tail, g.head = nodes, tail.shape[0], &tail[0], &head[0]
+    g.first, g.exits, g.order = arena.indices(nodes + 2), arena.indices(2 * g.arcs), arena.indices(nodes)
+    g.scratch, g.status = arena.indices(nodes), <int8_t*> arena.take(g.arcs, 1)
+    with nogil:
+        memset(g.status, FREE, g.arcs)
+        widest = widest_level(&g, g.scratch)
+    return widest
+
+
+cdef int check_ends(const int32_t[::1] tail, const int32_t[::1] head, Py_ssize_t nodes) except -1:
+    cdef Py_ssize_t a
+    if not tail.shape[0] == head.shape[0] <= MOST_ARCS:
+        raise ValueError("the tails and heads differ in number, or are too many")
+    for a in range(tail.shape[0]):
+        if not (0 <= tail[a] < nodes and 0 <= head[a] < nodes):
+            raise ValueError(f"arc {a} has an end that is no node")
+    return 0
+
+
 cdef int allocate(Network* g, Arena arena) except -1:
     cdef Py_ssize_t nodes = g.nodes + 1
     g.supply, g.potential = <Wide*> arena.take(nodes, sizeof(Wide)), <Wide*> arena.take(nodes, sizeof(Wide))
     g.shift, g.node = arena.numbers(nodes), <Node*> arena.take(nodes, sizeof(Node))
     g.after, g.before, g.order = arena.indices(nodes), arena.indices(nodes), arena.indices(nodes)
     g.scratch, g.first = arena.indices(nodes), arena.indices(nodes + 1)
+    g.name, g.spare = arena.indices(nodes), <Node*> arena.take(nodes, sizeof(Node))
     g.candidates, g.darts = <Candidate*> arena.take(g.arcs, sizeof(Candidate)), arena.indices(g.arcs)
     g.exits = <int32_t*> g.candidates  # they are never needed at the same time
     return 0

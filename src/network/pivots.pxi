@@ -5,6 +5,8 @@ cdef enum:
 
 # A reduced cost under this share of the largest shift may be drift. The next refresh shows what it is.
 cdef double DRIFT = 2.0 ** -42
+# The nodes are renumbered after this many times the work of doing so. That saves a third of the time on large graphs.
+cdef int64_t RENUMBER = 3
 # The clock is read after about this many operations.
 cdef int64_t CLOCK_INTERVAL = 100000
 
@@ -77,12 +79,12 @@ cdef inline void push_up(Node* node, int32_t v, int32_t join, double amount) noe
         v = node[v].parent
 
 
-cdef bint is_improving_cycle(const Network* g, int32_t dart, double* ray) noexcept nogil:
+cdef bint is_improving_cycle(const Network* g, int32_t dart, Candidate arc, double* ray) noexcept nogil:
     """Whether a dart closes a cycle of real arcs whose exact cost is negative. If so, it is added to `ray`."""
     cdef int32_t u, v, step
     cdef Wide cost = Wide(cost_of(g, dart), 0)
     for write in range(2):
-        u, v = start_of(g, dart), end_of(g, dart)
+        u, v = arc.start, arc.end
         while u != v:
             if g.node[u].size < g.node[v].size:
                 step, u = g.node[u].dart ^ 1, g.node[u].parent
@@ -105,6 +107,7 @@ cdef int pivot_on_candidates(Network* g, double largest_shift, double* ray, Limi
     cdef Candidate* arcs = g.candidates
     cdef const double* shift = g.shift
     cdef double reduced, least
+    cdef int64_t renumbered = g.work
     while True:
         best, unseen, least = NONE, g.listed, -max(g.tolerance / 2, DRIFT * largest_shift)
         while best == NONE and unseen > 0:
@@ -121,9 +124,12 @@ cdef int pivot_on_candidates(Network* g, double largest_shift, double* ray, Limi
             return OPTIMAL
         if is_over(g, limits):
             return LIMIT
+        if g.work - renumbered > RENUMBER * (8 * <int64_t> g.nodes + g.listed):
+            number_in_preorder(g)
+            renumbered = g.work
         largest_shift = max(largest_shift, -least, fabs(shift[g.nodes]))
         if not pivot(g, &g.darts[best], &arcs[best]):
-            if is_improving_cycle(g, g.darts[best], ray):
+            if is_improving_cycle(g, g.darts[best], arcs[best], ray):
                 return UNBOUNDED
             g.darts[best] = NONE
         if g.darts[best] == NONE:

@@ -10,8 +10,8 @@ from scipy.optimize import linear_sum_assignment, linprog
 
 from benchmarks.models.generators import network
 from benchmarks.support import checker
-from circuitlp import Problem
-from circuitlp._finish.network import finish_network
+from circuitlp import Problem, solve, verify
+from circuitlp._finish.network import as_network, finish_network
 from circuitlp._model.monitor import Monitor
 from circuitlp._model.options import Options
 
@@ -169,6 +169,22 @@ def test_tiny_masses_are_met_to_their_own_precision():
         a, b = 10 ** rng.uniform(-18, 0, (2, 25))
         model = transport(rng.random((25, 25)), a / math.fsum(a), b / math.fsum(b))
         np.testing.assert_allclose(model.A @ finish(model).x, model.row_lower, rtol=1e-10)
+
+
+@pytest.mark.parametrize("graph", ["random", "grid"])
+def test_on_a_large_network_the_rounds_leave_few_pivots(graph):
+    model = network(30_000, graph).problem()
+    assert as_network(model).is_expander == (graph == "random")
+    result, cold = solve(model, threads=1), finish(model)
+    assert result.steps and result.pivots < cold.pivots / 3
+    assert result.objective == model.c @ cold.x and verify(model, result, exact=True).proved
+
+
+def test_a_wide_tree_is_no_expander():
+    children = np.arange(1, 20_000)
+    ends = np.r_[children, children // 5], np.tile(children - 1, 2)
+    A = sp.coo_array((np.repeat([1, -1], len(children)), ends))
+    assert not as_network(Problem(np.ones(2 * len(children)), sp.hstack([A, -A]), 0, 0)).is_expander
 
 
 def test_the_time_limit_ends_the_pivots():
