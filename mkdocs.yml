@@ -46,6 +46,7 @@ nav:
       - First steps: tutorial/first-steps.md
   - How-to:
       - Check an answer: how-to/verify.md
+      - Solve exactly: how-to/exact.md
       - End at a vertex: how-to/vertex.md
       - Embed the solver: how-to/embed.md
       - SciPy: how-to/linprog.md
@@ -79,6 +80,7 @@ nav:
       - Integer answers on networks: explanation/networks.md
       - The rigorous bound: explanation/bound.md
       - The paper's algorithm: explanation/paper.md
+      - Exact arithmetic: explanation/exact.md
       - Performance: explanation/performance.md
       - How transport is solved: explanation/transport.md
       - What blocks and clusters cost: explanation/large-models.md

@@ -37,9 +37,8 @@ def summarise(rows: list[Row]) -> None:
     proved, both = [row for row in rows if row["proved"]], [row for row in rows if "agrees" in row]
     print(f"\nproved: {len(proved)} of {len(rows)}, {sum(row['status'] == 'optimal' for row in proved)} as optimal")
     if proved:
-        print(
-            f"median: {median(row['exact'] for row in proved):.2f} s, floats {median(row['floats'] for row in proved):.3f} s"
-        )
+        exact, floats = (median(row[key] for row in proved) for key in ("exact", "floats"))
+        print(f"median: {exact:.2f} s, in floats {floats:.3f} s")
         print(f"times the solve in floats: {geometric_mean(row['exact'] / row['floats'] for row in proved):.1f}")
     if both:
         answered = sum(row.get("peer status") in ("optimal", "infeasible", "unbounded") for row in rows)

@@ -38,12 +38,12 @@ def _no_columns() -> Ids:
 @public("circuitlp.paper")
 @dataclass(frozen=True, eq=False)
 class Level:
-    """One entry of a trace: a level of SolveLP's recursion, or the Dual-Certificate call after it."""
+    """One entry of a trace: a level of SolveLP's recursion, or a Dual-Certificate call after one."""
 
     routine: str
     """``"GetPrimalDualPair"``, ``"Feasible"`` or ``"Dual-Certificate"``."""
     phase: int
-    """1 while deciding feasibility, then 2."""
+    """1 while deciding feasibility, 2 while optimising, 3 while looking for a ray."""
     kappa: float
     """The guess κ̂."""
     depth: int

@@ -109,7 +109,7 @@ class Objective:
                 period=math.ceil(min(rules.period, ENDLESS)),
                 restart_uphill=rules.restart_uphill,
                 patience=PATIENCE,
-                steps=monitor.steps_left(math.ceil(min(rules.budget, ENDLESS))),
+                steps=monitor.steps_left(math.ceil(min(rules.budget, ENDLESS, self._work.most_steps - monitor.steps))),
                 seconds=monitor.seconds_left(),
             )
         finally:
@@ -117,6 +117,8 @@ class Objective:
             x[:] = descent.point()
         if ending == "stalled":
             raise OutOfReach(f"R-FGM did not halve its error in {PATIENCE:,} steps")
+        if monitor.steps >= self._work.most_steps:
+            raise OutOfReach(f"R-FGM has taken {monitor.steps:,} steps")
         if ending == "limit" and descent.steps < rules.budget:
             # The kernel's clock may tick a moment before the monitor's.
             raise LimitReached(monitor.stop() or Status.TIME_LIMIT)

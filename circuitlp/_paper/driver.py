@@ -11,13 +11,13 @@ import numpy as np
 
 from circuitlp._common.public import public
 from circuitlp._common.types import Vector
-from circuitlp._model.certificate import Certificate
+from circuitlp._model.certificate import Certificate, Level
 from circuitlp._paper.certificate import dual_certificate
 from circuitlp._paper.descent import ENDLESS, least_squares
 from circuitlp._paper.form import Form
 from circuitlp._paper.lp import EPS, LARGEST_NUMBER, RESOLUTION, StandardLP, largest, times
 from circuitlp._paper.recursion import levels
-from circuitlp._paper.work import LARGEST_GUESS, Level, OutOfReach, Work, WrongGuess
+from circuitlp._paper.work import LARGEST_GUESS, OutOfReach, Work, WrongGuess
 
 Found = TypeVar("Found")
 
@@ -35,7 +35,11 @@ class Solution(NamedTuple):
 
 
 class Unbounded(Exception):
-    """The model has a feasible x, and a ray along which its cost falls without end. They are the arguments."""
+    """The model has a feasible x, and a ray along which its cost falls without end."""
+
+    def __init__(self, x: Vector, ray: Vector) -> None:
+        super().__init__(x, ray)
+        self.x, self.ray = x, ray
 
 
 def feasibility_for(lp: StandardLP, delta_opt: float, kappa: float) -> float:
@@ -136,7 +140,7 @@ def phase_two(form: Form, start: Vector, delta: float, work: Work) -> Solution:
 
 
 def solve_by_doubling(form: Form, delta: float, work: Work) -> Solution:
-    """Both phases. The second starts from the guess that the first needed."""
+    """Both phases, or `Unbounded`. The second starts from the guess that the first needed."""
     start = np.zeros_like(form.lp.u)
     if (ray := doubling(lambda: phase_one(form, delta, start, work), work)) is not None:
         return Solution(form.primal(start), None, tuple(work.trace), ray)

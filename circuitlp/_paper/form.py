@@ -56,7 +56,7 @@ class Form:
         self.provisional = np.isinf(self.lp.u)
 
     def boxed(self, kappa: float) -> StandardLP:
-        """The program in its provisional box. If `kappa` is at least κ, every vertex is in the box's lower half."""
+        """The program in its provisional box. If `kappa` is at least κ, each vertex is in the box's lower half."""
         lp = self.lp
         # The basic columns of a vertex carry b less the columns at their upper bounds, and none more than κ times that.
         load = np.abs(lp.b).sum() + times(abs(lp.A), np.where(self.provisional, 0, lp.u)).sum()

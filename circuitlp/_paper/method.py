@@ -22,9 +22,9 @@ from circuitlp._paper.work import LimitReached, OutOfReach, Work
 class _Run:
     """One solve. It reports each level, and remembers the best point for when the solve is cut short."""
 
-    def __init__(self, model: Problem, threads: int, monitor: Monitor) -> None:
+    def __init__(self, model: Problem, threads: int, monitor: Monitor, most_steps: float) -> None:
         self.form = Form(model)
-        self.work = Work(monitor, threads, self._observe)
+        self.work = Work(monitor, threads, self._observe, most_steps=most_steps)
         self._best = np.clip(0.0, *self.form.box[:2]), np.zeros(model.A.shape[0])
         self._best_error = math.inf, math.inf
 
@@ -68,18 +68,18 @@ def needs_provisional_box(model: Problem) -> bool:
     return bool(np.isinf(lower).any() or np.isinf(upper).any())
 
 
-def solve_paper(model: Problem, tol: float, threads: int, monitor: Monitor) -> Outcome:
+def solve_paper(model: Problem, tol: float, threads: int, monitor: Monitor, most_steps: float = math.inf) -> Outcome:
     """Solve a minimising model with no crossed bounds to δ = `tol`. The status is checked on `model`."""
     # Numbers near the end of float64's range overflow quietly, and fail the checks.
     with np.errstate(over="ignore", invalid="ignore"):
-        run = _Run(model, threads, monitor)
+        run = _Run(model, threads, monitor, most_steps)
         try:
             return run.solve(tol)
         except KeyboardInterrupt:
             monitor.interrupt()
             return run.unfinished(Status.INTERRUPTED)
         except Unbounded as proof:
-            return run.unbounded(*proof.args, tol)
+            return run.unbounded(proof.x, proof.ray, tol)
         except LimitReached as limit:
             return run.unfinished(limit.status)
         except OutOfReach as cause:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
@@ -45,6 +46,9 @@ class Work:
     observe: Callable[[Vector, Vector, float], None] = lambda x, pi, fixed: None
     kappa: float = 1.0
     phase: int = 2
+    """1 while deciding feasibility, 2 while optimising, and 3 while looking for a ray of an unbounded model."""
+    most_steps: float = math.inf
+    """After this many the method gives up, for pivots to take over."""
     trace: list[Level] = field(default_factory=list)
 
     def obey_limits(self) -> None:

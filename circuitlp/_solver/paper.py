@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import replace
 
 from circuitlp._finish.simplex import Finish
@@ -12,13 +13,18 @@ from circuitlp._solver.claims import Claims
 from circuitlp._solver.exact import made_exact
 from circuitlp._solver.run import Run
 
+# With a vertex asked for, pivots take over after this many steps: 300 times what flows of 500 columns need.
+STEPS_BEFORE_PIVOTS = 2_000_000
+
 
 def solve_by_paper(model: Problem, run: Run) -> Outcome:
     """Solve a minimising model with no crossed bounds."""
     if run.start is not None:
         raise ValueError("start is for the adaptive method; the paper's method takes no starting point")
     options = run.options
-    outcome = solve_paper(model, options.tol, run.threads, run.monitor)
+    outcome = solve_paper(
+        model, options.tol, run.threads, run.monitor, STEPS_BEFORE_PIVOTS if options.vertex else math.inf
+    )
     if options.vertex is None:
         # The method's own x stands, unless it may be the provisional box that kept the method from an answer.
         finishes = outcome.status == Status.NUMERICAL_ERROR and needs_provisional_box(model)

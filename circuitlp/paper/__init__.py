@@ -1,8 +1,8 @@
 """The algorithms of Cole, Hertrich, Tao and Végh (arXiv 2311.01959), each under its own name.
 
 They work on LP(A, b, c, u): minimise ``c @ x`` with ``A @ x == b`` and ``0 <= x <= u``. `A` is dense or sparse, and
-`kappa` is the guess κ̂ of its circuit imbalance. ``circuitlp.solve(problem, method="paper")`` runs them on any model
-with bounded columns, under limits on time and steps.
+`kappa` is the guess κ̂ of its circuit imbalance. ``circuitlp.solve(problem, method="paper")`` runs them on any model,
+under limits on time and steps.
 """
 
 import sys

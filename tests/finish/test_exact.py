@@ -97,7 +97,7 @@ def test_a_model_that_is_feasible_only_within_the_tolerance(method):
         Problem([], None, [], [], offset=0.1),
     ],
     ids=[
-        "tiny cost", "barely unbounded", "near tie", "nearly singular", "tiny data", "subnormal", "no optimum either way",
+        "tiny cost", "barely unbounded", "near tie", "nearly singular", "tiny data", "subnormal", "neither side",
         "huge box", "no rows", "no rows, unbounded", "no columns", "empty",
     ],
 )  # fmt: skip

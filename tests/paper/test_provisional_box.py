@@ -90,3 +90,11 @@ def test_a_vertex_has_a_basis_and_a_certificate_of_its_own(model):
     assert np.count_nonzero(np.r_[result.basis.columns, result.basis.rows] == BasisStatus.BASIC) == model.A.shape[0]
     assert verify(model, result) and paper.check_result(model, result)
     assert solve(model, method="paper", tol=1e-4).basis is None
+
+
+def test_with_a_vertex_asked_for_the_pivots_do_not_wait_for_ever(monkeypatch):
+    monkeypatch.setattr("circuitlp._solver.paper.STEPS_BEFORE_PIVOTS", 300)
+    model = flow(15, 50)
+    result = solve(model, method="paper", tol=1e-6, vertex=True)
+    assert (result.status, result.steps) == ("optimal", 300)
+    assert "pivots" in result.message and verify(model, result)

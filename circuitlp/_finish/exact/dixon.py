@@ -91,7 +91,8 @@ class IntegerSystem:
         # With the denominator known, the numerators need only their own length in digits.
         size, denominator = found
         digits = digits[: self._places(max(size.bit_length(), denominator.bit_length()) + 3 * MARGIN)]
-        modulus, numerators = mpz(self._p) ** len(digits), []
+        modulus = mpz(self._p) ** len(digits)
+        numerators: list[Integer] = []
         for column in digits.T:
             self._checkpoint()
             if (found := self._fraction(_number(column, self._p) * denominator, modulus, MARGIN)) is None:
