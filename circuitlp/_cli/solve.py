@@ -124,7 +124,7 @@ def _settings(arguments: argparse.Namespace) -> dict[str, Any]:
 
 
 def _open_model(arguments: argparse.Namespace) -> Problem | BlockProblem:
-    if not is_block_folder(arguments.model):
+    if not is_block_folder(arguments.model) or arguments.read_basis is not None:  # a bare basis needs every column
         return read_model(arguments)
     problem = open_blocks(arguments.model)
     if arguments.maximize is not None:

@@ -104,6 +104,9 @@ def test_a_basis_is_written_and_started_from(run):
     ):
         warm = summary(run, GRID, *words)
         assert (warm["steps"], warm["pivots"], warm["objective"]) == (0, 0, pytest.approx(cold["objective"]))
+    run("convert", GRID, "folder", "--block-size", 40)
+    summary(run, "folder", "--write-basis", "folder.bas")
+    assert summary(run, "folder", "--read-basis", "folder.bas")["pivots"] == 0
     plain = summary(run, GRID, "--no-vertex")
     assert (plain["vertex"], plain["pivots"]) == (False, 0)
 
