@@ -14,9 +14,7 @@ cdef void choose_first_bounds(State* s, int first) noexcept nogil:
 cdef Outcome factorise_now(State* s) except ERROR nogil:
     set_limits(s, INFINITY, INFINITY, INFINITY)
     if s.stage == CRASH:
-        crash(s)
-        s.stage = DUAL_PUSHES
-        return GO_ON
+        start_afresh(s)
     refactorise(s, BARELY_INDEPENDENT if s.stage == CONFIRM else DEPENDENT)
     s.lu.overhead = INFINITY if s.stage == DUAL_PHASE_ONE or s.stage == DUAL or s.stage == PRIMAL else 0
     return GO_ON
@@ -54,8 +52,9 @@ cdef Outcome adopt_guess(State* s) except ERROR nogil:
 
 
 cdef void change_bounds(State* s, int j, double lower, double upper) noexcept nogil:
-    if s.verdict == OPTIMAL and s.status[j] != IN_BASIS and s.model.lower[j] == s.model.upper[j]:
-        s.status[j] = reported_status(s, j)  # the side on which it stays dual feasible
+    """A fixed variable that is set free goes to the nearer bound, which disturbs the basic ones least."""
+    if s.status[j] != IN_BASIS and s.model.lower[j] == s.model.upper[j]:
+        s.status[j], s.variables[j].x = BETWEEN, s.model.lower[j]
     s.model.lower[j], s.model.upper[j] = lower / s.model.scale[j], upper / s.model.scale[j]
 
 

@@ -59,13 +59,14 @@ cdef void restore_costs(State* s) noexcept nogil:
 cdef int choose_basis(State* s, int count, double negligible, double least_singleton) except -1 nogil:
     """Factorise the first `count` of s.chosen, and make them the basis as far as they are independent.
 
-    Those left out keep their values, with the status BETWEEN. Returns False if time ran out.
+    Those left out keep their values, with the status BETWEEN. Returns False at a limit.
     """
     cdef LU* lu = &s.lu
     cdef int j, k, slot, rank
     s.factorised = False
     s.elimination.threshold = 0.1 if s.troubles == 0 else 0.5
     s.elimination.negligible, s.elimination.least_singleton = negligible, least_singleton
+    s.elimination.optional, s.elimination.work_limit = s.stage == CRASH, s.work_limit - s.work
     rank = factorise(&s.elimination, &s.model.columns, s.chosen, count)
     if rank < 0:
         return False
@@ -74,6 +75,7 @@ cdef int choose_basis(State* s, int count, double negligible, double least_singl
         for slot in range(lu.m):
             lu.slot_of_position[lu.position_of_slot[slot]] = slot
         return True
+    s.edges_kept_until = -1
     for k in range(lu.m):
         if s.status[s.basic[k]] == IN_BASIS:
             s.status[s.basic[k]], s.move[s.basic[k]] = BETWEEN, EITHER_WAY
@@ -88,12 +90,11 @@ cdef int choose_basis(State* s, int count, double negligible, double least_singl
 
 
 cdef int refactorise(State* s, double negligible) except -1 nogil:
-    """New factors for the basis, which is mended if it is singular. Returns False if time ran out."""
+    """New factors for the basis, which is mended if it is singular."""
     cdef int j
     cdef double before = total_work(s)
     memcpy(s.chosen, s.basic, s.model.m * sizeof(int))
-    if not choose_basis(s, s.model.m, negligible, 0):
-        return False
+    choose_basis(s, s.model.m, negligible, 0)
     s.refresh_work = total_work(s) - before + 2 * s.model.columns.used + 10 * s.model.size
     if memcmp(s.chosen, s.basic, s.model.m * sizeof(int)):
         s.troubles += 1
@@ -101,7 +102,7 @@ cdef int refactorise(State* s, double negligible) except -1 nogil:
             for j in range(s.model.size):
                 if s.status[j] == BETWEEN:
                     rest(s, j, BETWEEN)
-    return True
+    return 0
 
 
 cdef void adopt_statuses(State* s, const int8_t* status) noexcept nogil:

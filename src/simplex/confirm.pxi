@@ -81,12 +81,12 @@ cdef void abandon_polish(State* s) noexcept nogil:
 
 
 cdef int refine_solution(State* s) except -1 nogil:
-    """Refine x and y, with new factors or a mended basis if need be. Returns False if time ran out."""
+    """Refine x and y, with new factors or a mended basis if need be."""
     cdef double negligible = BARELY_INDEPENDENT
     cdef int j
     while True:
-        if not s.factorised and not refactorise(s, negligible):
-            return False
+        if not s.factorised:
+            refactorise(s, negligible)
         if (refine_primal(s) and refine_dual(s, s.cost)) or negligible > 1e-4:
             break
         if s.lu.updates == 0:
@@ -98,7 +98,7 @@ cdef int refine_solution(State* s) except -1 nogil:
     s.objective = 0
     for j in range(s.model.n):
         s.objective += s.model.cost[j] * s.primal.value[j]
-    return True
+    return 0
 
 
 cdef Outcome confirm(State* s) except ERROR nogil:
@@ -107,8 +107,8 @@ cdef Outcome confirm(State* s) except ERROR nogil:
     cdef Outcome outcome
     cdef bint refined = False
     while True:
-        if not refined and not refine_solution(s):
-            return LIMIT
+        if not refined:
+            refine_solution(s)
         refined = False
         if s.careful_steps > 500 + 4 * <int64_t>s.model.size and not s.polishing:
             return STALLED

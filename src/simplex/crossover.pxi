@@ -58,7 +58,7 @@ cdef void make_complementary(State* s) noexcept nogil:
 
 
 cdef int crash(State* s) except -1 nogil:
-    """Make a basis of as many interior variables as are safely independent. Returns False if time ran out."""
+    """Make a basis of as many interior variables as are safely independent. Returns False at a limit."""
     cdef int j, count = 0
     for j in range(s.model.size - 1, -1, -1):
         if s.status[j] == BETWEEN:
@@ -142,8 +142,7 @@ cdef Outcome run_pushes(State* s, int end) except ERROR nogil:
         elif at_limit(s):
             return LIMIT
         elif factors_are_stale(s):
-            if not refactorise(s, DEPENDENT):
-                return LIMIT
+            refactorise(s, DEPENDENT)
         elif s.stage == DUAL_PUSHES:
             push_reduced_cost(s, s.basic[s.next_push], s.next_push)
         else:

@@ -71,7 +71,7 @@ cdef int store_dense_factors(Elimination* e, int rank, const int* row_at, const 
 
 
 cdef int finish_densely(Elimination* e) except -1 nogil:
-    """Factorise the active submatrix, the sparsest columns first. Returns False if time ran out."""
+    """Factorise the active submatrix, the sparsest columns first. Returns False at a limit."""
     cdef LU* lu = e.lu
     cdef int* row_at = e.row_count
     cdef int* place_of_row = e.seen

@@ -279,8 +279,7 @@ cdef Outcome run_dual(State* s) except ERROR nogil:
     cdef int position
     while not run_is_lost(s):
         if factors_are_stale(s):
-            if not refactorise(s, DEPENDENT):
-                return LIMIT
+            refactorise(s, DEPENDENT)
             compute_reduced_costs(s)
             make_dual_feasible(s, s.stage == DUAL_PHASE_ONE)
             compute_values(s)

@@ -32,9 +32,10 @@ ctypedef struct Elimination:
     double* multiplier  # by row; zero outside the pivot's column
     int* seen
     double* dense
-    # Time may end a factorisation only after this much work, which doubles each time, so that retries end.
     Deadline* deadline
-    double patience
+    bint optional  # whether the limits may end this factorisation; Ctrl-C always may
+    double work_limit
+    double patience  # the work before they may, which doubles each time, so that retries come to an end
     double started
     double next_look
 
@@ -54,7 +55,8 @@ cdef inline int must_give_up(Elimination* e) except -1 nogil:
     if e.lu.work < e.next_look:
         return False
     e.next_look = e.lu.work + 1e6
-    if not expired(e.deadline) or e.lu.work - e.started < 2e7 + e.patience:
+    cdef bint over = expired(e.deadline) or e.lu.work > e.work_limit
+    if not (over and e.optional and e.lu.work - e.started > 1e6 + e.patience):
         return False
     e.patience = 2 * (e.lu.work - e.started)
     return True

@@ -110,7 +110,7 @@ cdef int index_by_slots(Elimination* e) except -1 nogil:
 
 
 cdef int factorise(Elimination* e, const Lists* matrix, const int* chosen, int count) except -2 nogil:
-    """Factorise the chosen columns of a matrix, and return their rank, or -1 if time ran out.
+    """Factorise the chosen columns of a matrix, and return their rank, or -1 at a limit.
 
     position_of_slot then holds each pivot's place in `chosen`, or -1 where minus a unit column stands in.
     """
@@ -131,5 +131,4 @@ cdef int factorise(Elimination* e, const Lists* matrix, const int* chosen, int c
             open_list(lu.pool, &lu.l_columns, e.rank, 0)
             record_pivot(e, i, -1, -1)
     index_by_slots(e)
-    e.patience = 0
     return rank

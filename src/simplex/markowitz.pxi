@@ -235,7 +235,7 @@ cdef int eliminate(Elimination* e, int row, int column) except -1 nogil:
 
 
 cdef int eliminate_nucleus(Elimination* e, const Lists* matrix, const int* chosen) except -1 nogil:
-    """Find all further pivots. Returns False if time ran out."""
+    """Find all further pivots. Returns False at a limit."""
     cdef Choice choice
     load_active(e, matrix, chosen)
     while e.active_entries:

@@ -167,7 +167,7 @@ cdef int primal_pivot(State* s, int entering) except -1 nogil:
     step_values(s, entering, (v.x - (v.lower if falls else v.upper)) / pivot)
     step_costs_and_weights(s, position, entering)
     exchange(s, position, entering, AT_LOWER if falls else AT_UPPER)
-    s.row_weight[position] = 1
+    s.row_weight[position], s.edges_kept_until = 1, s.pivots
     if s.perturbed:
         widen_bounds(s, entering)
     offer_column(s, entering)
@@ -180,8 +180,7 @@ cdef Outcome run_primal(State* s) except ERROR nogil:
     cdef int entering
     while not run_is_lost(s):
         if factors_are_stale(s):
-            if not refactorise(s, DEPENDENT):
-                return LIMIT
+            refactorise(s, DEPENDENT)
             compute_values(s)
             make_primal_feasible(s)
             compute_reduced_costs(s)

@@ -81,6 +81,7 @@ ctypedef struct State:
     double* row_weight
     double* column_weight
     uint8_t* in_reference
+    int64_t edges_kept_until  # the count of pivots at which the columns' weights were last right, or -1
     # The course of a solve.
     Stage stage
     Outcome verdict
@@ -139,6 +140,7 @@ cdef int size_for_variables(State* s) except -1 nogil:
     zeros(pool, &s.variables, size, sizeof(Variable))
     resize(pool, &s.candidates, size, sizeof(Candidate))
     resize(pool, &s.chosen, size, sizeof(int))
+    s.edges_kept_until = -1
     return make_shortlist(pool, &s.shortlist, size)
 
 
