@@ -19,7 +19,8 @@ from circuitlp._model.basis import Basis, BasisStatus
 from circuitlp._model.exact import Exact
 from circuitlp._model.problem import Problem
 from circuitlp._model.result import Errors, Progress, Result, Status
-from circuitlp._solver import Solver, solve
+from circuitlp._solver import Solver
+from circuitlp._solver.solve import solve  # by its module, or the manual would take it for that module
 
 if TYPE_CHECKING:
     from circuitlp._analysis import Conflict, Ranges, Sensitivity, conflict, sensitivity
