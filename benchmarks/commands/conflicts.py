@@ -34,7 +34,7 @@ def main() -> None:
         if found.irreducible:
             infeasible, needed = highs_judges_conflict(problem, found.rows)
             doubts += ["the ray fails the checker"] * (not proved(problem, found.result))
-            doubts += ["HiGHS does not find it infeasible"] * (not infeasible)
+            doubts += ["HiGHS does not confirm that it is infeasible"] * (not infeasible)
             doubts += [f"HiGHS finds only {needed} rows needed"] * (needed < len(found.rows))
         confirmed += not doubts
         bounds = len(found.lower_bounds) + len(found.upper_bounds)

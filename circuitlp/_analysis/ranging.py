@@ -17,8 +17,11 @@ from circuitlp._model.result import Result, Status
 from circuitlp._model.selection import Selection, look_up, name_table, select
 from circuitlp._native.simplex import LOWER, UPPER, Simplex
 from circuitlp._solver import solve
+from circuitlp._solver.presolved import fine_units
 
-# A range that ends within this share of the number itself, or of 1, ends at it: the simplex method's own tolerance.
+Ends = tuple[Vector, Vector]
+
+# A range that ends within this share of the number itself, or of its unit, ends at it: the pivots' own tolerance.
 DEGENERATE = 1e-9
 # A basis's own solution is refined, so it differs from the reported one by far less than this.
 AGREEMENT = 1e-7
@@ -123,7 +126,7 @@ def lines(report: Sensitivity) -> Iterator[Line]:
 
 def _figures(ranges: Ranges) -> Iterator[tuple[float, float, float, float, float, float, str]]:
     sides = np.array(["both", "above", "below", "neither"])
-    holds = sides[_ends_at(ranges.value, ranges.low) + 2 * _ends_at(ranges.value, ranges.high)]
+    holds = sides[(ranges.low == ranges.value) + 2 * (ranges.high == ranges.value)]
     figures = ranges.value, ranges.rate, ranges.low, ranges.high, ranges.objective_low, ranges.objective_high, holds
     return zip(*(figure.tolist() for figure in figures), strict=True)
 
@@ -162,13 +165,16 @@ def sensitivity(
                 raise KeyboardInterrupt
             raise ValueError(f"no optimal basis was found from this result: {result.message or result.status}")
 
+    units = fine_units(model)
     c, (fall, rise) = sense * model.c[j], simplex.cost_ranges(j)[:: int(sense)]
-    costs = _ranges(j, c, result.x[j], c - fall, c + rise, result.objective)
+    costs = _ranges(j, c, result.x[j], (c - fall, c + rise), result.objective, units.cost)
     activity = np.asarray(model.A @ result.x)
     columns_at = _Variables(j, j, model.lower[j], model.upper[j], result.x[j], result.reduced_costs[j])
     rows_at = _Variables(i, n + i, model.row_lower[i], model.row_upper[i], activity[i], result.y[i])
-    bounds = *_bound_ranges(simplex, columns_at, result.objective), *_bound_ranges(simplex, rows_at, result.objective)
-    return Sensitivity(costs, *bounds, result, _row_names=model.row_names, _column_names=model.column_names)
+    lower, upper = _bound_ranges(simplex, columns_at, result.objective, units.bound)
+    row_lower, row_upper = _bound_ranges(simplex, rows_at, result.objective, units.bound)
+    names = {"_row_names": model.row_names, "_column_names": model.column_names}
+    return Sensitivity(costs, lower, upper, row_lower, row_upper, result, **names)
 
 
 def _chosen(kind: str, chosen: Selection, size: int, names: Sequence[str] | None) -> Ids:
@@ -204,7 +210,7 @@ def _is_its_solution(simplex: Simplex, result: Result, sense: float) -> bool:
     return np.allclose(x, result.x, AGREEMENT, AGREEMENT) and np.allclose(sense * y, result.y, AGREEMENT, AGREEMENT)
 
 
-def _bound_ranges(simplex: Simplex, variables: _Variables, objective: float) -> tuple[Ranges, Ranges]:
+def _bound_ranges(simplex: Simplex, variables: _Variables, objective: float, unit: float) -> tuple[Ranges, Ranges]:
     """The ranges of the lower bounds, and of the upper ones.
 
     A bound that binds takes its variable along, until that or a basic one meets another bound. One that does not bind
@@ -222,19 +228,16 @@ def _bound_ranges(simplex: Simplex, variables: _Variables, objective: float) -> 
     highest_lower = np.select([fixed, at_lower], [high, np.minimum(high, upper)], level)
     lowest_upper = np.select([fixed, at_upper], [low, np.maximum(low, lower)], level)
     return (
-        _ranges(indices, lower, price * at_lower, np.where(at_lower, low, -np.inf), highest_lower, objective),
-        _ranges(indices, upper, price * at_upper, lowest_upper, np.where(at_upper, high, np.inf), objective),
+        _ranges(indices, lower, price * at_lower, (np.where(at_lower, low, -np.inf), highest_lower), objective, unit),
+        _ranges(indices, upper, price * at_upper, (lowest_upper, np.where(at_upper, high, np.inf)), objective, unit),
     )
 
 
-def _ranges(indices: Ids, value: Vector, rate: Vector, low: Vector, high: Vector, objective: float) -> Ranges:
-    with np.errstate(invalid="ignore"):  # a rate of 0 leaves the objective as it is, however far the number moves
+def _ranges(indices: Ids, value: Vector, rate: Vector, ends: Ends, objective: float, unit: float) -> Ranges:
+    finite = np.isfinite(value)
+    with np.errstate(invalid="ignore"):  # infinite bounds less infinite ends, and rates of 0 times infinite moves
+        near = DEGENERATE * (unit + np.abs(value))
+        low, high = (np.where(finite & (np.abs(end - value) <= near), value, end) + 0.0 for end in ends)
         at_low, at_high = (objective + np.where(rate == 0, 0.0, rate * (end - value)) for end in (low, high))
-    one_sided = _ends_at(value, low) | _ends_at(value, high)
-    return Ranges(indices, value + 0.0, rate + 0.0, low + 0.0, high + 0.0, at_low, at_high, one_sided)
-
-
-def _ends_at(value: Vector, end: Vector) -> Mask:
-    with np.errstate(invalid="ignore"):
-        near: Mask = np.abs(end - value) <= DEGENERATE * (1 + np.abs(value))
-    return near & np.isfinite(value)
+    one_sided = finite & ((low == value) | (high == value))
+    return Ranges(indices, value + 0.0, rate + 0.0, low, high, at_low, at_high, one_sided)

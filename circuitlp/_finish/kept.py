@@ -53,17 +53,20 @@ class KeptSimplex:
 
     def follow(self, model: Problem, units: Units) -> None:
         """Tell the kernel what has changed. Comparing all numbers costs far less than checking the answer will."""
-        old, new, scales = self.numbers, Numbers(model), powers_of_two(units)
+        old, new = self.numbers, Numbers(model)
+        scales = self._scales if units == self._scales else powers_of_two(units)
         if (old.m, old.n) != (new.m, new.n):
             old = self._extend(model)
         changed = np.arange(len(new.all)) if scales != self._scales else (new.all != old.all).nonzero()[0]
         self._model, self.numbers, self._scales = model, new, scales
-        costs = changed.searchsorted(new.n)
+        (cost, bound), costs = scales, int(changed.searchsorted(new.n))
         if costs:
-            self._simplex.set_costs(changed[:costs], new.c[changed[:costs]] / scales[0])
+            columns = changed[:costs]
+            self._simplex.set_costs(columns.astype(np.int32), new.c[columns] / cost)
         if costs < len(changed):
             variables = (changed[costs:] - new.n) % (new.n + new.m)
-            self._simplex.set_bounds(variables, new.lower[variables] / scales[1], new.upper[variables] / scales[1])
+            lower, upper = new.lower[variables] / bound, new.upper[variables] / bound
+            self._simplex.set_bounds(variables.astype(np.int32), lower, upper)
 
     def pivot(self, monitor: Monitor, tol: float, work: float) -> Outcome:
         """Go on for so much `work`. The outcome is a claim, yet to be checked; TIME_LIMIT stands for either limit."""

@@ -57,6 +57,14 @@ class Basis:
         return f"<Basis: {columns:,} of {len(self.columns):,} columns and {rows:,} of {len(self.rows):,} rows basic>"
 
 
+def found_basis(statuses: Statuses, n: int) -> Basis:
+    """The basis of a kernel's statuses, of n columns and then the rows, without the checks on a user's."""
+    basis, statuses = Basis.__new__(Basis), statuses.astype(np.int8)
+    statuses.setflags(write=False)
+    vars(basis).update(columns=statuses[:n], rows=statuses[n:])
+    return basis
+
+
 def _checked(name: str, values: ArrayLike) -> Statuses:
     given = np.asarray(values)
     if given.ndim != 1 or (given.size and given.dtype.kind not in "iu"):

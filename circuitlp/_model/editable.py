@@ -32,35 +32,23 @@ class Lines:
         self.may_cross = True
         """False while the bounds are known to leave every line a value."""
         self._id_by_name: dict[str, int] | None = None
+        self._resize(self.size)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name not in ("ids", "lower", "upper", "costs")}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         # Unpickled arrays may be read-only views of a buffer that other copies share.
         vars(self).update(state, _numbers=state["_numbers"].copy(), _ids=state["_ids"].copy())
-
-    @property
-    def ids(self) -> Ids:
-        """Later edits leave the array that this gives as it is."""
-        return self._ids[: self.size]
-
-    @property
-    def lower(self) -> Vector:
-        return self._numbers[0, : self.size]
-
-    @property
-    def upper(self) -> Vector:
-        return self._numbers[1, : self.size]
-
-    @property
-    def costs(self) -> Vector:
-        return self._numbers[2, : self.size]
+        self._resize(self.size)
 
     def has_crossed_bounds(self) -> bool:
         self.may_cross = self.may_cross and bool(crossed_bounds(self.kind, self.lower, self.upper, None))
         return self.may_cross
 
     def select(self, chosen: Selection) -> Ids:
-        if type(chosen) is int and 0 <= chosen < self.size:
-            return np.array([chosen])
+        if isinstance(chosen, int | np.integer) and not isinstance(chosen, bool) and 0 <= chosen < self.size:
+            return np.array([chosen], np.int64)  # the commonest case, ahead of the others for speed
         return select(self.kind, chosen, self.size, self._index_of)
 
     def new_names(self, names: str | Iterable[str] | None, count: int) -> list[str] | None:
@@ -93,7 +81,8 @@ class Lines:
             self._name(ids, names, set())
         self._ids[start:end] = ids
         self._numbers[0, start:end], self._numbers[1, start:end], self._numbers[2, start:end] = lower, upper, costs
-        self.size, self._next_id, self.may_cross = end, ids.stop, True
+        self._next_id, self.may_cross = ids.stop, True
+        self._resize(end)
         return range(start, end)
 
     def remove(self, indices: Ids) -> None:
@@ -102,7 +91,16 @@ class Lines:
         if self.names is not None:
             self.names = [name for name, keep in zip(self.names, kept.tolist(), strict=True) if keep]
         self._numbers, self._ids = self._numbers[:, : self.size].compress(kept, axis=1), self.ids[kept]
-        self.size, self._id_by_name = len(self._ids), None
+        self._id_by_name = None
+        self._resize(len(self._ids))
+
+    def _resize(self, size: int) -> None:
+        """Make the views of the part in use. No later edit writes to `ids`."""
+        self.size = size
+        self.ids: Ids = self._ids[:size]
+        self.lower: Vector = self._numbers[0, :size]
+        self.upper: Vector = self._numbers[1, :size]
+        self.costs: Vector = self._numbers[2, :size]
 
     def _table(self) -> dict[str, int]:
         if self._id_by_name is None:
@@ -158,7 +156,7 @@ class EditableModel:
 
     def assign(self, numbers: Vector, indices: Ids | slice, values: Vector | float) -> None:
         """Change some of the costs or the bounds of `rows` or `columns`."""
-        self.edits += int(np.count_nonzero(numbers[indices] != values))
+        self.edits += len((numbers[indices] != values).nonzero()[0])
         numbers[indices] = values
 
     def has_crossed_bounds(self) -> bool:
@@ -220,7 +218,7 @@ class EditableModel:
 
 def _same(ids: Ids, earlier: Ids) -> bool:
     """A new line changes the last id, and a removal alone changes the length."""
-    return len(ids) == len(earlier) and (not len(ids) or ids[-1] == earlier[-1])
+    return ids is earlier or (len(ids) == len(earlier) and (not len(ids) or ids[-1] == earlier[-1]))
 
 
 def _overwritten(A: Sparse, shape: tuple[int, int], rows: Ids, columns: Ids, values: Vector) -> Sparse:

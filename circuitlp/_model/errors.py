@@ -47,7 +47,7 @@ def view(A: Sparse, threads: int) -> Matrix:
 
 
 def largest_finite(*vectors: Vector) -> float:
-    return max(kernels.largest_finite(vector) for vector in vectors)
+    return max(map(kernels.largest_finite, vectors))
 
 
 def unit(largest: float) -> float:

@@ -77,8 +77,8 @@ def _from_array(kind: str, chosen: NDArray[Any], size: int) -> Ids:
 
 def finite_values(name: str, values: Any, count: int) -> Vector | float:
     """`count` finite numbers, or one that stands for them all."""
-    if isinstance(values, float) and math.isfinite(values):
-        return values
+    if _is_plain_number(values) and math.isfinite(values):
+        return float(values)
     numbers = _counted(name, values, count)
     if not np.isfinite(numbers).all():
         k = np.argmin(np.isfinite(numbers))
@@ -90,14 +90,19 @@ def bound_values(name: str, values: Any, count: int, infinite: float) -> Vector 
     """`count` bounds, or one that stands for them all. None is `infinite`."""
     if values is None:
         return infinite
-    if isinstance(values, float) and not math.isnan(values):
-        return values
+    if _is_plain_number(values) and not math.isnan(values):
+        return float(values)
     if isinstance(values, list | tuple) or getattr(values, "dtype", None) == np.dtype(object):
         values = [infinite if value is None else value for value in values]
     numbers = _counted(name, values, count)
     if np.isnan(numbers).any():
         raise ValueError(f"{name}[{np.argmax(np.isnan(numbers))}] is nan; use {infinite} for no bound")
     return numbers
+
+
+def _is_plain_number(value: object) -> bool:
+    """One that can skip NumPy's conversions, which cost more than the edit."""
+    return isinstance(value, float) or (isinstance(value, int) and value.bit_length() < 64)
 
 
 def _counted(name: str, values: Any, count: int) -> Vector:

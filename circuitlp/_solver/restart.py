@@ -15,13 +15,14 @@ import numpy as np
 from circuitlp._common.types import Ids, Statuses, Vector
 from circuitlp._finish.budget import FIXED_WORK, warm_work
 from circuitlp._finish.kept import KeptSimplex, Numbers
-from circuitlp._model.basis import Basis, BasisStatus
+from circuitlp._model.basis import Basis, found_basis
 from circuitlp._model.editable import EditableModel, carried
 from circuitlp._model.errors import Units, measure, units_of, view
 from circuitlp._model.problem import Problem
 from circuitlp._model.result import Deferred, Errors, Outcome, Status
 from circuitlp._model.start import start_basis, start_pair, start_vector
 from circuitlp._native import kernels
+from circuitlp._native.simplex import BASIC, FREE
 from circuitlp._solver.claims import Claims
 from circuitlp._solver.memory import measured, solve_in_memory
 from circuitlp._solver.presolved import fine_units
@@ -52,12 +53,12 @@ class Last(NamedTuple):
         x, y = self.point
         return carried(x, self.column_ids, model.columns.ids, 0), carried(y, self.row_ids, model.rows.ids, 0)
 
-    def basis_for(self, model: EditableModel) -> Basis:
+    def basis_for(self, model: EditableModel) -> Statuses:
         """New rows are basic and new columns are not, so a basis that was regular stays so."""
         assert self.basis is not None
         n = len(self.column_ids)
-        columns = carried(self.basis[:n], self.column_ids, model.columns.ids, BasisStatus.FREE)
-        return Basis(columns, carried(self.basis[n:], self.row_ids, model.rows.ids, BasisStatus.BASIC))
+        columns = carried(self.basis[:n], self.column_ids, model.columns.ids, FREE)
+        return np.concatenate([columns, carried(self.basis[n:], self.row_ids, model.rows.ids, BASIC)])
 
 
 class Restart:
@@ -97,8 +98,9 @@ class Restart:
             answer = solve_in_memory(model, run._replace(start=self._last and self._last.point_for(editable)))
             self._cold_work = max(self._cold_work, run.monitor.work)
         elif options.exact and not run.monitor.stop():
-            basis, n = answer.outcome.basis, len(model.c)
-            answer = solve_in_memory(model, run._replace(start=None if basis is None else Basis(basis[:n], basis[n:])))
+            basis = answer.outcome.basis
+            start = None if basis is None else found_basis(basis, len(model.c))
+            answer = solve_in_memory(model, run._replace(start=start))
 
         outcome = answer.outcome
         if outcome.status == Status.OPTIMAL or outcome.status in PROOFS:
@@ -122,8 +124,7 @@ class Restart:
             if kept is not None and self._revision == editable.revision:
                 kept.follow(model, fine)
             else:
-                basis = self._last_basic.basis_for(editable)
-                kept = KeptSimplex(model, fine, np.concatenate([basis.columns, basis.rows]))
+                kept = KeptSimplex(model, fine, self._last_basic.basis_for(editable))
             answer = self._pivot(kept, model, units, run, editable.edits)
         except KeyboardInterrupt:
             x, y = self._last_basic.point_for(editable) or (np.zeros(len(model.c)), np.zeros(len(model.row_lower)))
@@ -174,7 +175,7 @@ def _report(claim: Outcome, objective: float, errors: Errors, run: Run) -> None:
     """A run of pivots counts as a round, in which the columns that are not basic are the fixed ones."""
     assert claim.basis is not None
     n = len(claim.x)
-    fixed = np.count_nonzero(claim.basis[:n] != BasisStatus.BASIC.value) / max(n, 1)
+    fixed = (n - claim.basis[:n].tobytes().count(BASIC)) / max(n, 1)
     run.monitor.report(objective, errors, fixed, 1.0, lambda: (claim.x, claim.y))
 
 

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from circuitlp._model.basis import Basis
+from circuitlp._model.basis import found_basis
 from circuitlp._model.exact import in_sense
 from circuitlp._model.problem import label
 from circuitlp._model.result import Deferred, Result, Status
@@ -25,8 +25,7 @@ def build_result(answer: Answer, run: Run, sense: float) -> Result:
         status = Status.NUMERICAL_ERROR
     basis = None
     if status == Status.OPTIMAL and outcome.basis is not None:
-        n = len(outcome.basis) - len(outcome.y)
-        basis = Basis(outcome.basis[:n], outcome.basis[n:])
+        basis = found_basis(outcome.basis, len(outcome.basis) - len(outcome.y))
 
     def signed(value: Any) -> Any:
         return None if value is None else sense * value + 0.0  # adding 0 turns -0 into 0

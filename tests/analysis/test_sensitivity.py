@@ -80,6 +80,13 @@ def test_a_degenerate_price_is_marked_and_holds_on_its_other_side():
     assert "only below" in str(report) and "only above" in str(report)
 
 
+def test_tiny_units_are_not_taken_for_degeneracy():
+    report = ranged(changed(workshop(), c=1e-12 * workshop().c, row_upper=1e-13 * workshop().row_upper))
+    np.testing.assert_allclose(report.costs.high, [6e-12, 10e-12, 1.25e-12])
+    np.testing.assert_allclose(report.row_upper.low, [20e-13, 4e-13, 1.5e-13])
+    assert not any(getattr(report, kind).one_sided.any() for kind in KINDS)
+
+
 def test_equal_bounds_move_together():
     report = ranged(changed(diet(), row_upper=[4, 2]))
     np.testing.assert_allclose(figures(report.row_lower)[0], [2.5, 2, INF, 4, INF])
