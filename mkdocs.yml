@@ -48,6 +48,9 @@ nav:
       - Check an answer: how-to/verify.md
       - Solve exactly: how-to/exact.md
       - End at a vertex: how-to/vertex.md
+      - Solve again after a change: how-to/solve-again.md
+      - See how far a price holds: how-to/sensitivity.md
+      - Explain an infeasible model: how-to/conflicts.md
       - Embed the solver: how-to/embed.md
       - SciPy: how-to/linprog.md
       - CVXPY: how-to/cvxpy.md
@@ -82,6 +85,7 @@ nav:
       - The paper's algorithm: explanation/paper.md
       - Exact arithmetic: explanation/exact.md
       - Performance: explanation/performance.md
+      - Re-solves, ranges and conflicts: explanation/resolves.md
       - How transport is solved: explanation/transport.md
       - What blocks and clusters cost: explanation/large-models.md
       - Architecture: architecture.md

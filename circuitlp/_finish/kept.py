@@ -23,6 +23,8 @@ _STATUSES = {
 }
 # A miss or a wrong sign under this is the rounding of a basic solution, as far as counting them goes.
 NEGLIGIBLE = 1e-7
+# The Python calls that set up a kernel and count its faults take some tenths of a millisecond.
+CALL_WORK = 3e5
 
 
 class Numbers:
@@ -50,6 +52,7 @@ class KeptSimplex:
         bounds = (side / bound for side in (model.lower, model.upper, model.row_lower, model.row_upper))
         self._simplex = Simplex(A.shape[0], A.indptr, A.indices, A.data, model.c / cost, *bounds)
         self._simplex.set_basis(basis)
+        self.setup_work = self._simplex.work + CALL_WORK
 
     def follow(self, model: Problem, units: Units) -> None:
         """Tell the kernel what has changed. Comparing all numbers costs far less than checking the answer will."""

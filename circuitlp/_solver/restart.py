@@ -35,6 +35,10 @@ FEW_EDITS = 8
 TRIAL_SHARE = 0.05
 # They then go on while they are forecast to end within this share, which is about what warm rounds take.
 ROUNDS_SHARE = 0.6
+# A small edit is often undone with the next, as in a scan of knock-outs, and the way back can be far longer than the
+# way there. So pivots that take the first of these times the work of loading a basis look at the basis that the last
+# solve began with, and change over to it if its faults are fewer by the second factor.
+LONG, NEARER = 3, 4
 
 PROOFS = (Status.INFEASIBLE, Status.UNBOUNDED)
 
@@ -61,12 +65,21 @@ class Last(NamedTuple):
         return np.concatenate([columns, carried(self.basis[n:], self.row_ids, model.rows.ids, BASIC)])
 
 
+class Pace(NamedTuple):
+    """How the pivots stood after some work."""
+
+    work: float
+    pivots: int
+    faults: int
+
+
 class Restart:
     """What one solve hands to the next."""
 
     def __init__(self) -> None:
         self._last: Last | None = None
         self._last_basic: Last | None = None
+        self._earlier: Last | None = None
         self._kept: KeptSimplex | None = None
         self._revision, self._cold_work = 0, 0.0
 
@@ -79,7 +92,7 @@ class Restart:
         (x, y), m, n = start_pair(start), model.rows.size, model.columns.size
         point = start_vector("x", x, n, "columns"), model.sense * start_vector("y", y, m, "rows")
         basis = start_basis(start, m, n)
-        self._last = self._last_basic = self._kept = None
+        self._last = self._last_basic = self._earlier = self._kept = None
         self._remember(model, None if isinstance(start, Basis) else point, basis)
 
     def solve(self, editable: EditableModel, run: Run, wants_basis: bool) -> Answer:
@@ -116,67 +129,77 @@ class Restart:
 
     def _by_pivots(self, editable: EditableModel, model: Problem, run: Run) -> Answer | None:
         """The checked answer, or one at a limit. None hands over to the rounds."""
-        # A kernel that is left by an exception, or for the rounds, is not used again.
-        kept, self._kept, units = self._kept, None, units_of(model)
-        assert self._last_basic is not None
+        units, origin, monitor = units_of(model), self._last_basic, run.monitor
+        assert origin is not None
+        fine = units if units == (1, 1) else fine_units(model)
+        kept, self._kept = self._kept, None  # one that is left by an exception, or for the rounds, is not used again
         try:
-            fine = units if units == (1, 1) else fine_units(model)
             if kept is not None and self._revision == editable.revision:
                 kept.follow(model, fine)
             else:
-                kept = KeptSimplex(model, fine, self._last_basic.basis_for(editable))
-            answer = self._pivot(kept, model, units, run, editable.edits)
+                kept = KeptSimplex(model, fine, origin.basis_for(editable))
+            claim = None
+            if self._earlier is not None and editable.edits <= FEW_EDITS:
+                claim = kept.pivot(monitor, run.options.tol, LONG * kept.setup_work)
+                if claim.status == Status.TIME_LIMIT and not monitor.stop():
+                    other = KeptSimplex(model, fine, self._earlier.basis_for(editable))
+                    if NEARER * other.faults() < kept.faults():
+                        kept, origin = other, self._earlier
+            if claim is None or claim.status == Status.TIME_LIMIT:
+                claim = self._pivot_while_it_pays(kept, model, run, editable.edits)
         except KeyboardInterrupt:
-            x, y = self._last_basic.point_for(editable) or (np.zeros(len(model.c)), np.zeros(len(model.row_lower)))
+            x, y = origin.point_for(editable) or (np.zeros(len(model.c)), np.zeros(len(model.row_lower)))
             return measured(model, Outcome(Status.INTERRUPTED, np.clip(x, model.lower, model.upper), y), run.threads)
+        answer = None if claim is None else _checked(claim, model, kept.numbers, units, run)
         if answer is not None:
             self._kept, self._revision = kept, editable.revision
+        if monitor.pivots:
+            self._earlier = origin
         return answer
 
-    def _pivot(self, kept: KeptSimplex, model: Problem, units: Units, run: Run, edits: int) -> Answer | None:
-        monitor, tol, cold = run.monitor, run.options.tol, self._cold_work + warm_work(model)
-        trusted, spent, trail = cold * min(FEW_EDITS / max(edits, 1), 1), 0.0, []
+    def _pivot_while_it_pays(self, kept: KeptSimplex, model: Problem, run: Run, edits: int) -> Outcome | None:
+        """In runs that double in length."""
+        monitor, cold = run.monitor, self._cold_work + warm_work(model)
+        trusted, spent, trail = cold * min(FEW_EDITS / max(edits, 1), 1), 0.0, [Pace(0.0, monitor.pivots, 0)]
         while True:
             work = max(spent, TRIAL_SHARE * cold, FIXED_WORK / 4)
-            claim, spent = kept.pivot(monitor, tol, work), spent + work
-            errors = measure(model, claim.x, claim.y, run.threads, units)
-            objective = kernels.inner(model.c, claim.x) + model.offset
-            _report(claim, objective, errors, run)
-            if claim.status == Status.OPTIMAL and max(errors) <= tol:
-                reduced_costs = model.c - view(model.A, run.threads).transposed_times(claim.y)
-                bound = Deferred(partial(_bound, model, kept.numbers, claim.y))
-                return Answer(claim, objective, errors, reduced_costs, bound)
+            claim, spent = kept.pivot(monitor, run.options.tol, work), spent + work
             if claim.status != Status.TIME_LIMIT:
-                proof = Claims(model, tol, run.threads).confirm(claim) if claim.ray is not None else None
-                return None if proof is None else measured(model, proof, run.threads)
+                return claim
+            _report(claim, model, measure(model, claim.x, claim.y, run.threads), run)
             if (limit := monitor.stop()) in (Status.TIME_LIMIT, Status.INTERRUPTED):
-                return measured(model, Outcome(limit, claim.x, claim.y), run.threads)
+                return Outcome(limit, claim.x, claim.y)
             trail.append(Pace(spent, monitor.pivots, kept.faults()))
-            if spent >= trusted and spent + _forecast(trail) > max(ROUNDS_SHARE * cold, FIXED_WORK):
+            if spent >= trusted and spent + _forecast(*trail[-2:]) > max(ROUNDS_SHARE * cold, FIXED_WORK):
                 return None
 
 
-class Pace(NamedTuple):
-    """How the pivots stood after some work."""
+def _checked(claim: Outcome, model: Problem, numbers: Numbers, units: Units, run: Run) -> Answer | None:
+    """The answer, if the claim holds on the user's model."""
+    if claim.status in (Status.TIME_LIMIT, Status.INTERRUPTED):
+        return measured(model, claim, run.threads)
+    errors = measure(model, claim.x, claim.y, run.threads, units)
+    objective = _report(claim, model, errors, run)
+    if claim.status == Status.OPTIMAL and max(errors) <= run.options.tol:
+        reduced_costs = model.c - view(model.A, run.threads).transposed_times(claim.y)
+        return Answer(claim, objective, errors, reduced_costs, Deferred(partial(_bound, model, numbers, claim.y)))
+    proof = None if claim.ray is None else Claims(model, run.options.tol, run.threads).confirm(claim)
+    return None if proof is None else measured(model, proof, run.threads)
 
-    work: float
-    pivots: int
-    faults: int
 
-
-def _forecast(trail: list[Pace]) -> float:
+def _forecast(before: Pace, now: Pace) -> float:
     """The work still to do: a pivot for each fault, or less where the faults have been falling faster than that."""
-    now, before = trail[-1], trail[-2] if len(trail) > 1 else Pace(0.0, 0, trail[-1].faults)
     mended = max(now.pivots - before.pivots, before.faults - now.faults, 1)
     return now.faults * (now.work - before.work) / mended
 
 
-def _report(claim: Outcome, objective: float, errors: Errors, run: Run) -> None:
-    """A run of pivots counts as a round, in which the columns that are not basic are the fixed ones."""
+def _report(claim: Outcome, model: Problem, errors: Errors, run: Run) -> float:
+    """Show a run of pivots as a round, whose fixed columns are those that are not basic, and return its objective."""
     assert claim.basis is not None
-    n = len(claim.x)
+    n, objective = len(claim.x), kernels.inner(model.c, claim.x) + model.offset
     fixed = (n - claim.basis[:n].tobytes().count(BASIC)) / max(n, 1)
     run.monitor.report(objective, errors, fixed, 1.0, lambda: (claim.x, claim.y))
+    return objective
 
 
 def _bound(model: Problem, numbers: Numbers, y: Vector) -> float | None:

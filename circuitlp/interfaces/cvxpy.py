@@ -81,7 +81,7 @@ class CircuitLP(ConicSolver):  # type: ignore[misc]
         else:
             solver = Solver(problem)
             options.setdefault("vertex", None)  # most problems are solved once, and need not pay for a basis
-        cache[self.name()] = solver, problem.A.copy()
+        cache[self.name()] = solver, problem.A
         return solve_for_host(solver, verbose=bool(verbose), **options)
 
     def invert(self, solution: Result, inverse_data: Any) -> Any:

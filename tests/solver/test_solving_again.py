@@ -79,9 +79,20 @@ def test_pivots_that_are_forecast_to_last_hand_over_to_the_rounds(solver):
     assert_basic(solver.problem, solver.solve())
 
 
+def test_an_edit_that_is_undone_goes_back_to_the_earlier_basis(solver, first):
+    columns = np.argsort(first.reduced_costs)[-8:]
+    costs = solver.problem.c[columns]
+    solver.set_costs(columns, -1e4)
+    there = solver.solve()
+    solver.set_costs(columns, costs)
+    back = solver.solve()
+    assert back.steps == 0 and back.basis == first.basis != there.basis and 2 * back.pivots < there.pivots
+    assert back.objective == pytest.approx(first.objective, rel=1e-12)
+
+
 def test_the_forecast_follows_the_faster_of_pivots_and_mended_faults():
-    assert restart._forecast([restart.Pace(10, 5, 100)]) == 200
-    assert restart._forecast([restart.Pace(10, 5, 100), restart.Pace(20, 10, 20)]) == 2.5
+    assert restart._forecast(restart.Pace(0, 0, 0), restart.Pace(10, 5, 100)) == 200
+    assert restart._forecast(restart.Pace(10, 5, 100), restart.Pace(20, 10, 20)) == 2.5
 
 
 def test_without_a_vertex_there_are_no_pivots(solver):
