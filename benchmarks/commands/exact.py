@@ -20,9 +20,9 @@ from benchmarks.support.harness import find_models, geometric_mean, print_header
 
 def measure(problem: circuitlp.Problem, limit: float, peer_limit: int) -> Row:
     result, seconds = solve_within(limit, problem, exact=True)
-    began, exact = time.process_time(), result.exact
+    began, exact = time.thread_time(), result.exact
     row: Row = {"proved": exact is not None and circuitlp.verify(problem, result, exact=True).proved}
-    row |= {"verify": time.process_time() - began, "status": str(result.status), "exact": seconds}
+    row |= {"verify": time.thread_time() - began, "status": str(result.status), "exact": seconds}
     row |= {"floats": solve_within(limit, problem, vertex=True)[1], "message": result.message}
     row["bits"] = max((value.denominator.bit_length() for value in (exact and (exact.x or exact.ray)) or ()), default=0)
     if peer_limit and shutil.which("esolver"):

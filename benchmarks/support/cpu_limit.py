@@ -16,10 +16,11 @@ Row = dict[str, Any]
 
 def solve_within(seconds: float, problem: circuitlp.Problem, **options: Any) -> tuple[circuitlp.Result, float]:
     """The result on one thread, and its processor time. At the limit the solve is interrupted as by Ctrl-C."""
-    handler, began = signal.signal(signal.SIGPROF, signal.default_int_handler), time.process_time()
+    # The clock of the whole process only moves in ticks of some milliseconds while its timer is set.
+    handler, began = signal.signal(signal.SIGPROF, signal.default_int_handler), time.thread_time()
     signal.setitimer(signal.ITIMER_PROF, seconds)
     try:
-        return circuitlp.solve(problem, threads=1, **options), time.process_time() - began
+        return circuitlp.solve(problem, threads=1, **options), time.thread_time() - began
     finally:
         signal.setitimer(signal.ITIMER_PROF, 0)
         signal.signal(signal.SIGPROF, handler)
