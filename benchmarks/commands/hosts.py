@@ -11,6 +11,7 @@ import logging
 import time
 import warnings
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -42,22 +43,19 @@ def time_pypsa(arguments: argparse.Namespace) -> None:
     import circuitlp.interfaces.linopy  # noqa: F401
     from benchmarks.models.power_networks import power_network
 
-    def optimize(network: Any, solver: str, **keywords: Any) -> Any:
+    def optimize(solver: str, network: Any) -> Any:
         options = {"time_limit": arguments.limit} | ({"threads": arguments.threads} if arguments.threads else {})
-        network.optimize(solver_name=solver, solver_options=options, log_to_console=False, progress=False, **keywords)
+        quiet = {"log_to_console": False, "progress": False}
+        network.optimize(solver_name=solver, solver_options=options, io_api=arguments.io_api, **quiet)
         return network.model
 
-    ways: dict[str, Callable[[Any], Any]] = {
-        "circuitlp": lambda network: optimize(network, "circuitlp"),
-        "HiGHS": lambda network: optimize(network, "highs"),
-        "HiGHS, direct": lambda network: optimize(network, "highs", io_api="direct"),
-    }
+    ways = {"circuitlp": partial(optimize, "circuitlp"), "HiGHS": partial(optimize, "highs")}
     for way in ways.values():  # the first call imports much
         way(power_network(buses=3, hours=2, expand=False))
     print_header("n.optimize, seconds", "rows", "columns", *ways, "HiGHS / circuitlp", "objectives differ by")
     for name in arguments.models or NETWORKS:
-        runs = [timed(arguments, lambda name=name: power_network(**NETWORKS[name]), way) for way in ways.values()]
-        (ours, model), (theirs, expected) = runs[:2]
+        runs = [timed(arguments, partial(power_network, **NETWORKS[name]), way) for way in ways.values()]
+        (ours, model), (theirs, expected) = runs
         cells = [f"{t:.2f}" + f" ({m.termination_condition})" * (m.termination_condition != "optimal") for t, m in runs]
         difference = abs(model.objective.value / expected.objective.value - 1)
         print_row(name, f"{model.ncons:,}", f"{model.nvars:,}", *cells, f"{theirs / ours:.1f}", f"{difference:.0e}")
@@ -96,6 +94,7 @@ def main() -> None:
     pypsa.add_argument("models", nargs="*", help=f"some of {', '.join(NETWORKS)}")
     pypsa.add_argument("--threads", type=int)
     pypsa.add_argument("--limit", type=float, default=300.0)
+    pypsa.add_argument("--io-api", help="how linopy hands HiGHS the model: by default as a file, or 'direct'")
     cobra.set_defaults(run=time_cobra)
     cobra.add_argument("models", nargs="*", help=f"SBML files, or some of {', '.join(ORGANISMS)}")
     cobra.add_argument("--fraction", type=float, default=1.0, help="of the optimum, which the fluxes must reach")

@@ -65,7 +65,7 @@ def forgive_rounding(problem: Problem, result: Result, allowance: Vector | float
 
     Then the bounds move by the least total, and that model's result is returned.
     """
-    if result.status != Status.INFEASIBLE or result.ray is None:
+    if result.status != Status.INFEASIBLE or result.ray is None or options.get("exact"):
         return result
     m, n = problem.A.shape
     reach = np.full(m, 0.99) * allowance  # the rest is for the solve's own error

@@ -1,7 +1,7 @@
 """A solver module for optlang and COBRApy. Importing it makes ``model.solver = "circuitlp"`` work.
 
 A `Model` keeps its coefficients in one `circuitlp.Solver`, its `problem`, so an edit costs no rebuild and a solve
-starts from the last basis. optlang wants the four classes of a solver in one module.
+starts from the last basis.
 """
 
 # ruff: noqa: E402
@@ -9,7 +9,7 @@ starts from the last basis. optlang wants the four classes of a solver in one mo
 from __future__ import annotations
 
 import sys
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from copy import deepcopy
 from importlib import import_module
 from importlib.util import find_spec
@@ -30,6 +30,7 @@ from optlang import interface, symbolics
 from optlang.exceptions import ContainerAlreadyContains, SolverError
 
 from circuitlp.interfaces._optlang_configuration import Configuration
+from circuitlp.interfaces._optlang_elements import Constraint, Objective, Variable, bounds_of, linear_terms
 
 __all__ = ["Configuration", "Constraint", "Model", "Objective", "Variable"]
 
@@ -44,204 +45,6 @@ _STATUSES = {
 }
 # Deleting an item renumbers those after it, so from this many on it is quicker to fill the container anew.
 _FEW = 8
-
-
-class Variable(interface.Variable):  # type: ignore[misc]
-    """A column. It may be an integer one only where the relaxation's optimum makes it whole."""
-
-    @property
-    def _index(self) -> int:
-        return int(self.problem._variables._indices[self.name])
-
-    @interface.Variable.type.setter  # type: ignore[untyped-decorator]
-    def type(self, value: str) -> None:
-        interface.Variable.type.fset(self, value)
-        if self.problem is not None:
-            self.problem._note_type(self)
-            self.set_bounds(self.lb, self.ub)  # a type may bring bounds with it
-
-    def _get_primal(self) -> float | None:
-        return _entry(self.problem._x, self._index)
-
-    @property
-    def dual(self) -> float | None:
-        return None if self.problem is None else _entry(self.problem._duals(self.problem._z), self._index)
-
-
-class _Linear:
-    """What a constraint and an objective share. While one is in a model, its terms are those in the solver."""
-
-    _problem: Model | None
-    _expression: Any
-    _expired = False
-
-    def _read(self) -> Any:
-        """The expression that the solver holds."""
-        raise NotImplementedError
-
-    def _write(self, expression: Any) -> None:
-        """Make `expression` the one that the solver holds."""
-        raise NotImplementedError
-
-    @property
-    def problem(self) -> Model | None:
-        return self._problem
-
-    @problem.setter
-    def problem(self, model: Model | None) -> None:
-        self._get_expression()
-        self._problem = model
-
-    def _get_expression(self) -> Any:
-        if self._problem is not None:
-            self._problem._apply_removals()
-        if self._expired:
-            self._expression, self._expired = self._read(), False
-        return self._expression
-
-    def _model(self) -> Model:
-        if self._problem is not None:
-            self._problem.update()
-        if self._problem is None:
-            raise ValueError(f"{type(self).__name__.lower()}s have coefficients only once they are in a model")
-        return self._problem
-
-    def _become(self, expression: Any) -> Self:
-        if self._problem is None:
-            self._expression = expression
-        else:
-            self._model()
-            self._write(expression)
-        return self
-
-    def __iadd__(self, other: Any) -> Self:
-        return self._become(self._get_expression() + other)
-
-    def __isub__(self, other: Any) -> Self:
-        return self._become(self._get_expression() - other)
-
-    def __imul__(self, other: Any) -> Self:
-        return self._become(self._get_expression() * other)
-
-    def __itruediv__(self, other: Any) -> Self:
-        return self._become(self._get_expression() / other)
-
-
-class Constraint(_Linear, interface.Constraint):  # type: ignore[misc]
-    """A row. It must be linear."""
-
-    _INDICATOR_CONSTRAINT_SUPPORT = False
-
-    def __init__(self, expression: Any, *arguments: Any, sloppy: bool = False, **keywords: Any) -> None:
-        super().__init__(expression, *arguments, sloppy=sloppy, **keywords)
-        if not sloppy:
-            _terms(self._expression)
-
-    @property
-    def _index(self) -> int:
-        assert self._problem is not None
-        return int(self._problem._constraints._indices[self.name])
-
-    @interface.Constraint.lb.setter  # type: ignore[untyped-decorator]
-    def lb(self, value: float | None) -> None:
-        interface.Constraint.lb.fset(self, value)
-        self._send_bounds()
-
-    @interface.Constraint.ub.setter  # type: ignore[untyped-decorator]
-    def ub(self, value: float | None) -> None:
-        interface.Constraint.ub.fset(self, value)
-        self._send_bounds()
-
-    @property
-    def primal(self) -> float | None:
-        return None if self._problem is None else _entry(self._problem._activity(), self._index)
-
-    @property
-    def dual(self) -> float | None:
-        return None if self._problem is None else _entry(self._problem._duals(self._problem._y), self._index)
-
-    def set_linear_coefficients(self, coefficients: Mapping[Any, float]) -> None:
-        model = self._model()
-        self._set(model._columns(coefficients), [float(value) for value in coefficients.values()])
-
-    def get_linear_coefficients(self, variables: Iterable[Any]) -> dict[Any, float]:
-        names = self._model()._variables._indices
-        row = dict(zip(*self._row(), strict=True))
-        return {variable: row.get(names.get(variable.name), 0.0) for variable in variables}
-
-    def _row(self) -> tuple[list[int], list[float]]:
-        assert self._problem is not None
-        rows = self._problem._rows()
-        entries = slice(*rows.indptr[self._index : self._index + 2])
-        return rows.indices[entries].tolist(), rows.data[entries].tolist()
-
-    def _set(self, columns: list[int], values: list[float]) -> None:
-        assert self._problem is not None
-        if columns:
-            self._problem.problem.set_coefficients(self._index, columns, values)
-        self._expired, self._problem._matrix = True, None
-
-    def _read(self) -> Any:
-        assert self._problem is not None
-        return self._problem._sum(*self._row())
-
-    def _write(self, expression: Any) -> None:
-        assert self._problem is not None
-        columns, values, constant = self._problem._parse(expression)
-        row = dict.fromkeys(self._row()[0], 0.0) | dict(zip(columns, values, strict=True))
-        self._set(list(row), list(row.values()))
-        self._move_to_bounds(constant)
-        self._send_bounds()
-
-    def _move_to_bounds(self, constant: float) -> None:
-        if constant:
-            self._lb, self._ub = (None if bound is None else bound - constant for bound in (self.lb, self.ub))
-
-    def _send_bounds(self) -> None:
-        if self._problem is not None:
-            self._problem.problem.set_row_bounds([self._index], *_bounds([self]))
-
-
-class Objective(_Linear, interface.Objective):  # type: ignore[misc]
-    """The objective. It must be linear."""
-
-    def __init__(self, expression: Any, *arguments: Any, sloppy: bool = False, **keywords: Any) -> None:
-        super().__init__(expression, *arguments, sloppy=sloppy, **keywords)
-        if not sloppy:
-            _terms(self._expression)
-
-    @property
-    def value(self) -> float | None:
-        return None if self._problem is None or self._problem.result is None else self._problem.result.objective
-
-    @interface.Objective.direction.setter  # type: ignore[untyped-decorator]
-    def direction(self, value: str) -> None:
-        changed = value != self._direction
-        interface.Objective.direction.fset(self, value)
-        if changed and self._problem is not None:
-            self._problem.problem.set_objective(maximize=value == "max")
-
-    def set_linear_coefficients(self, coefficients: Mapping[Any, float]) -> None:
-        model = self._model()
-        if coefficients:
-            model.problem.set_costs(model._columns(coefficients), [float(value) for value in coefficients.values()])
-        self._expired = True
-
-    def get_linear_coefficients(self, variables: Iterable[Any]) -> dict[Any, float]:
-        model, variables = self._model(), list(variables)
-        return dict(zip(variables, model.problem.problem.c[model._columns(variables)].tolist(), strict=True))
-
-    def _read(self) -> Any:
-        assert self._problem is not None
-        problem = self._problem.problem.problem
-        columns = np.flatnonzero(problem.c)
-        expression = self._problem._sum(columns.tolist(), problem.c[columns].tolist())
-        return expression + problem.offset if problem.offset else expression
-
-    def _write(self, expression: Any) -> None:
-        assert self._problem is not None
-        self._problem._set_objective(expression, self.direction)
-        self._expired = True
 
 
 class Model(interface.Model):  # type: ignore[misc]
@@ -303,7 +106,7 @@ class Model(interface.Model):  # type: ignore[misc]
 
     def _add_variables(self, variables: Sequence[Variable]) -> None:
         _check_new(self._variables, variables)
-        self.problem.add_columns(np.zeros(len(variables)), None, *_bounds(variables))
+        self.problem.add_columns(np.zeros(len(variables)), None, *bounds_of(variables))
         self._register_variables(variables)
 
     def _register_variables(self, variables: Sequence[Variable]) -> None:
@@ -320,14 +123,14 @@ class Model(interface.Model):  # type: ignore[misc]
     def _set_variable_bounds_on_problem(self, lower: list[tuple[Any, Any]], upper: list[tuple[Any, Any]]) -> None:
         variables = list({id(v): v for v, _ in lower + upper if v.problem is self}.values())
         if variables:
-            self.problem.set_bounds(self._columns(variables), *_bounds(variables))
+            self.problem.set_bounds(self._columns(variables), *bounds_of(variables))
 
     def _add_constraints(self, constraints: Sequence[Constraint], sloppy: bool = False) -> None:
         _check_new(self._constraints, constraints)
         parsed = [self._parse(constraint.expression) for constraint in constraints]
         for constraint, (_, _, constant) in zip(constraints, parsed, strict=True):
             constraint._move_to_bounds(constant)
-        added = self.problem.add_rows(None, *_bounds(constraints))
+        added = self.problem.add_rows(None, *bounds_of(constraints))
         for i, (columns, values, _) in zip(added, parsed, strict=True):
             if columns:
                 self.problem.set_coefficients(i, columns, values)
@@ -363,7 +166,7 @@ class Model(interface.Model):  # type: ignore[misc]
 
     def _parse(self, expression: Any) -> tuple[list[int], list[float], float]:
         """The columns, coefficients and constant of an expression. Variables that are new join the model."""
-        terms, constant = _terms(expression)
+        terms, constant = linear_terms(expression)
         if new := [variable for variable in terms if variable.problem is not self]:
             self._add_variables(sorted(new, key=lambda variable: variable.name))
         return self._columns(terms), list(terms.values()), constant
@@ -440,7 +243,7 @@ class Model(interface.Model):  # type: ignore[misc]
             return super().clone(model, use_lp=True)  # type: ignore[no-any-return]
         new = cls(name=model.name, variables=[Variable.clone(variable) for variable in model.variables])
         new.update()
-        parts = [_terms(constraint.expression)[0] for constraint in model.constraints]
+        parts = [linear_terms(constraint.expression)[0] for constraint in model.constraints]
         new.add([_empty_like(constraint) for constraint in model.constraints])
         for constraint, terms in zip(new.constraints, parts, strict=True):
             constraint.set_linear_coefficients(terms)
@@ -488,18 +291,6 @@ class Model(interface.Model):  # type: ignore[misc]
             return cls(problem=read(path))
 
 
-def _terms(expression: Any) -> tuple[dict[Any, float], float]:
-    """The coefficient of each variable, and the constant. Expanding is slow, and seldom needed."""
-    expression = symbolics.sympify(expression)
-    for expanded in (False, True):
-        parts = (expression.expand() if expanded else expression).as_coefficients_dict()
-        terms = {key: float(value) for key, value in parts.items() if isinstance(key, interface.Variable)}
-        others = [symbolics.sympify(key) * value for key, value in parts.items() if key not in terms]
-        if not any(other.free_symbols for other in others):
-            return terms, sum(map(float, others), 0.0)
-    raise ValueError(f"circuitlp solves linear programs, but {expression} is not linear")
-
-
 def _empty_like(constraint: Any) -> Constraint:
     keywords = {"indicator_variable": constraint.indicator_variable, "name": constraint.name, "sloppy": True}
     return Constraint(symbolics.Zero, constraint.lb, constraint.ub, **keywords)
@@ -508,11 +299,6 @@ def _empty_like(constraint: Any) -> Constraint:
 def _with_names(p: Problem, rows: Sequence[str] | None, columns: Sequence[str] | None) -> Problem:
     bounds = p.row_lower, p.row_upper, p.lower, p.upper
     return Problem(p.c, p.A, *bounds, offset=p.offset, maximize=p.maximize, row_names=rows, column_names=columns)
-
-
-def _bounds(items: Sequence[Any]) -> tuple[list[float], list[float]]:
-    lower = [-np.inf if item.lb is None else float(item.lb) for item in items]
-    return lower, [np.inf if item.ub is None else float(item.ub) for item in items]
 
 
 def _finite(bounds: Vector) -> list[float | None]:
@@ -546,10 +332,6 @@ def _remove(container: Any, positions: list[int]) -> list[Any]:
         container.clear()
         container.extend(kept)
     return removed
-
-
-def _entry(values: Vector | None, index: int) -> float | None:
-    return None if values is None else float(values[index]) if index < len(values) else 0.0
 
 
 def _entries(values: Vector | None, count: int) -> list[Any]:

@@ -62,6 +62,10 @@ ANALYSES = {
     ),
     "variability near pfba": lambda model: flux_analysis.flux_variability_analysis(model, pfba_factor=1.1, processes=1),
     "without loops": lambda model: flux_analysis.loopless_solution(model).fluxes,
+    "variability without loops": lambda m: flux_analysis.flux_variability_analysis(
+        m, loopless="cycleFreeFlux", processes=1
+    ),
+    "blocked": lambda model: len(flux_analysis.find_blocked_reactions(model, processes=1)),
     "genes": lambda model: by_genes(flux_analysis.single_gene_deletion(model, processes=1)),
     "reactions in processes": lambda model: by_genes(flux_analysis.single_reaction_deletion(model, processes=2)),
     "pairs": lambda model: by_genes(flux_analysis.double_gene_deletion(model, model.genes[:10], processes=1)),

@@ -127,3 +127,11 @@ def test_the_arguments_of_pulps_own_solvers(tmp_path, monkeypatch, capsys):
 def test_another_solvers_options_are_named_and_ignored():
     with pytest.warns(UserWarning, match="unknown options mip_heuristic_effort, randomSeed"):
         assert status_of(workshop()[0].solve(CircuitLP(options=["randomSeed 1"], mip_heuristic_effort=0.1))) == 1
+
+
+def test_an_exact_solve_forgives_nothing():
+    problem = pulp.LpProblem("rounded")
+    x = problem.add_variable("x", 0, 1)
+    problem += 1 * x
+    problem += x >= 1 + 5e-8
+    assert [status_of(problem.solve(CircuitLP(exact=exact))) for exact in (False, True)] == [1, -1]
