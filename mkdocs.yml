@@ -80,7 +80,7 @@ nav:
   - Explanation:
       - The adaptive method: explanation/method.md
       - Presolve: explanation/presolve.md
-      - Integer answers on networks: explanation/networks.md
+      - Networks: explanation/networks.md
       - The rigorous bound: explanation/bound.md
       - The paper's algorithm: explanation/paper.md
       - Exact arithmetic: explanation/exact.md

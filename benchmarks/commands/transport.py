@@ -1,10 +1,11 @@
-"""Optimal transport beside POT: `emd2` on the DOTmark images, and `transport` on clouds in three dimensions.
+"""Optimal transport beside POT: `emd2` on small matrices and DOTmark images, and `transport` on point clouds.
 
+    python -m benchmarks transport small                             # a few seconds
     python -m benchmarks transport dotmark FOLDER [--sides 32 64]    # 10 s at 32; 64 adds 3 minutes, nearly all POT's
     python -m benchmarks transport clouds [--points 10000]           # 20 s at the default 3,000; 5 minutes at 10,000
     python -m benchmarks transport clouds --points 30000 --alone     # without POT: about a minute
 
-Each solve has a process of its own, so that its peak memory can be read. POT runs with no limit on its pivots.
+Each solve on clouds has its own process, so that its peak memory can be read. POT has no limit on its pivots.
 """
 
 from __future__ import annotations
@@ -16,7 +17,7 @@ from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
 from multiprocessing import get_context
 from pathlib import Path
-from statistics import geometric_mean
+from statistics import geometric_mean, median
 from time import perf_counter
 from typing import Any
 
@@ -45,8 +46,25 @@ def timed(function: Callable[..., Any], *arguments: Any, **keywords: Any) -> tup
     return answer, perf_counter() - began
 
 
-def dotmark(arguments: argparse.Namespace) -> None:
+def small(arguments: argparse.Namespace) -> None:
+    """Random masses on points in the unit square. The median of repeated calls counts."""
     import ot  # type: ignore[import-untyped]
+
+    print("| points | circuitlp, ms | POT, ms | POT / circuitlp |\n|--:|--:|--:|--:|")
+    for points in arguments.points:
+        rng = np.random.default_rng(0)
+        a, b = rng.dirichlet(np.ones(points), 2)
+        M, calls = cdist(*rng.random((2, points, 2)), "sqeuclidean"), range(max(3000 // points, 3))
+        ours = [timed(circuitlp.emd2, a, b, M, numThreads=arguments.threads or "max") for _ in calls]
+        theirs = [timed(ot.emd2, a, b, M, numItermax=NO_LIMIT) for _ in calls]
+        if not abs(ours[0][0] - theirs[0][0]) <= AGREEMENT * theirs[0][0]:
+            raise SystemExit(f"the costs differ: {ours[0][0]} and {theirs[0][0]}")
+        mine, other = (1e3 * median(seconds for _, seconds in runs) for runs in (ours, theirs))
+        print(f"| {points:,} | {mine:.2f} | {other:.2f} | {other / mine:.2f} |", flush=True)
+
+
+def dotmark(arguments: argparse.Namespace) -> None:
+    import ot
 
     ours, threads = circuitlp.emd2, arguments.threads or "max"
     print(
@@ -109,11 +127,13 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     commands = parser.add_subparsers(required=True)
     images, points = commands.add_parser("dotmark"), commands.add_parser("clouds")
+    matrices = commands.add_parser("small")
+    matrices.add_argument("--points", type=int, nargs="+", default=[10, 30, 100, 300, 1000])
     images.add_argument("folder", type=Path, help="with a subfolder for each class of images")
     images.add_argument("--sides", type=int, nargs="+", default=[32])
     points.add_argument("--points", type=int, nargs="+", default=[3000])
     points.add_argument("--alone", action="store_true", help="leave out POT")
-    for command, run in ((images, dotmark), (points, clouds)):
+    for command, run in ((matrices, small), (images, dotmark), (points, clouds)):
         command.add_argument("--threads", type=int, help="ours; POT has one")
         command.set_defaults(run=run)
     arguments = parser.parse_args()

@@ -125,6 +125,10 @@ def find(among: Ids, wanted: Ids) -> Ids:
     """The place of each wanted number in a sorted array, or -1."""
     if not len(among):
         return np.full(len(wanted), -1)
+    if among[-1] < 8 * len(wanted):  # a table of all numbers is then several times faster than a search
+        table = np.full(among[-1] + 2, -1)
+        table[among] = np.arange(len(among))
+        return table.take(wanted, mode="clip")
     place = np.minimum(np.searchsorted(among, wanted), len(among) - 1)
     return np.where(among[place] == wanted, place, -1)
 

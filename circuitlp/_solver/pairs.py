@@ -31,7 +31,8 @@ from circuitlp._sources.values import SparseOutcome, Values, no_values
 
 # A side of more points than this is coarsened, into groups of GROUP.
 COARSEST, GROUP = 100, 4
-# A coarse solve only has to be more accurate than its groups are wide. It gets this tolerance and so many steps.
+# The rounds of a coarse solve only have to be more accurate than its groups are wide. They get this tolerance and so
+# many steps.
 COARSE_TOL, COARSE_STEPS = 1e-3, 400
 # A pass over fewer pairs takes less time than a call to a cluster.
 FEWEST_REMOTE_PAIRS = 10**8
@@ -85,7 +86,7 @@ def _outcome(
             monitor.report(objective, errors, 0.0, 1.0, lambda: restore(rough.x, rough.y))
         if limit := monitor.stop():
             return rough._replace(status=limit)
-        end = _finished(transport, columns, rows, run, rough, None)
+        end = _finished(transport, columns, rows, run, rough)
         if end.status != Status.NUMERICAL_ERROR:
             return end
     # Groups are formed by costs and get their mean, which forbidden pairs and huge costs both spoil.
@@ -99,7 +100,7 @@ def _outcome(
         rough = run_from(columns, _rough(rows), replace(task, has_finish=True, handover=_is_near_vertex), x, y)
         if rough.status not in (Status.OPTIMAL, Status.NUMERICAL_ERROR):
             return rough
-        end = _finished(transport, columns, rows, run, rough, margin_for(columns.count, len(rows.lower), 1.0))
+        end = _finished(transport, columns, rows, run, rough)
         if end.status != Status.NUMERICAL_ERROR:
             return end
         x, y = rough.x, rough.y
@@ -121,16 +122,11 @@ def _is_near_vertex(errors: Errors) -> bool:
     return max(errors) <= HANDOVER
 
 
-def _finished(
-    transport: Transport, columns: PairColumns, rows: Rows, run: Run, rough: SparseOutcome, margin: int | None
-) -> SparseOutcome:
+def _finished(transport: Transport, columns: PairColumns, rows: Rows, run: Run, rough: SparseOutcome) -> SparseOutcome:
     """What the pivots prove from a point, or else that point."""
     monitor = run.monitor
     try:
-        if margin is None:
-            end = transport.pivot_on_all(rough.x, rough.y, monitor)
-        else:
-            end = transport.finish(columns, rough.x, rough.y, margin, monitor)
+        end = _pivot(transport, columns, rough, monitor)
         if max(measure_outcome(columns, rows, end)[1]) <= run.options.tol and end.status != Status.TIME_LIMIT:
             return end._replace(status=Status.OPTIMAL, ray=None)
         if isinstance(ray := end.ray, np.ndarray) and is_farkas_ray(
@@ -141,6 +137,13 @@ def _finished(
         monitor.interrupt()
         return rough._replace(status=Status.INTERRUPTED)
     return rough._replace(status=monitor.stop() or Status.NUMERICAL_ERROR)
+
+
+def _pivot(transport: Transport, columns: PairColumns, start: SparseOutcome, monitor: Monitor) -> SparseOutcome:
+    nodes = len(start.y)
+    if is_small(nodes, columns.count) or (margin := margin_for(columns.count, nodes, 1.0)) is None:
+        return transport.pivot_on_all(start.x, start.y, monitor)
+    return transport.finish(columns, start.x, start.y, margin, monitor)
 
 
 def _rows(a: Vector, b: Vector, largest_cost: float) -> Rows:
@@ -187,12 +190,14 @@ def _solve_roughly(transport: Transport, run: Run) -> SparseOutcome:
         quiet.interrupt()
     client = run.client if math.prod(costs.shape) >= FEWEST_REMOTE_PAIRS else None
     task = Task(max(COARSE_TOL, options.tol), options.factor_budget, quiet)
+    if pivots := options.vertex is not False:
+        task = replace(task, has_finish=True, handover=_is_near_vertex)
     columns = PairColumns(costs, False, run.threads, client, monitor)
     outcome = run_from(columns, _rough(_rows(a, b, largest_cost)), task, x, y)
     monitor.steps += quiet.steps
     if outcome.status == Status.INTERRUPTED:
         monitor.interrupt()
-    return outcome
+    return _pivot(transport, columns, outcome, monitor) if pivots and not monitor.stop() else outcome
 
 
 class _Silent(Monitor):

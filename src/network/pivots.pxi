@@ -5,8 +5,10 @@ cdef enum:
 
 # A reduced cost under this share of the largest shift may be drift. The next refresh shows what it is.
 cdef double DRIFT = 2.0 ** -42
-# The nodes are renumbered after this many times the work of doing so. That saves a third of the time on large graphs.
+# The nodes are renumbered after this many times the work of doing so. That saves a third of the time, unless they
+# are so few that they stay in the cache.
 cdef int64_t RENUMBER = 3
+cdef int32_t CACHED_NODES = 4000
 # The clock is read after about this many operations.
 cdef int64_t CLOCK_INTERVAL = 100000
 
@@ -124,7 +126,7 @@ cdef int pivot_on_candidates(Network* g, double largest_shift, double* ray, Limi
             return OPTIMAL
         if is_over(g, limits):
             return LIMIT
-        if g.work - renumbered > RENUMBER * (8 * <int64_t> g.nodes + g.listed):
+        if g.nodes > CACHED_NODES and g.work - renumbered > RENUMBER * (8 * <int64_t> g.nodes + g.listed):
             number_in_preorder(g)
             renumbered = g.work
         largest_shift = max(largest_shift, -least, fabs(shift[g.nodes]))

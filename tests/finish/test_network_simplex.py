@@ -1,6 +1,7 @@
 """The network simplex method, from good starts, bad ones and none."""
 
 import math
+import signal
 from fractions import Fraction
 
 import numpy as np
@@ -190,6 +191,22 @@ def test_a_wide_tree_is_no_expander():
 def test_the_time_limit_ends_the_pivots():
     end = finish(transport(np.eye(3)), time_limit=0)
     assert (end.status, end.statuses, end.pivots) == ("time_limit", None, 0)
+
+
+@pytest.mark.skipif(not hasattr(signal, "setitimer"), reason="needs an interval timer")
+def test_a_signal_ends_the_pivots():
+    model, monitor = network(400_000, "grid").problem(), Monitor(Options())
+    graph = as_network(model)._graph(np.empty(0, int))
+    previous = signal.signal(signal.SIGVTALRM, signal.default_int_handler)
+    flow = np.zeros(len(model.c))
+    try:
+        with pytest.raises(KeyboardInterrupt):
+            signal.setitimer(signal.ITIMER_VIRTUAL, 0.02)
+            graph.solve(flow, np.zeros(len(graph.supply)), monitor, spanning=True)
+    finally:
+        signal.setitimer(signal.ITIMER_VIRTUAL, 0)
+        signal.signal(signal.SIGVTALRM, previous)
+    assert (model.A @ flow != model.row_lower).any()
 
 
 def test_an_odd_cycle_is_no_network():

@@ -94,6 +94,13 @@ def test_units_do_not_matter(length, mass, vertex):
     assert result.objective == pytest.approx(mass * ((np.sort(X) - np.sort(Y)) ** 2).sum(), rel=1e-4, abs=0)
 
 
+def test_moving_a_cloud_far_away_does_not_change_the_plan():
+    """The costs then differ only in their last digits, which a rough coarse solve would not see."""
+    X, Y = np.random.default_rng(2).random((2, 2000, 2))
+    near, far = (circuitlp.transport(None, None, X, Y + shift) for shift in (0, 50))
+    assert far.status == "optimal" and (near.plan != far.plan).nnz == 0 and len(far.history) <= len(near.history)
+
+
 def test_a_cloud_is_at_distance_zero_from_itself():
     X = np.random.default_rng(2).random((300, 2))
     result = circuitlp.transport(None, None, X, X[::-1])
