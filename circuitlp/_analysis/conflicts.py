@@ -186,9 +186,15 @@ class _Filter:
         model, rows = self._model, np.flatnonzero(self.ray)
         part = _restricted(model, rows)
         solver, sizes = Solver(part), np.bincount(part.A.indices, np.abs(part.A.data), len(rows))
+        has_basis = False
         while (candidates := self._candidates()[rows]).any() and 2 * np.count_nonzero(self.ray) > len(rows):
-            # The row that weighs least in the proof is the likeliest to be spared.
-            k = int(np.argmin(np.where(candidates, np.abs(self.ray[rows]) * sizes, np.inf)))
+            # The row that weighs least in the proof is the likeliest to be spared. But only a feasible solve leaves
+            # a basis for the later ones, so the heaviest come first until there has been one.
+            weights = np.abs(self.ray[rows]) * sizes
+            if has_basis:
+                k = int(np.argmin(np.where(candidates, weights, np.inf)))
+            else:
+                k = int(np.argmax(np.where((self.ray[rows] != 0) & ~self._undecided[rows], weights, -1)))
             active = self.ray[rows] != 0
             active[k] = False
             lower, upper = np.where(active, part.row_lower, -np.inf), np.where(active, part.row_upper, np.inf)
@@ -197,7 +203,7 @@ class _Filter:
             if result.status == Status.INTERRUPTED:
                 self._monitor.interrupt()
             if result.status == Status.OPTIMAL:
-                self._needed[rows[k]] = True
+                self._needed[rows[k]] = has_basis = True
             elif not self._adopt(rows, result.ray):
                 self._undecided[rows[k]] = True
             if self._monitor.stop():

@@ -110,6 +110,8 @@ class Restart:
                 run = run._replace(options=replace(options, vertex=True))
             answer = solve_in_memory(model, run._replace(start=self._last and self._last.point_for(editable)))
             self._cold_work = max(self._cold_work, run.monitor.work)
+            if answer.outcome.basis is not None:
+                self._kept = None
         elif options.exact and not run.monitor.stop():
             basis = answer.outcome.basis
             start = None if basis is None else found_basis(basis, len(model.c))
@@ -132,7 +134,7 @@ class Restart:
         units, origin, monitor = units_of(model), self._last_basic, run.monitor
         assert origin is not None
         fine = units if units == (1, 1) else fine_units(model)
-        kept, self._kept = self._kept, None  # one that is left by an exception, or for the rounds, is not used again
+        kept, self._kept = self._kept, None  # one that raises, or makes a false claim, is not used again
         try:
             if kept is not None and self._revision == editable.revision:
                 kept.follow(model, fine)
@@ -151,7 +153,7 @@ class Restart:
             x, y = origin.point_for(editable) or (np.zeros(len(model.c)), np.zeros(len(model.row_lower)))
             return measured(model, Outcome(Status.INTERRUPTED, np.clip(x, model.lower, model.upper), y), run.threads)
         answer = None if claim is None else _checked(claim, model, kept.numbers, units, run)
-        if answer is not None:
+        if answer is not None or claim is None:
             self._kept, self._revision = kept, editable.revision
         if monitor.pivots:
             self._earlier = origin

@@ -10,6 +10,7 @@ from scipy.optimize import Bounds, LinearConstraint, milp
 import circuitlp
 from benchmarks.support import checker
 from circuitlp import Problem, Solver
+from circuitlp._solver import restart
 
 
 def plan():
@@ -70,6 +71,15 @@ def test_random_conflicts_are_irreducible(seed):
 def test_netlib_conflicts_are_irreducible(data, name):
     problem = circuitlp.read(data / "infeasible" / f"{name}.mps.gz")
     assert_irreducible(problem, circuitlp.conflict(problem))
+
+
+def test_a_large_conflict_takes_few_cold_solves(monkeypatch):
+    """A budget below the optimum is in conflict with most of the model."""
+    solver, solve, cold = Solver(planted(150, 300, 0)[0]), restart.solve_in_memory, []
+    solver.add_rows(solver.problem.c, None, solver.solve().objective - solver.problem.offset - 1)
+    monkeypatch.setattr(restart, "solve_in_memory", lambda *arguments: cold.append(1) or solve(*arguments))
+    found = circuitlp.conflict(solver.problem)
+    assert found.irreducible and len(found.rows) > 30 and len(cold) <= 3
 
 
 def test_one_row_against_the_bounds():
