@@ -11,8 +11,8 @@ cdef enum:
     NONE = -1
     RESTING = -1
     # A node rests while its list is longer than this, and than HUB_RATIO times the degree of those now eliminated.
-    HUB_LENGTH = 64
-    HUB_RATIO = 8
+    HUB_LENGTH = 24
+    HUB_RATIO = 2
 
 ctypedef struct Node:
     int64_t at        # where its list starts in the pool
