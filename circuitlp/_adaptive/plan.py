@@ -62,11 +62,11 @@ class Pattern:
     def __init__(self, A: Matrix) -> None:
         m, lengths = A.shape[0], np.diff(A.indptr).astype(np.float64)
         self.border, self._threads = _long_columns(lengths, m), A.threads
-        self._size = m + len(self.border)
-        self._pattern = kernels.bordered_pattern(A, self.border) if len(self.border) else (A.indptr, A.indices)
+        self.size = m + len(self.border)
+        self.columns = kernels.bordered_pattern(A, self.border) if len(self.border) else (A.indptr, A.indices)
         lengths[self.border] = 2 * np.sqrt(lengths[self.border])
         self._pairs, self._long = kernels.inner(lengths, lengths), lengths[lengths > LONG]
-        self.ordering_cost = 2 * self._assembly_cost(0) + 30 * min(self._pairs, 0.1 * m * m) + 500 * self._size
+        self.ordering_cost = 2 * self._assembly_cost(0) + 30 * min(self._pairs, 0.1 * m * m) + 500 * self.size
 
     def reorder(
         self, most_entries: float, most_cost: float, seconds: float, *, needs_dissection: bool = False
@@ -78,7 +78,7 @@ class Pattern:
         entries, operations = min(most_entries, left / ENTRY_COST), left / OPERATION
 
         def order(late: Mask | None) -> Plan | None:
-            rows = ordering.reduce_fill(self._size, *self._pattern, entries, operations, end - time.monotonic(), late)
+            rows = ordering.reduce_fill(self.size, *self.columns, entries, operations, end - time.monotonic(), late)
             return None if rows is None else self.under(rows)
 
         plain = None if needs_dissection else order(None)
@@ -88,7 +88,7 @@ class Pattern:
             operations = plain.operations
         # A separator ends as a dense block of the factor.
         widest = min(math.sqrt(2 * entries), (3 * operations) ** (1 / 3))
-        late = ordering.dissect(self._size, *self._pattern, entries, widest, self._threads, end - time.monotonic())
+        late = ordering.dissect(self.size, *self.columns, entries, widest, self._threads, end - time.monotonic())
         if late is None or (dissected := order(late)) is None:
             return order(None) if needs_dissection else plain
         if plain is None or CLEAR_WIN * dissected.cost < plain.cost:
@@ -96,7 +96,7 @@ class Pattern:
         return dissected if dissected.cost < plain.cost else plain
 
     def under(self, order: Indices) -> Plan:
-        tree = ordering.analyse(*self._pattern, order)
+        tree = ordering.analyse(*self.columns, order)
         counts = tree[2].astype(np.float64)
         entries, operations = float(counts.sum()), kernels.inner(counts, counts)
         assembly = self._assembly_cost(counts.max(initial=0))
