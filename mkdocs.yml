@@ -79,6 +79,7 @@ nav:
       - circuitlp.interfaces: reference/api/interfaces.md
   - Explanation:
       - The adaptive method: explanation/method.md
+      - The factor and the step: explanation/factor.md
       - Presolve: explanation/presolve.md
       - Networks: explanation/networks.md
       - The rigorous bound: explanation/bound.md

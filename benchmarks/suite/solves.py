@@ -1,4 +1,4 @@
-"""Whole solves on one thread. Step counts do not depend on the machine's load, so watch those first."""
+"""Whole solves by the rounds, on one thread. Step counts do not depend on the machine's load, so watch those first."""
 
 from collections.abc import Callable
 from functools import partial
@@ -42,12 +42,15 @@ class Solves:
         self.options = {"factor_budget": 0} if model.endswith("matrix-free") else {}
 
     def track_steps(self, model: str) -> int:
-        result = circuitlp.solve(self.problem, threads=1, **self.options)
+        result = circuitlp.solve(self.problem, threads=1, vertex=False, **self.options)
         if result.status != "optimal":
             raise RuntimeError(f"{model} ended as {result.status}")
         return result.steps
 
     track_steps.unit = "steps"
+
+    def time_to_a_vertex(self, model: str) -> None:
+        circuitlp.solve(self.problem, threads=1, vertex=True, **self.options)
 
     def time_solve(self, model: str) -> None:
         self.track_steps(model)

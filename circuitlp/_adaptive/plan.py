@@ -64,6 +64,7 @@ class Pattern:
         self.border, self._threads = _long_columns(lengths, m), A.threads
         self.size = m + len(self.border)
         self.columns = kernels.bordered_pattern(A, self.border) if len(self.border) else (A.indptr, A.indices)
+        self._late_rows, self._awaited = self._rows_in_border(A, int(lengths[self.border].sum()))
         lengths[self.border] = 2 * np.sqrt(lengths[self.border])
         self._pairs, self._long = kernels.inner(lengths, lengths), lengths[lengths > LONG]
         self.ordering_cost = 2 * self._assembly_cost(0) + 30 * min(self._pairs, 0.1 * m * m) + 500 * self.size
@@ -96,11 +97,35 @@ class Pattern:
         return dissected if dissected.cost < plain.cost else plain
 
     def under(self, order: Indices) -> Plan:
+        if len(self._late_rows):
+            place = np.empty(self.size)
+            place[order] = np.arange(self.size)
+            np.maximum.at(place, self._late_rows, place[self._awaited] + 0.5)
+            order = order[np.argsort(place[order], kind="stable")]
         tree = ordering.analyse(*self.columns, order)
         counts = tree[2].astype(np.float64)
         entries, operations = float(counts.sum()), kernels.inner(counts, counts)
         assembly = self._assembly_cost(counts.max(initial=0))
         return Plan(tree, entries, operations, OPERATION * operations + ENTRY_COST * entries + assembly)
+
+    def _rows_in_border(self, A: Matrix, entries: int) -> tuple[Ids, Ids]:
+        """The entries of the rows that have none outside the border, as pairs of a row and a row of the border.
+
+        Before those, such a row has only the regularisation for a pivot, and dividing by it loses most digits. More
+        such rows than the border has are dependent, and would make the factor dense.
+        """
+        m, none = A.shape[0], np.empty(0, np.int64)
+        if not entries:
+            return none, none
+        lengths = np.diff(A.indptr)[self.border]
+        skipped = A.indptr[self.border] - np.cumsum(lengths) + lengths
+        rows = A.indices[np.arange(entries) + np.repeat(skipped, lengths)]
+        outside = np.ones(A.shape[1])
+        outside[self.border] = 0
+        inside = np.flatnonzero(kernels.row_squares(A, outside)[rows] == 0)
+        if len(np.unique(rows[inside])) > len(self.border):
+            return none, none
+        return rows[inside].astype(np.int64), m + np.searchsorted(np.cumsum(lengths), inside, side="right")
 
     def _assembly_cost(self, tallest: float) -> float:
         dense = self._long[self._long >= DENSE_SHARE * tallest]

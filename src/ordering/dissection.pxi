@@ -4,7 +4,7 @@
 # Liu's multisection), which gave less fill than eliminating the separators level by level.
 
 # Halving more often than this takes longer and gives no less fill.
-cdef int DEPTH = 7
+cdef int DEPTH = 8
 # A region of fewer nodes is not split: minimum fill orders it as well, and in a fraction of the time.
 cdef int32_t LEAST_REGION = 400
 # Nor is one whose separator would take more than this share of it.

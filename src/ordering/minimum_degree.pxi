@@ -10,9 +10,9 @@
 cdef enum:
     NONE = -1
     RESTING = -1
-    # A node rests while its list is longer than this, and than HUB_RATIO times the degree of those now eliminated.
-    HUB_LENGTH = 24
-    HUB_RATIO = 2
+    # A hub's list is longer than this, and than HUB_RATIO times the mean list at first, or the pivots' degree later.
+    HUB_LENGTH = 32
+    HUB_RATIO = 3
 
 ctypedef struct Node:
     int64_t at        # where its list starts in the pool
@@ -65,7 +65,7 @@ cdef inline void dequeue(Graph* g, int32_t i) noexcept nogil:
 
 cdef void start_queue(Graph* g, const Neighbours* graph) noexcept nogil:
     """Take over the lists of neighbours as the pool, and queue the nodes by degree."""
-    cdef int32_t i, last = graph.n, least = graph.n
+    cdef int32_t i, last = graph.n
     cdef int64_t k
     g.n, g.pool, g.used, g.capacity = graph.n, graph.node, graph.start[graph.n], graph.capacity
     for k in range(2 * g.n):
@@ -78,11 +78,9 @@ cdef void start_queue(Graph* g, const Neighbours* graph) noexcept nogil:
             g.node[i].size = g.node[i].length = 0
             last -= 1
             g.order[last] = i
-        else:
-            least = min(least, g.node[i].length)
     g.least_key, g.stamp, g.ordered, g.remaining, g.resting = 0, 1, 0, last, 0
     for i in range(g.n - 1, -1, -1):
-        if g.node[i].length > max(<int64_t>HUB_LENGTH, HUB_RATIO * max(<int64_t>least, g.used // g.n // 2)):
+        if g.node[i].length > max(<int64_t>HUB_LENGTH, HUB_RATIO * (g.used // g.n + 1)):
             g.node[i].elements, g.hubs[g.resting] = RESTING, i
             g.resting += 1
         elif g.node[i].size:

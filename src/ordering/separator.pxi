@@ -4,13 +4,17 @@
 cdef enum:
     SEPARATOR = 2  # the sides are 0 and 1
     # Coarsening ends at this many nodes, where the best of this many starts is taken.
-    COARSEST = 120
+    COARSEST = 70
     STARTS = 6
-    # A pass of moves ends after this many without a better separator.
-    PATIENCE = 150
+    # A pass of moves ends after this many without a better separator. At 150, factors of grids cost a fifth more.
+    PATIENCE = 600
 
 # Neither side may have more than this share of the weight.
-cdef double LARGEST_SIDE = 0.65
+cdef double LARGEST_SIDE = 0.7
+# Up to that, a difference of a tenth between the sides counts as this many tenths more separator.
+cdef double UNEVENNESS = 0.8
+# A cluster may weigh this many times the mean node. Coarsening faster saves no time, and gives worse separators.
+cdef double CLUSTER_GROWTH = 3.5
 
 ctypedef struct Edge:
     int32_t to, weight
@@ -76,7 +80,7 @@ cdef inline double badness(const Level* G, const Search* X) noexcept nogil:
     cdef double most = max(X.size[0], X.size[1]), least = min(X.size[0], X.size[1])
     if most > LARGEST_SIDE * G.total or least == 0:
         return 2.0 * G.total + most
-    return (X.size[SEPARATOR] + 1) * (1 + 0.5 * (most - least) / G.total)
+    return (X.size[SEPARATOR] + 1) * (1 + UNEVENNESS * (most - least) / G.total)
 
 
 cdef inline void pull_in(Level* G, Search* X, int32_t u, int32_t other) noexcept nogil:
@@ -165,7 +169,7 @@ cdef void separate_coarsest(Level* G, Search* X) noexcept nogil:
 cdef int32_t form_clusters(const Level* G, int32_t* cluster, int32_t* weight) noexcept nogil:
     """Join each node to the neighbour that it is most strongly tied to for its weight. Returns the clusters' number."""
     cdef int32_t v, k, u, chosen, count = 0, lonely = NONE, joined
-    cdef int64_t most = max(min(2 * <int64_t>G.total // COARSEST, 5 * <int64_t>G.total // G.n), 2)
+    cdef int64_t most = max(<int64_t>(G.total * min(2.0 / COARSEST, CLUSTER_GROWTH / G.n)), 2)
     cdef float best, tie
     for v in range(G.n):
         cluster[v] = NONE

@@ -78,3 +78,15 @@ def test_a_factor_can_take_over_the_memory_of_any_other():
         np.testing.assert_allclose(A @ (A.T @ x) + x, 1, atol=1e-8)
     with pytest.raises(ValueError, match="entries"):
         retired.solve(np.ones(1))
+
+
+def test_a_row_within_the_border_costs_no_digits():
+    rng = np.random.default_rng(0)
+    dense = rng.normal(size=(300, 4))
+    A = sp.csc_array(sp.hstack([dense, sp.eye_array(300, 298, k=-2)]))
+    matrix = view(_native.kernels, A, 1)
+    pattern = Pattern(matrix)
+    factor = _native.kernels.Factor(matrix, pattern.border, *pattern.under(np.arange(304, dtype=np.int32)).tree)
+    factor.renew(np.ones(302), np.full(300, 1e-13), np.inf)
+    b = A @ rng.normal(size=302)
+    np.testing.assert_allclose(A @ (A.T @ factor.solve(b)), b, atol=1e-9)
