@@ -71,6 +71,6 @@ def test_dissection_gives_up_at_its_limits():
 
 
 def test_the_cheaper_order_is_chosen():
-    A = lattice(24, 24, 24)
+    A = lattice(10, 10, 10, 10)
     plan = Pattern(kernels.Matrix(*arguments(A), A.data, 1)).reorder(*NO_LIMITS)
     assert plan.operations < (counts(A) ** 2).sum()
