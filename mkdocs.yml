@@ -81,6 +81,7 @@ nav:
       - The adaptive method: explanation/method.md
       - The factor and the step: explanation/factor.md
       - Presolve: explanation/presolve.md
+      - Crossover and simplex: explanation/simplex.md
       - Networks: explanation/networks.md
       - The rigorous bound: explanation/bound.md
       - The paper's algorithm: explanation/paper.md

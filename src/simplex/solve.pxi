@@ -78,6 +78,10 @@ cdef void choose_method(State* s) noexcept nogil:
             wrong_signs += 1
             unboxed += not is_boxed(&s.variables[j])
     s.work += 3 * s.model.size
+    if s.runs == 0 and not s.cold and wrong_signs > s.model.m + UNPERTURBED_PIVOTS:
+        s.cold = True  # mending so many one by one costs more than the dual method's flips
+        choose_method(s)
+        return
     s.perturbed, s.run_started, s.suspect = False, s.pivots, -1
     s.perturbation = FIRST_PERTURBATION * pow(0.1, min(s.runs, 4))
     s.runs += 1

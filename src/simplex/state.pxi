@@ -64,7 +64,7 @@ ctypedef struct State:
     double* reduced  # kept up to date only for variables that can move
     double* reduced_tolerance
     bint factorised
-    bint cold  # the basis is the first one, which nobody chose
+    bint cold  # the basis is the first one, or is no better
     double refresh_work  # what new factors and a new solution cost last time
     # One pivot.
     Vector column
