@@ -34,11 +34,18 @@ class Convergence:
         self.idle = 0
         """Rounds since the error last halved."""
         self.stalls = 0
+        self.allowed_gap = 0.0
+        """The tolerance in units of the objective."""
         self._columns, self._tol, self._units, self._accept = columns, tol, units, accept
         self._least = self._halved = self._mark = self._error = math.inf
         # Feasibility of x and of y are separate matters, so an x and a y from different rounds can end the run.
         self._primal, self._x = math.inf, self.best[0]
         self._dual, self._y = -math.inf, y
+
+    @property
+    def pace(self) -> float:
+        """Falls from 1 in a stall, where weights and primal weight may be chasing each other in a cycle."""
+        return math.sqrt(STALLS / max(self.idle, STALLS))
 
     def stalled(self, *, patient: bool) -> bool:
         patience = PATIENCE if patient else PATIENCE / 10
@@ -47,6 +54,7 @@ class Convergence:
     def record(self, errors: Errors, primal: float, dual: float, y: Vector) -> bool:
         """Note the columns' recorded values and y, and say whether `best` is now optimal."""
         self._count(max(errors))
+        self.allowed_gap = self.target * (self._units.bound * self._units.cost + 2 * abs(primal))
         has_x, has_y = errors.rows <= self.target, errors.columns <= self.target
         needed = self._error < self._least or has_x or self._error <= self._tol
         x = self._columns.values() if needed else None

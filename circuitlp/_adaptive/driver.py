@@ -83,9 +83,9 @@ def _iterate(columns: Columns, rows: Rows, task: Task, y: Vector, convergence: C
         elif convergence.idle and (proof := find_ray(columns, rounds, rows, sums.activity, errors, task.tol)):
             return proof
         else:
-            rounds.update_primal_weight(sums.activity, errors, convergence)
+            rounds.update_weights(sums.activity, errors, convergence)
             stuck = convergence.stalls >= STALLS_TO_KEEP or convergence.idle >= IDLE_TO_KEEP
-            rounds.work.exchange(selected, rounds.move.dy, keep_all=stuck)
+            rounds.work.exchange(selected, rounds.move.dy, keep_all=stuck or rounds.centre is not None)
 
         # Fix variables, take gradient steps on the face that is left, and shift the cost.
         y = rounds.run(sums, y, convergence)

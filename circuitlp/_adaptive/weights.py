@@ -11,10 +11,8 @@ from circuitlp._common.types import Vector
 from circuitlp._model.result import Errors
 from circuitlp._native import kernels
 
-# Weights stay within this factor of 1. At 1e8 the factor can run out of digits; at 1e4 hard models stall.
-WEIGHT_RANGE = 1e6
-# After this many rounds without progress the range widens, up to this factor, as an optimum very far away needs.
-WIDENING_AFTER, WIDENING = 20, 30.0
+# Weights stay within this factor of 1. At 1e8 the factor can run out of digits; at 1e6 hard models take longer.
+WEIGHT_RANGE = 1e7
 # A diagonal metric charges a row for its heaviest column, so wide weights would only slow the others.
 DIAGONAL_WEIGHT_RANGE = 10.0
 # The next round's move for one column is taken to be this share of the last round's typical one.
@@ -75,6 +73,9 @@ class PrimalWeight:
             change = max(change, FINISH)
         elif errors.rows <= tol and self._miss(targets, activity) <= tol:
             change = min(change, 1 / math.sqrt(FINISH))
+        self.scale(change)
+
+    def scale(self, change: float) -> None:
         self.value = min(max(self.value * change, 1e-150), 1e150)
 
     def _miss(self, targets: Vector, activity: Vector) -> float:
@@ -82,13 +83,7 @@ class PrimalWeight:
         return kernels.largest_finite((targets - activity) / (self._unit + np.abs(targets)))
 
 
-def weight_range(factored: bool, idle: int) -> float:
-    return WEIGHT_RANGE * min(max(idle / WIDENING_AFTER, 1) ** 3, WIDENING) if factored else DIAGONAL_WEIGHT_RANGE
-
-
-def reweigh(
-    work: WorkingSet, reduced: Vector, image: Vector, primal_length: float, primal_weight: float, limit: float
-) -> None:
+def reweigh(work: WorkingSet, reduced: Vector, image: Vector, primal_length: float, primal_weight: float) -> None:
     """Raise the weight of a column that is far from its bounds, and lower it where the reduced cost holds it at one.
 
     Distances and reduced costs are measured against the last round's moves; `image` is that of the reduced costs.
@@ -96,7 +91,9 @@ def reweigh(
     dual_length = math.sqrt(kernels.inner(image, image * work.steps))
     radius = RADIUS * math.sqrt(primal_length * dual_length / (max(len(work.x), 1) * primal_weight))
     if 0 < radius < math.inf:
-        kernels.reweigh(work.weights, work.base, work.x, work.lower, work.upper, reduced, radius, primal_weight, limit)
+        kernels.reweigh(
+            work.weights, work.base, work.x, work.lower, work.upper, reduced, radius, primal_weight, WEIGHT_RANGE
+        )
 
 
 def _norm(vector: Vector) -> float:

@@ -89,6 +89,35 @@ def reweigh(
     primal_weight: float,
     limit: float,
 ) -> None: ...
+def place_centre(lower: Vector, upper: Vector, x: Vector, reduced: Vector, steps: Vector, product: float) -> Vector: ...
+def centred_costs(A: Matrix, centre: Vector, reduced: Vector, target: float) -> Vector: ...
+def centred_weights(
+    A: Matrix,
+    centre: Vector,
+    base: Vector,
+    x: Vector,
+    product: float,
+    size: float,
+    far: float,
+    primal_weight: float,
+    limit: float,
+) -> Vector: ...
+def advance_centre(
+    A: Matrix,
+    centre: Vector,
+    lower: Vector,
+    upper: Vector,
+    base: Vector,
+    x: Vector,
+    feasible: Vector,
+    reduced: Vector,
+    product: float,
+    target: float,
+    primal_weight: float,
+    limit: float,
+    reach: float,
+    least_share: float,
+) -> tuple[float, float, float, float]: ...
 def find_unsettled(
     x: Vector, lower: Vector, upper: Vector, reduced: Vector, recent_change: Vector, safety: float
 ) -> NDArray[np.bool_]: ...

@@ -21,6 +21,7 @@ include "packing.pxi"
 include "norms.pxi"
 include "equilibration.pxi"
 include "weights.pxi"
+include "centre.pxi"
 include "cost_shift.pxi"
 
 cdef extern from "common/platform.h" nogil:
