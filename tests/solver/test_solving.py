@@ -53,7 +53,7 @@ def test_no_factor_is_made_without_a_budget(monkeypatch):
 
 def test_a_factor_stays_within_the_budget(monkeypatch):
     sizes, make = [], circuitlp._native.kernels.Factor
-    monkeypatch.setattr(circuitlp._native.kernels, "Factor", lambda *a: sizes.append(a[-1].sum()) or make(*a))
+    monkeypatch.setattr(circuitlp._native.kernels, "Factor", lambda *a: sizes.append(a[4].sum()) or make(*a))
     problem, _ = planted(150, 400, 0)
     rounds(problem, presolve=False)
     budget = (max(sizes) + min(sizes)) // 2

@@ -56,7 +56,7 @@ def test_no_edit_takes_no_work(solver, first):
         lambda solver, first: solver.set_row_bounds(np.argmax(first.y), None, None),
         lambda solver, first: solver.set_coefficients(np.argmax(first.y), np.argmax(first.x), 2),
         lambda solver, first: solver.add_rows(solver.problem.c, solver.problem.c @ first.x + 0.1, None),
-        lambda solver, first: solver.add_columns(0, first.y == first.y.max(), upper=1),
+        lambda solver, first: solver.add_columns(-99, first.y == first.y.max(), upper=1),
         lambda solver, first: solver.remove_rows(np.argmax(first.y)),
     ],
     ids=["costs", "bound", "row bounds", "coefficient", "new row", "new column", "one row less"],
