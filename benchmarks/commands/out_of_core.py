@@ -116,8 +116,8 @@ def traffic(folder: Path, workers: int) -> str:
     sent, received, marks = [], [], []
 
     class Counting(Workers[Any]):
-        def __init__(self, split: Callable[[int], Any], threads: int, client: Any) -> None:
-            super().__init__(lambda _: split(workers), threads, None)
+        def __init__(self, split: Callable[[int], Any], threads: int, client: Any, monitor: Any) -> None:
+            super().__init__(lambda _: split(workers), threads, None, monitor)
 
         def run(self, method: Any, arguments: Any) -> list[Any]:
             answers = super().run(method, arguments)

@@ -58,15 +58,12 @@ class Workers(Generic[Shard]):
 
     def _arrive(self, futures: list[Any]) -> bool:
         """Wait for these calls, unless time is up and the cluster is busy with others."""
-        while self._monitor.seconds_left() < math.inf:
+        while self._monitor.seconds_left() < math.inf and (pending := [each for each in futures if not each.done()]):
             try:
-                require("distributed", "dask").wait(futures, timeout=POLL)
+                pending[0].exception(timeout=POLL)
             except TimeoutError:
-                pending = [future for future in futures if not future.done()]
-                if self._monitor.seconds_left() <= 0 and pending and not self._client.call_stack(pending):
+                if self._monitor.seconds_left() <= 0 and not pending[0].done() and not self._client.call_stack(pending):
                     return False
-            else:
-                break
         return True
 
     def _slots(self) -> int:

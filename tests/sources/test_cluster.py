@@ -40,7 +40,7 @@ def test_memory_disk_and_cluster_agree(client, tmp_path):
             holders.update(worker for worker, keys in client.has_what().items() if keys)
 
     for model in (problem, open_blocks(tmp_path / "model")):
-        result = circuitlp.solve(model, client=client, callback=look, vertex=True)
+        result = circuitlp.solve(model, client=client, callback=look, vertex=True, time_limit=3600)
         assert_optimal(problem, result)
         assert result.objective == pytest.approx(expected, rel=1e-7)
         assert np.count_nonzero(result.basis.columns == 1) + np.count_nonzero(result.basis.rows == 1) == len(result.y)
