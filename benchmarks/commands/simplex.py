@@ -50,7 +50,8 @@ def main() -> None:
         print_row(name, status, "yes" if good else "NO", simplex.pivots, ms, peer.pivots, peer_ms, f"{ratios[-1]:.2f}")
     print(
         f"\n{passed} of {len(ratios)} checked. Our time over HiGHS's: median {statistics.median(ratios):.2f}, "
-        f"geometric mean {geometric_mean(ratios):.2f}, worst {max(ratios):.1f}; above 1 on {sum(r > 1 for r in ratios)}."
+        f"geometric mean {geometric_mean(ratios):.2f}, worst {max(ratios):.1f}; "
+        f"above 1 on {sum(ratio > 1 for ratio in ratios)}."
     )
     raise SystemExit(passed < len(ratios))
 

@@ -1,50 +1,52 @@
 # The last stage, from which every verdict comes: test the refined solution on the model's own scale, and take
-# careful steps until it passes. Needs careful.pxi.
+# careful steps until it passes. Needs careful.pxi and dual.pxi.
 #
 # On a badly conditioned model a basis can keep the promise and still be far from the optimum. So one that passes is
 # kept, and a little more work goes into a polish under far smaller allowances.
 
 cdef double POLISHED = 1e-5  # the share of the tolerance that the polish aims at
 cdef double BARELY_INDEPENDENT = 1e-15  # careful pivots may be tiny; refinement tells whether the factors serve
-cdef int MANY_FAULTS = 8  # more are left to the fast methods, while these still have runs left
+cdef int FEW_FAULTS = 2  # more are left to the fast methods, while these still have runs left
+cdef int FAST_RUNS = 8  # if these leave faults, rounding is making them, and only refined numbers can end that
 cdef int MOST_RUNS = 40
 
 ctypedef struct Fault:
     int worst  # a variable, or -1
     int count
+    double size  # of the worst
 
 
-cdef inline void note_fault(State* s, Fault* fault, double* largest, int j, double size) noexcept nogil:
+cdef inline void note_fault(State* s, Fault* fault, int j, double size) noexcept nogil:
     if s.careful_steps > STEPS_BEFORE_OFFSETS:
         size *= random_share(s)
     if j == s.suspect:
         size = INFINITY
     fault.count += 1
-    if size >= largest[0]:
-        fault.worst, largest[0] = j, size
+    if size >= fault.size:
+        fault.worst, fault.size = j, size
 
 
 cdef Fault find_misses(State* s) noexcept nogil:
-    cdef Fault fault = Fault(-1, 0)
-    cdef double miss, largest = 0
+    cdef Fault fault = Fault(-1, 0, 0)
+    cdef double miss
     cdef int k
     for k in range(s.model.m):
         miss = refined_miss(s, s.basic[k])
         if miss > 0 and miss > value_allowance(s, s.basic[k]):
-            note_fault(s, &fault, &largest, s.basic[k], miss)
+            note_fault(s, &fault, s.basic[k], miss)
     s.work += 4 * s.model.m
     return fault
 
 
 cdef Fault find_wrong_signs(State* s, bint shift) noexcept nogil:
     """With `shift`, the working costs are changed to mend them, so that dual steps can be taken."""
-    cdef Fault fault = Fault(-1, 0)
-    cdef double gain, largest = 0
+    cdef Fault fault = Fault(-1, 0, 0)
+    cdef double gain
     cdef int j
     for j in range(s.model.size):
         gain = wrong_sign(s.move[j], s.dual.value[j])
         if gain > 0 and gain > sign_allowance(s, j):
-            note_fault(s, &fault, &largest, j, gain)
+            note_fault(s, &fault, j, gain)
             if shift:
                 s.cost[j] -= s.dual.value[j]
                 s.dual.value[j], s.shifted = 0, True
@@ -101,6 +103,11 @@ cdef int refine_solution(State* s) except -1 nogil:
     return 0
 
 
+cdef inline bint may_hand_back(const State* s) noexcept nogil:
+    """Not if the fast methods have just failed on this very basis."""
+    return s.runs < MOST_RUNS and s.suspect < 0 and s.pivots > s.run_started and not s.polishing
+
+
 cdef Outcome confirm(State* s) except ERROR nogil:
     """Returns GO_ON to hand the basis back to the fast methods."""
     cdef Fault misses, signs
@@ -126,6 +133,12 @@ cdef Outcome confirm(State* s) except ERROR nogil:
                 return OPTIMAL
             refined = True
             continue
+        if misses.count + signs.count > FEW_FAULTS and may_hand_back(s):
+            s.stage = CORRECT_VALUES if misses.count else CORRECT_COSTS
+            if s.runs < FAST_RUNS and max(misses.size, signs.size / s.cost_unit) > SLIGHT_VIOLATION:
+                clear_offsets(s)
+                s.stage = CHOOSE
+            return GO_ON
         if at_limit(s):
             return LIMIT
         outcome = careful_dual_step(s, misses.worst) if misses.count else careful_primal_step(s, signs.worst)
@@ -138,7 +151,3 @@ cdef Outcome confirm(State* s) except ERROR nogil:
             s.factorised = False
         elif outcome != GO_ON:
             return outcome
-        elif misses.count + signs.count > MANY_FAULTS and s.runs < MOST_RUNS and not s.factorised:
-            clear_offsets(s)
-            s.stage = CHOOSE
-            return GO_ON

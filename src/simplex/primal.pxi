@@ -8,13 +8,11 @@ cdef inline double bound_nudge(State* s, double bound) noexcept nogil:
 
 
 cdef inline void widen_bounds(State* s, int j) noexcept nogil:
-    """Move a basic variable's bounds outwards, once. A fixed one leaves the basis for good, so it cannot cycle."""
+    """Move a basic variable's bounds outwards. A fixed one leaves the basis for good, so it cannot cycle."""
     cdef Variable* v = &s.variables[j]
     if v.lower < v.upper:
-        if v.lower == s.model.lower[j]:
-            v.lower -= bound_nudge(s, v.lower)
-        if v.upper == s.model.upper[j]:
-            v.upper += bound_nudge(s, v.upper)
+        v.lower -= bound_nudge(s, v.lower)
+        v.upper += bound_nudge(s, v.upper)
 
 
 cdef void perturb_bounds(State* s) noexcept nogil:

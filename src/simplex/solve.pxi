@@ -2,7 +2,6 @@
 # problem, and then the confirmation. Needs dual.pxi, primal.pxi and confirm.pxi.
 
 cdef double FIRST_PERTURBATION = 5e-7
-cdef int FAST_RUNS = 8  # if these leave faults, rounding is making them, and only careful steps can end that
 cdef double FREE_BOX = 1000  # the first phase's bound on a free variable, large so that it becomes basic
 
 
@@ -64,6 +63,12 @@ cdef void begin_primal(State* s) noexcept nogil:
     offer_all_columns(s)
 
 
+cdef void count_run(State* s) noexcept nogil:
+    s.perturbed, s.run_started, s.suspect = False, s.pivots, -1
+    s.perturbation = FIRST_PERTURBATION * pow(0.1, min(s.runs, FAST_RUNS))
+    s.runs += 1
+
+
 cdef void choose_method(State* s) noexcept nogil:
     """Go back to the model's own costs and bounds, and begin the run that suits the basis."""
     cdef int j, misses = 0, wrong_signs = 0, unboxed = 0
@@ -82,9 +87,7 @@ cdef void choose_method(State* s) noexcept nogil:
         s.cold = True  # mending so many one by one costs more than the dual method's flips
         choose_method(s)
         return
-    s.perturbed, s.run_started, s.suspect = False, s.pivots, -1
-    s.perturbation = FIRST_PERTURBATION * pow(0.1, min(s.runs, 4))
-    s.runs += 1
+    count_run(s)
     if misses + wrong_signs == 0:
         begin_confirmation(s)
     elif s.cold and unboxed:
@@ -93,6 +96,27 @@ cdef void choose_method(State* s) noexcept nogil:
         begin_dual(s, DUAL, s.cold)
     else:
         # With faults of both kinds, primal first took half the work on knock-out scans, and 10% less after pushes.
+        begin_primal(s)
+
+
+cdef void begin_correction(State* s) noexcept nogil:
+    """Move the origin to the refined solution, so that a run's rounding is in proportion to its faults."""
+    cdef Variable* v
+    cdef int j
+    for j in range(s.model.size):
+        v = &s.variables[j]
+        v.x, v.lower, v.upper = 0, -room_below(s, j), room_above(s, j)
+        if s.status[j] != IN_BASIS:
+            rest(s, j, s.status[j])
+        v.tolerance, s.reduced_tolerance[j] = 0.5 * value_allowance(s, j), 0.5 * sign_allowance(s, j)
+        s.cost[j] = s.reduced[j] = s.dual.value[j]
+    s.work += 10 * s.model.columns.used + 20 * s.model.size
+    clear_offsets(s)
+    s.runs = max(s.runs, FAST_RUNS)
+    count_run(s)
+    if s.stage == CORRECT_VALUES:
+        begin_dual(s, DUAL, False)
+    else:
         begin_primal(s)
 
 
@@ -129,6 +153,8 @@ cdef Outcome solve(State* s) except ERROR nogil:
             outcome = confirm(s)
             if outcome != GO_ON:
                 return outcome
+            if s.stage != CHOOSE:
+                begin_correction(s)
         else:
             outcome = run_primal(s) if s.stage == PRIMAL else run_dual(s)
             if outcome == LIMIT:

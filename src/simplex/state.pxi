@@ -17,6 +17,8 @@ cdef enum Stage:
     DUAL
     PRIMAL
     CONFIRM
+    CORRECT_VALUES
+    CORRECT_COSTS
     CRASH
     DUAL_PUSHES
     PRIMAL_PUSHES

@@ -167,6 +167,36 @@ def test_sequences_of_edits():
     assert seen == {"optimal", "infeasible", "unbounded", "limit"}
 
 
+def test_a_variable_that_is_set_free_stays_at_its_value():
+    simplex = optimum(Problem([-1, -1], [[1, 1]], None, 5, 0, [0, 9]))
+    simplex.set_costs([0], [-2])
+    assert simplex.solve() == "optimal"
+    simplex.set_bounds([0], [0], [1000])
+    assert simplex.point()[0].tolist() == [0, 5]
+
+
+def test_slight_faults_are_mended_by_the_fast_methods():
+    """Beside costs of 1e6, wrong signs of 1e-7 are below the rounding of unrefined reduced costs."""
+    n = 200
+    A = sp.hstack([sp.eye_array(n), sp.eye_array(n)], format="csc")
+    problem = Problem(np.r_[np.full(n, 1e6), np.full(n, 1e6 - 1e-7)], A, 1, 1)
+    simplex = simplex_for(problem)
+    simplex.set_basis(np.r_[np.full(n, BASIC), np.full(2 * n, LOWER)])
+    assert simplex.solve(work=3e6) == "optimal"  # a careful pivot for each would take 2e7
+    assert simplex.point()[0].tolist() == [0] * n + [1] * n
+
+
+def test_a_crash_that_fills_obeys_a_limit_and_can_be_tried_again():
+    rng = np.random.default_rng(7)
+    A, x = rng.normal(size=(400, 400)), rng.random(400)
+    problem = Problem(np.zeros(400), A, A @ x, A @ x)
+    simplex = simplex_for(problem)
+    assert simplex.cross_over(x, np.zeros(400), work=1) == "limit"
+    assert simplex.basic().min() == 400
+    assert any(simplex.cross_over(x, np.zeros(400), work=1e6) == "pushed" for _ in range(10))
+    assert simplex.basic().max() == 399
+
+
 def test_a_bad_edit_changes_nothing():
     problem = random_model(np.random.default_rng(5), 5, 8)
     simplex = optimum(problem)
