@@ -3,7 +3,7 @@
     python -m benchmarks paper-experiment [paper] [adaptive] [matrix-free] [PDLP]
 
 Runs the solvers named, keeps the others' counts from docs/images/paper_steps.json, redraws the plot beside that file
-and prints the table. Without names it only does the last two. On one core `paper` takes about 12 s, `adaptive` and
+and prints the table. Without names it only does the last two. On one core `paper` takes about 5 s, `adaptive` and
 `matrix-free` 2 s each, and `PDLP` 10 s.
 """
 
@@ -42,7 +42,8 @@ def _first_found(case: Case, **settings: Any) -> int | None:
         return bool(hits)
 
     # The tolerance is out of reach on purpose, so that no solver stops before it has found the optimum.
-    result = circuitlp.solve(case.model, tol=1e-15, max_steps=CAP, threads=1, presolve=False, callback=look, **settings)
+    settings |= {"max_steps": CAP, "threads": 1, "presolve": False, "vertex": False}
+    result = circuitlp.solve(case.model, tol=1e-15, callback=look, **settings)
     return hits[0] if hits else result.steps if case.found(result.x) else None
 
 

@@ -15,7 +15,7 @@ from circuitlp._paper.lp import StandardLP, largest
 from circuitlp._paper.work import Work, WrongGuess
 
 # Newton's step stops short of the root by this share, since the error of the next, extrapolated, point grows as
-# 1/SHARE. On flows and small Netlib models 1/4 took a tenth fewer steps than 1/10, and a third fewer than 1/30.
+# 1/SHARE. On flows and matchings 1/4 took a tenth fewer steps than 1/10, and a third fewer than 1/30.
 SHARE = 0.25
 # Float64 has room for 27 steps that each leave this share. The other runs are for steps that overshoot.
 NEWTON_RUNS = 200
