@@ -22,6 +22,8 @@ T = TypeVar("T")
 
 # OpenBLAS's workers spin for about a tenth of a second after they start and after each job, and hold a core meanwhile.
 SETTLING_SECONDS = 0.25
+# Licences and credits lie beside the models.
+NOTICES = (".txt", ".md")
 
 
 def read_quietly(path: Path) -> Problem:
@@ -32,12 +34,12 @@ def read_quietly(path: Path) -> Problem:
 
 
 def find_models(paths: Sequence[Path], arcs: int) -> dict[str, Callable[[], Problem]]:
-    """By name, the given files and those in the given folders; with no paths, the generated models."""
+    """By name, the given files and those in the given folders, notices aside; with no paths, the generated models."""
     if not paths:
         return generators.catalogue(arcs)
     models: dict[str, Callable[[], Problem]] = {}
     for path in paths:
-        for file in sorted(path.glob("[!.]*")) if path.is_dir() else [path]:
+        for file in sorted(f for f in path.glob("[!.]*") if f.suffix not in NOTICES) if path.is_dir() else [path]:
             name = (file.with_suffix("") if file.suffix in (".gz", ".bz2", ".xz") else file).stem
             if not file.is_file() or name in models:
                 raise SystemExit(f"{file} is not a file, or is a second model called {name}")
