@@ -12,7 +12,7 @@ import numpy as np
 from circuitlp._adaptive.convergence import Convergence
 from circuitlp._adaptive.rays import find_ray
 from circuitlp._adaptive.rounds import Rounds
-from circuitlp._adaptive.working_set import Rows, WorkingSet, margin_for
+from circuitlp._adaptive.working_set import WIDEST_MARGIN, Rows, WorkingSet, margin_for
 from circuitlp._common.types import Vector
 from circuitlp._model.errors import relative_errors, with_allowed_signs
 from circuitlp._model.monitor import Monitor
@@ -35,6 +35,8 @@ class Task:
     """Has the last word on a point that is optimal for the model at hand."""
     restore: Callable[[Any, Vector], tuple[Any, Vector]] = lambda x, y: (x, y)
     """Takes a point to the user's rows and columns, for callbacks."""
+    widest_margin: float = WIDEST_MARGIN
+    """A working set is kept only if its margin is less than this share of the columns."""
     has_finish: bool = False
     """Whether the caller can go on from a stall, which is then reported within tens of rounds, not hundreds."""
     handover: Callable[[Errors], bool] = lambda errors: False
@@ -63,7 +65,8 @@ def _iterate(columns: Columns, rows: Rows, task: Task, y: Vector, convergence: C
     while True:
         # Price every column, and measure the point.
         duals = with_allowed_signs(y, rows.lower, rows.upper)
-        sums, selected = columns.price(duals, rows.units.cost, margin_for(columns.count, len(y), convergence.kappa))
+        margin = margin_for(columns.count, len(y), convergence.kappa, task.widest_margin)
+        sums, selected = columns.price(duals, rows.units.cost, margin)
         errors, primal, dual = relative_errors(sums, duals, rows.lower, rows.upper, rows.offset, rows.units)
         optimal = convergence.record(errors, primal, dual, duals)
         if rounds is not None:

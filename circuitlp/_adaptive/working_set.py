@@ -34,10 +34,10 @@ class Rows(NamedTuple):
     units: Units
 
 
-def margin_for(columns: int, rows: int, kappa: float) -> int | None:
+def margin_for(columns: int, rows: int, kappa: float, widest: float = WIDEST_MARGIN) -> int | None:
     """How many columns at a bound the working set should have, or None for all."""
     margin = int(MARGIN * kappa * max(rows, FEWEST_ROWS))
-    return margin if margin < WIDEST_MARGIN * columns else None
+    return margin if margin < widest * columns else None
 
 
 class WorkingSet:

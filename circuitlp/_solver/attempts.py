@@ -32,6 +32,8 @@ HUGE_COST = 1e9
 CAPPED_COST = 1e6
 # A ray needs more digits than a point.
 RAY_TOL = 1e-10
+# Steps on a network without a factor are so cheap that choosing a working set pays only below this share of the arcs.
+EXPANDER_MARGIN = 0.125
 
 Attempts = Iterator[Outcome | None]
 
@@ -146,12 +148,9 @@ class _Solve:
         """A rough point is enough for the network simplex method, whose rays are exact."""
         if not self._pivots_at_once(network.is_small, start):
             presolved = Presolved(self._model, self._run, self._units)
-            entries = 0 if network.is_expander else self._run.options.factor_budget
-            settings: dict[str, Any] = {
-                "has_finish": True,
-                "handover": network.is_near_vertex,
-                "factor_budget": entries,
-            }
+            settings: dict[str, Any] = {"has_finish": True, "handover": network.is_near_vertex}
+            if network.is_expander:
+                settings |= {"factor_budget": 0, "widest_margin": EXPANDER_MARGIN}
             found = presolved.proof or presolved.undo(presolved.rounds(start, **settings))
             start = (found.x, found.y) if found.ray is None else None  # a point that runs away is worse than none
             if found.ray is not None or (found.status != Status.OPTIMAL and self._monitor.stop()):
