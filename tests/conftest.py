@@ -1,5 +1,6 @@
 import csv
 import os
+import signal
 from functools import partial
 from pathlib import Path
 
@@ -27,3 +28,11 @@ def manifest(data):
 def solve(request):
     """`circuitlp.solve` with and without the finish. By default a small model never meets the rounds."""
     return partial(circuitlp.solve, vertex=request.param)
+
+
+@pytest.fixture
+def ctrl_c():
+    """SIGINT raises KeyboardInterrupt, even in a background job, which ignores it."""
+    previous = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, previous)

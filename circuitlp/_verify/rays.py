@@ -60,7 +60,7 @@ def check_unbounded(data: Floats, ray: Vector) -> list[Check]:
     drift = data.floats(data.activity(ray))
     closed_rows = (drift != 0) & ~pointed_at(drift, model.row_upper, model.row_lower)[1]
     limit = np.abs(ray).max(initial=0.0) * data.magnitudes.sum(axis=1)
-    size, cost = np.abs(ray) @ np.abs(model.c), np.abs(model.c).max(initial=0.0)
+    size, cost = float(np.abs(ray) @ np.abs(model.c)), np.abs(model.c).max(initial=0.0)
     limit = np.minimum(OF_COEFFICIENTS * limit, _harmless(gain, size, data.magnitudes @ np.abs(ray), cost))
     return [
         Check("gain", 0 < gain < np.inf, f"the objective improves by {gain:.2e} along the ray", True),

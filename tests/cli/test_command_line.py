@@ -172,16 +172,12 @@ def start(*words, **streams):
 
 @pytest.mark.skipif(os.name == "nt", reason="needs POSIX signals")
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
-def test_a_signal_still_saves_the_best_point(run, monkeypatch, number):
+def test_a_signal_still_saves_the_best_point(run, monkeypatch, ctrl_c, number):
     def signalled(progress):
         signal.raise_signal(number)
 
     monkeypatch.setattr(solve_command, "Log", lambda stream: signalled)
-    previous = signal.signal(signal.SIGINT, signal.default_int_handler)
-    try:
-        code, out, _ = run("solve", GRID, "--json", "--output", "best.json")
-    finally:
-        signal.signal(signal.SIGINT, previous)
+    code, out, _ = run("solve", GRID, "--json", "--output", "best.json")
     assert (code, strict(out)["status"]) == (130, "interrupted")
     assert circuitlp.verify(circuitlp.read(GRID), circuitlp.read_solution("best.json"))
 

@@ -40,6 +40,11 @@ class SciPysOwn:
         self.options = {"presolve": False}
         super().test_singleton_row_ub_1()
 
+    def test_bounds_fixed(self):
+        """As above."""
+        self.options = {"presolve": False}
+        super().test_bounds_fixed()
+
 
 class TestSciPysSimplex(SciPysOwn, theirs.TestLinprogHiGHSSimplexDual):
     pass

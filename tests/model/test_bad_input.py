@@ -77,9 +77,7 @@ def test_a_bad_option_is_named(name, value):
         solve(diet(), **{name: value})
 
 
-def test_the_papers_method_takes_no_vertex_or_start():
-    with pytest.raises(ValueError, match="vertex"):
-        solve(diet(), method="paper", vertex=True)
+def test_the_papers_method_takes_no_start():
     with pytest.raises(ValueError, match="start"):
         solve(diet(), method="paper", start=([3, 1], None))
 

@@ -131,7 +131,7 @@ def test_solves_repeat_exactly():
     assert_array_equal(first.point()[0], second.point()[0])
 
 
-def test_ctrl_c_from_another_thread_ends_a_solve_that_can_go_on():
+def test_ctrl_c_from_another_thread_ends_a_solve_that_can_go_on(ctrl_c):
     """The other thread can act during the solve only if the GIL is released."""
     rng = np.random.default_rng(5)
     A = sp.csc_array((rng.random(60000), (rng.integers(0, 6000, 60000), np.arange(60000) // 5)))

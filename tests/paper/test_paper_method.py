@@ -2,7 +2,6 @@
 
 import _thread
 import pickle
-import signal
 import threading
 from dataclasses import replace
 
@@ -216,19 +215,17 @@ def test_a_level_cut_short_offers_its_point():
     assert result.objective == pytest.approx(referee(model), rel=0.01)
 
 
-def test_ctrl_c_inside_a_run_keeps_the_point():
+def test_ctrl_c_inside_a_run_keeps_the_point(ctrl_c):
     model, timer = flow(3000, 30_000), threading.Timer(0.1, _thread.interrupt_main)
 
     def after_phase_one(progress):
         if progress.round == 1:
             timer.start()
 
-    handler = signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job ignores the signal
     try:
         result = solve(model, method="paper", tol=1e-4, time_limit=20, callback=after_phase_one)
     finally:
         timer.cancel()
-        signal.signal(signal.SIGINT, handler)
     assert result.status == "interrupted"
     assert checker.inside_box(model, result.x)
     assert result.trace[-1].phase == 2

@@ -57,9 +57,9 @@ def test_no_edit_takes_no_work(solver, first):
         lambda solver, first: solver.set_coefficients(np.argmax(first.y), np.argmax(first.x), 2),
         lambda solver, first: solver.add_rows(solver.problem.c, solver.problem.c @ first.x + 0.1, None),
         lambda solver, first: solver.add_columns(-99, first.y == first.y.max(), upper=1),
-        lambda solver, first: solver.remove_rows(np.argmax(first.y)),
+        lambda solver, first: solver.remove_rows(np.argsort(first.y)[-8:]),
     ],
-    ids=["costs", "bound", "row bounds", "coefficient", "new row", "new column", "one row less"],
+    ids=["costs", "bound", "row bounds", "coefficient", "new row", "new column", "fewer rows"],
 )
 def test_a_small_edit_takes_pivots_alone(solver, first, edit):
     solver.solve()
