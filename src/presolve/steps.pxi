@@ -37,16 +37,22 @@ cdef int fix_column(Model* model, int j, double value) except -1 nogil:
 
 
 cdef bint inflates_costs(Model* model, int i, double multiple) noexcept nogil:
-    """Whether taking a multiple of row i from the costs would drown one of them."""
+    """Whether taking a multiple of row i from the costs would drown one of them.
+
+    A long column takes such a term from row after row. Where its entries repeat, as in a regression on counts, the
+    roundings of its reduced cost do not cancel, and grow with the square of its length.
+    """
     cdef Line* row = &model.lines[i]
+    cdef Line* column
+    cdef double piling
     cdef int k
     if multiple == 0:
         return False
     model.work += row.size
     for k in range(row.size):
-        if fabs(multiple * row.entries[k].value) > MOST_GROWTH * (
-            model.cost_unit + fabs(model.lines[row.entries[k].index].cost)
-        ):
+        column = &model.lines[row.entries[k].index]
+        piling = max(1.0, <double> column.size * column.size / SHORT)
+        if piling * fabs(multiple * row.entries[k].value) > MOST_GROWTH * (model.cost_unit + fabs(column.cost)):
             return True
     return False
 
