@@ -19,6 +19,8 @@ RELAXATION = 0.7
 # nearly level edge (greenbea spends 200 rounds so); near it, the likely cause is rounding, which does not pass.
 PATIENCE = 500
 NEAR_END = 1e-6
+# After this many points within the tolerance have been turned down, the cause is one that the rounds cannot see.
+REFUSALS = 3
 
 
 class Convergence:
@@ -36,6 +38,7 @@ class Convergence:
         self.stalls = 0
         self.allowed_gap = 0.0
         """The tolerance in units of the objective."""
+        self._refusals = 0
         self._columns, self._tol, self._units, self._accept = columns, tol, units, accept
         self._least = self._halved = self._mark = self._error = math.inf
         # Feasibility of x and of y are separate matters, so an x and a y from different rounds can end the run.
@@ -48,8 +51,10 @@ class Convergence:
         return math.sqrt(STALLS / max(self.idle, STALLS))
 
     def stalled(self, *, patient: bool) -> bool:
+        if (self._refusals >= REFUSALS and not patient) or not math.isfinite(self._error):
+            return True
         patience = PATIENCE if patient else PATIENCE / 10
-        return self.idle > (patience / 5 if self._least < NEAR_END else patience) or not math.isfinite(self._error)
+        return self.idle > (patience / 5 if self._least < NEAR_END else patience)
 
     def record(self, errors: Errors, primal: float, dual: float, y: Vector) -> bool:
         """Note the columns' recorded values and y, and say whether `best` is now optimal."""
@@ -78,7 +83,7 @@ class Convergence:
             return True
         # Undoing presolve has enlarged the errors. Aim lower, but stay clear of rounding.
         self.target = max(min(self.target, self._error) / 10, self._tol / 1e4)
-        self._primal, self._dual = math.inf, -math.inf
+        self._primal, self._dual, self._refusals = math.inf, -math.inf, self._refusals + 1
         return False
 
     def _count(self, error: float) -> None:

@@ -116,11 +116,11 @@ class Rounds:
             )
 
     def _wants_centre(self, face: Face, convergence: Convergence) -> bool:
-        """A centre needs a factor and all columns. It fixes late, so a small face goes without it until κ̂ rises."""
+        """A centre needs a factor and all columns. It undoes fixing, so a smaller face goes without until κ̂ rises."""
         if not self._metric.factored or self.work.ids is not None:
             return False
         if self._kappa_for_centre is None:
-            self._kappa_for_centre = 0.0 if 2 * sum(face.A.shape) > sum(self.work.A.shape) else 2.0
+            self._kappa_for_centre = 0.0 if face.A is self.work.A else 2.0
         return bool(self.centre) or convergence.kappa > self._kappa_for_centre
 
     def _descend(

@@ -27,6 +27,7 @@ LARGEST_IMBALANCE = 100.0
 FINISH = 5.0
 # The gap counts as converged at this multiple of the tolerance, since what is left of it comes from the rows.
 NEARLY = 30.0
+LAG = 30.0
 # y is diverging when the reduced costs of the wrong sign are this many times the costs.
 DIVERGING = 100.0
 
@@ -71,7 +72,7 @@ class PrimalWeight:
             change = min(change, 1.0)
         if errors.rows > tol and errors.columns <= tol and errors.gap <= NEARLY * tol:
             change = max(change, FINISH)
-        elif errors.rows <= tol and self._miss(targets, activity) <= tol:
+        elif (errors.rows <= tol and self._miss(targets, activity) <= tol) or (errors.rows <= NEARLY * tol and errors.gap <= tol and errors.columns > LAG * max(errors.rows, tol)):
             change = min(change, 1 / math.sqrt(FINISH))
         self.scale(change)
 

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import numpy as np
+
 from circuitlp._common.types import Vector
 from circuitlp._model.problem import Problem
 
@@ -13,6 +15,12 @@ PIVOT_WORK = 8
 PRESOLVE_WORK = 1e6
 # A vertex that nobody asked for may add this share to the rounds' work.
 UNASKED_SHARE = 0.1
+# Loading, factoring and checking a basis take this much for each nonzero, and three times as much for a row or column.
+LOAD_WORK = 40
+# Each variable inside its bounds that a basis has no room for needs a push, and few pushes cost less than this.
+PUSH_WORK = 2e4
+# The rounds leave a variable that belongs at a bound about this near it.
+AT_BOUND = 1e-7
 # After a stall the pivots get this many times the rounds' work, before the rounds have another turn.
 STALLED_SHARE = 4
 # A starting basis gets this much for each nonzero, which is a fraction of most cold solves.
@@ -32,7 +40,15 @@ def warm_work(model: Problem) -> float:
 
 def unasked_work(model: Problem, x: Vector, rounds_work: float) -> float:
     """What a crossover from an optimal x may cost if no vertex was asked for: 0 where it is unlikely to suffice."""
-    return FIXED_WORK + UNASKED_SHARE * rounds_work
+    (m, n), activity = model.A.shape, model.A @ x
+    inside = _count_inside(x, model.lower, model.upper) + _count_inside(activity, model.row_lower, model.row_upper)
+    allowed = FIXED_WORK + UNASKED_SHARE * rounds_work
+    return allowed if LOAD_WORK * (model.A.nnz + 3 * (m + n)) + PUSH_WORK * max(inside - m, 0) <= allowed else 0.0
+
+
+def _count_inside(values: Vector, lower: Vector, upper: Vector) -> int:
+    margin = AT_BOUND * (1 + np.abs(values))
+    return int(np.count_nonzero((lower + margin < values) & (values < upper - margin)))
 
 
 def stalled_work(rounds_work: float) -> float:
