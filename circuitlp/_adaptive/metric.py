@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from circuitlp._adaptive.fixing import Face
-from circuitlp._adaptive.plan import KeptOrder, Pattern
+from circuitlp._adaptive.orders import NamedFace, Orders
 from circuitlp._adaptive.weights import DIAGONAL_WEIGHT_RANGE
 from circuitlp._adaptive.working_set import WorkingSet
 from circuitlp._common.types import Vector
@@ -43,7 +43,7 @@ class Metric:
         self._budget, self._monitor = budget, monitor
         self._face: Face | None = None
         self._factor: Factor | None = None
-        self._order = KeptOrder()
+        self._orders = Orders()
         self._lengths = self._extra = np.empty(0)
         self._step_cost = self._round_cost = self._spent = 0.0
         self._refused: tuple[int, float] | None = None  # the face's size and the allowance at the last failure
@@ -95,13 +95,13 @@ class Metric:
         try:
             self._set_up_factor(work, face, allowance, retired)
         except MemoryError:  # the diagonal metric needs next to nothing
-            self._order = KeptOrder()
+            self._orders = Orders()
         self._refused = None if self.factored else (n, earned)
 
     def _set_up_factor(self, work: WorkingSet, face: Face, allowance: float, retired: Factor | None) -> None:
-        pattern = Pattern(face.A)
-        border = work.names(np.flatnonzero(face.free)[pattern.border]) if len(pattern.border) else pattern.border
-        names = np.concatenate([np.flatnonzero(face.kept), len(face.kept) + border])
-        plan = self._order.plan(pattern, names, face.A.nnz, (self._budget, allowance), self._monitor.seconds_left())
+        rows, columns = np.flatnonzero(face.kept), work.names(np.flatnonzero(face.free))
+        named = NamedFace(face.A, rows, columns, face.A is work.A and work.ids is None)
+        plan = self._orders.plan(named, self._budget, allowance, self._monitor.seconds_left())
         if plan is not None and plan.fits(self._budget, allowance):
-            self._factor, self._round_cost = kernels.Factor(face.A, pattern.border, *plan.tree, retired), plan.cost
+            self._factor = kernels.Factor(face.A, plan.border, *plan.tree, retired)
+            self._round_cost = plan.cost
