@@ -32,6 +32,9 @@ START = 5.0
 # No column counts as further from a bound than this many times its own size or the typical one. With more freedom, free
 # columns wander off on rounding.
 FAR = 10.0
+# The centre has arrived when its products sum to this share of the allowed gap. Leaving at the gap itself hands over
+# points whose small columns are still undecided.
+ARRIVED = 1e-3
 
 
 class Centre:
@@ -91,7 +94,7 @@ class Centre:
 
     def is_spent(self, convergence: Convergence) -> bool:
         """Whether the centre has stalled, or is within the tolerance while the points have stopped closing in."""
-        arrived = self.product * len(self._pairs) < convergence.allowed_gap
+        arrived = self.product * len(self._pairs) < ARRIVED * convergence.allowed_gap
         return self._idle > STALLS or (arrived and convergence.idle > 2)
 
 

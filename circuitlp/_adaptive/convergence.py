@@ -38,6 +38,8 @@ class Convergence:
         self.stalls = 0
         self.allowed_gap = 0.0
         """The tolerance in units of the objective."""
+        self.holds_x = self.holds_y = False
+        """Whether a feasible x, or y, with the latest objective is in hand, so that only the other is missing."""
         self._refusals = 0
         self._columns, self._tol, self._units, self._accept = columns, tol, units, accept
         self._least = self._halved = self._mark = self._error = math.inf
@@ -66,11 +68,13 @@ class Convergence:
         if self._error < self._least:
             self._least, self.best = self._error, (x, y)
 
+        self.holds_x = relative_gap(self._primal, dual, self._units) <= self.target
+        self.holds_y = relative_gap(primal, self._dual, self._units) <= self.target
         if self._error <= self._tol:
             pair = x, y
-        elif has_x and relative_gap(primal, self._dual, self._units) <= self.target:
+        elif has_x and self.holds_y:
             pair = x, self._y
-        elif has_y and relative_gap(self._primal, dual, self._units) <= self.target:
+        elif has_y and self.holds_x:
             pair = self._x, y
         else:
             if has_x and primal < self._primal:
@@ -83,6 +87,7 @@ class Convergence:
             return True
         # Undoing presolve has enlarged the errors. Aim lower, but stay clear of rounding.
         self.target = max(min(self.target, self._error) / 10, self._tol / 1e4)
+        self.holds_x = self.holds_y = False
         self._primal, self._dual, self._refusals = math.inf, -math.inf, self._refusals + 1
         return False
 

@@ -17,9 +17,8 @@ from circuitlp._native import kernels
 if TYPE_CHECKING:
     from circuitlp._native.rounds import Matrix
 
-# How many recent changes a column or a row must be from its bound to be left out, times κ̂. At 1 the faces
-# cycle; at 10 they
-# stay large for several rounds more. A row left out wrongly does more harm than a column.
+# How many recent changes a column or a row must be from its bound to be left out, times κ̂. At 1 the faces cycle; at
+# 10 they stay large for several rounds more. A row left out wrongly does more harm than a column.
 COLUMN_SAFETY = 3.5
 ROW_SAFETY = 7.0
 # Packing anew, and planning a new factor, must remove at least the rest of this share.
@@ -52,9 +51,8 @@ class Face:
         """Whether this face has all that is needed, and not much more."""
         if self._source is not work.A or (free > self.free).any() or (kept > self.kept).any():
             return False
-        if (inactive != self._inactive)[
-            ~self.kept
-        ].any():  # a row is left out for the reason that it was, or not at all
+        # A row is left out for the reason that it was, or not at all.
+        if (inactive != self._inactive)[~self.kept].any():
             return False
         return _count(free, kept) >= WORTH_PACKING * sum(self.A.shape)
 

@@ -111,9 +111,7 @@ class Rounds:
                 self.centre, self._kappa_for_centre = None, math.inf
         else:
             lengths = self.move.primal_length, self.move.dual_length
-            self._primal_weight.adjust(
-                lengths, self.work.targets, activity, errors, convergence.target, convergence.pace
-            )
+            self._primal_weight.adjust(lengths, self.work.targets, activity, errors, convergence)
 
     def _wants_centre(self, face: Face, convergence: Convergence) -> bool:
         """A centre needs a factor and all columns. It undoes fixing, so a smaller face goes without until κ̂ rises."""

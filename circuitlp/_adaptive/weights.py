@@ -6,6 +6,7 @@ import math
 
 import numpy as np
 
+from circuitlp._adaptive.convergence import Convergence
 from circuitlp._adaptive.working_set import Rows, WorkingSet, typical
 from circuitlp._common.types import Vector
 from circuitlp._model.result import Errors
@@ -21,13 +22,11 @@ RADIUS = 0.75
 OUTLIER = 1e4
 # One round's moves are trusted to show that the primal weight is off by this factor at most.
 LARGEST_IMBALANCE = 100.0
-# When one side has converged and the other has not, the primal weight moves by this factor to help it. At 30
-# it overshoots,
-# and the rounding in the residual then spoils the duals.
+# When one side has converged and the other has not, the primal weight moves by this factor to help it. At 30 it
+# overshoots, and the rounding in the residual then spoils the duals.
 FINISH = 5.0
 # The gap counts as converged at this multiple of the tolerance, since what is left of it comes from the rows.
 NEARLY = 30.0
-LAG = 30.0
 # y is diverging when the reduced costs of the wrong sign are this many times the costs.
 DIVERGING = 100.0
 
@@ -54,15 +53,16 @@ class PrimalWeight:
         )
 
     def adjust(
-        self, lengths: tuple[float, float], targets: Vector, activity: Vector, errors: Errors, tol: float, pace: float
+        self, lengths: tuple[float, float], targets: Vector, activity: Vector, errors: Errors, convergence: Convergence
     ) -> None:
-        """Move halfway, in the logarithm and at full `pace`, to the ratio of the last dual move to the primal one.
+        """Move halfway, in the logarithm and at full pace, to the ratio of the last dual move to the primal one.
 
         The moves of a side that has converged are rounding, which that rule would amplify without end.
         """
         primal, dual = lengths
         if primal > 0 and dual > 0:
-            change = min(max(dual / primal / self.value, 1 / LARGEST_IMBALANCE), LARGEST_IMBALANCE) ** (pace / 2)
+            change = min(max(dual / primal / self.value, 1 / LARGEST_IMBALANCE), LARGEST_IMBALANCE)
+            change **= convergence.pace / 2
         else:
             change = FINISH if dual > 0 else 1 / FINISH if primal > 0 else 1.0
         # Once x misses the rows by more than their own size, its moves are long only because the primal weight is low.
@@ -70,9 +70,10 @@ class PrimalWeight:
             change = 1.0
         if self._duals_diverging:
             change = min(change, 1.0)
-        if errors.rows > tol and errors.columns <= tol and errors.gap <= NEARLY * tol:
+        tol = convergence.target
+        if errors.rows > tol and (convergence.holds_y or (errors.columns <= tol and errors.gap <= NEARLY * tol)):
             change = max(change, FINISH)
-        elif (errors.rows <= tol and self._miss(targets, activity) <= tol) or (errors.rows <= NEARLY * tol and errors.gap <= tol and errors.columns > LAG * max(errors.rows, tol)):
+        elif convergence.holds_x or (errors.rows <= tol and self._miss(targets, activity) <= tol):
             change = min(change, 1 / math.sqrt(FINISH))
         self.scale(change)
 

@@ -1,0 +1,47 @@
+"""What a run remembers of its points, and how that steers the primal weight."""
+
+import numpy as np
+import pytest
+
+from circuitlp import Problem
+from circuitlp._adaptive.convergence import REFUSALS, Convergence
+from circuitlp._adaptive.weights import PrimalWeight
+from circuitlp._adaptive.working_set import Rows, WorkingSet
+from circuitlp._model.errors import Units
+from circuitlp._model.result import Errors
+from circuitlp._sources.columns import MemoryColumns
+
+MODEL, UNITS, Y = Problem([1, 2], [[1, 1]], 1, 1), Units(1.0, 1.0), np.ones(1)
+ROWS_LAG, COLUMNS_LAG = Errors(rows=1e-3, columns=0, gap=1e-3), Errors(rows=0, columns=1e-3, gap=1e-3)
+BOTH_LAG = Errors(rows=1e-3, columns=1e-3, gap=1e-3)
+
+
+def columns():
+    return MemoryColumns(MODEL, 1, np.array([0.5, 0.5]))
+
+
+def test_an_x_and_a_y_from_different_rounds_end_the_run():
+    convergence = Convergence(columns(), 0 * Y, 1e-8, UNITS, lambda x, y: True)
+    assert not convergence.record(ROWS_LAG, 0.9, 1.0, Y)
+    assert convergence.record(COLUMNS_LAG, 1.0, 1.1, 2 * Y)
+    assert convergence.best[1] == Y
+
+
+@pytest.mark.parametrize(("earlier", "direction"), [(ROWS_LAG, 1), (COLUMNS_LAG, -1), (BOTH_LAG, 0)])
+def test_the_primal_weight_helps_the_side_that_is_still_missing(earlier, direction):
+    source, rows, activity = columns(), Rows(MODEL.row_lower, MODEL.row_upper, 0.0, UNITS), np.ones(1)
+    work = WorkingSet(source, rows, activity, None)
+    weight = PrimalWeight(work, rows, source.row_scale, activity)
+    convergence = Convergence(source, Y, 1e-8, UNITS, lambda x, y: True)
+    for errors in earlier, BOTH_LAG:
+        convergence.record(errors, 1.0, 1.0, Y)
+    before = weight.value
+    weight.adjust((1.0, before), work.targets, activity, BOTH_LAG, convergence)
+    assert np.sign(weight.value - before) == direction
+
+
+def test_points_that_keep_failing_on_the_original_model_go_to_the_finish():
+    convergence = Convergence(columns(), Y, 1e-8, UNITS, lambda x, y: False)
+    for _ in range(REFUSALS):
+        assert not convergence.record(Errors(0, 0, 0), 1.0, 1.0, Y)
+    assert convergence.stalled(patient=False) and not convergence.stalled(patient=True)
