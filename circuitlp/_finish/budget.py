@@ -40,7 +40,7 @@ def warm_work(model: Problem) -> float:
 
 def unasked_work(model: Problem, x: Vector, rounds_work: float) -> float:
     """What a crossover from an optimal x may cost if no vertex was asked for: 0 where it is unlikely to suffice."""
-    (m, n), activity = model.A.shape, model.A @ x
+    (m, n), activity = model.A.shape, np.asarray(model.A @ x)
     inside = _count_inside(x, model.lower, model.upper) + _count_inside(activity, model.row_lower, model.row_upper)
     allowed = FIXED_WORK + UNASKED_SHARE * rounds_work
     return allowed if LOAD_WORK * (model.A.nnz + 3 * (m + n)) + PUSH_WORK * max(inside - m, 0) <= allowed else 0.0

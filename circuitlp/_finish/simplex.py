@@ -30,9 +30,9 @@ def powers_of_two(units: Units) -> Units:
 class Finish:
     """Pivots on a minimising model with no crossed bounds.
 
-    Each method returns None if its crossover or its simplex runs out of `work`, which
-    counts in units of about a nanosecond. Otherwise its
-    outcome has the last basis, whatever the status, and is a claim that the caller has yet to check.
+    Each method returns None if its crossover or its simplex runs out of `work`, which counts in units of about a
+    nanosecond. Otherwise its outcome has the last basis, whatever the status, and is a claim that the caller has yet to
+    check.
     """
 
     def __init__(self, model: Problem, monitor: Monitor, tol: float, units: Units | None = None) -> None:
@@ -75,6 +75,7 @@ class Finish:
             return self._outcome(simplex, ending)
         finally:
             monitor.pivots += simplex.pivots
+            monitor.work += simplex.work
             monitor.finish_seconds += monitor.seconds() - began
 
     def _outcome(self, simplex: Simplex, ending: str) -> Outcome | None:

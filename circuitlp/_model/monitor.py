@@ -23,7 +23,7 @@ class Monitor:
     def __init__(self, options: Options, callback: Callback | None = None, sense: float = 1.0) -> None:
         self.steps = 0
         self.work = 0.0
-        """The rounds' work so far, counted in units of about a nanosecond."""
+        """The work of rounds and finish so far, counted in units of about a nanosecond."""
         self.pivots = 0
         self.finish_seconds = 0.0
         self.history: list[Progress] = []

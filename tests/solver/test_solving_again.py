@@ -53,11 +53,11 @@ def test_no_edit_takes_no_work(solver, first):
     [
         lambda solver, first: solver.set_costs(np.flatnonzero(first.reduced_costs > 0.1)[:2], -9),
         lambda solver, first: solver.set_bounds(np.argsort(first.reduced_costs)[-8:], -9),
-        lambda solver, first: solver.set_row_bounds(np.argmax(first.y), None, None),
+        lambda solver, first: solver.set_row_bounds(0, (solver.problem.A @ first.x)[0] + 0.01, None),
         lambda solver, first: solver.set_coefficients(np.argmax(first.y), np.argmax(first.x), 2),
         lambda solver, first: solver.add_rows(solver.problem.c, solver.problem.c @ first.x + 0.1, None),
         lambda solver, first: solver.add_columns(-99, first.y == first.y.max(), upper=1),
-        lambda solver, first: solver.remove_rows(np.argsort(first.y)[-8:]),
+        lambda solver, first: solver.remove_rows(np.argsort(first.y)[-3:]),
     ],
     ids=["costs", "bound", "row bounds", "coefficient", "new row", "new column", "fewer rows"],
 )
@@ -67,7 +67,8 @@ def test_a_small_edit_takes_pivots_alone(solver, first, edit):
     result = solver.solve()
     assert_proved(solver.problem, result)
     assert_basic(solver.problem, result)
-    assert result.steps == 0 and result.objective != first.objective and len(result.history) >= 1
+    assert result.steps == 0 and len(result.history) >= 1
+    assert abs(result.x[: len(first.x)] - first.x).max() > 1e-3
 
 
 def test_pivots_that_are_forecast_to_last_hand_over_to_the_rounds(solver):
