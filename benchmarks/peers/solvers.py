@@ -39,6 +39,7 @@ def _load_highs(model: Any, **settings: object) -> Any:
     lp.row_lower_, lp.row_upper_, lp.offset_ = model.row_lower, model.row_upper, model.offset
     lp.a_matrix_.start_, lp.a_matrix_.index_, lp.a_matrix_.value_ = A.indptr, A.indices, A.data
     lp.sense_ = highspy.ObjSense.kMaximize if model.maximize else highspy.ObjSense.kMinimize
+    highspy.Highs.resetGlobalScheduler(True)  # or a run fails whose thread count differs from the process's first
     solver = highspy.Highs()
     for name, value in {"output_flag": False, **settings}.items():
         if solver.setOptionValue(name, value) != highspy.HighsStatus.kOk:
