@@ -233,3 +233,13 @@ def test_ctrl_c_is_not_swallowed_and_leaves_presolve_usable():
     finally:
         signal.signal(signal.SIGALRM, previous)
     assert presolve(model, INF).model.A.shape == (0, 0)
+
+
+def test_a_regression_on_counts_keeps_the_zero_costs_of_its_coefficients():
+    """Taking each row's residual in as a slack would add 20,000 terms to them, whose roundings do not cancel."""
+    rng, m = np.random.default_rng(0), 20_000
+    features, visits = sp.csc_array(rng.integers(1, 4, (m, 3)) * 1.1), rng.poisson(3, m)
+    A = sp.hstack([features, sp.eye_array(m), -sp.eye_array(m)])
+    model = Problem(np.r_[0, 0, 0, np.full(m, 0.7), np.full(m, 0.3)], A, visits, visits, np.r_[[-INF] * 3, [0] * 2 * m])
+    reduced = presolve(model, INF).model
+    assert np.array_equal(reduced.c[np.diff(reduced.A.indptr) > 1], [0, 0, 0])
