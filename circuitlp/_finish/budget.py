@@ -38,12 +38,19 @@ def warm_work(model: Problem) -> float:
     return FIXED_WORK + WARM_WORK * model.A.nnz
 
 
-def unasked_work(model: Problem, x: Vector, rounds_work: float) -> float:
-    """What a crossover from an optimal x may cost if no vertex was asked for: 0 where it is unlikely to suffice."""
-    (m, n), activity = model.A.shape, np.asarray(model.A @ x)
+def unasked_work(model: Problem, original: Problem, x: Vector, rounds_work: float) -> float:
+    """What a crossover from an optimal x may cost if no vertex was asked for: 0 where it is unlikely to suffice.
+
+    `model` is what presolve left of `original`, on which its basis is then solved again.
+    """
+    activity = np.asarray(model.A @ x)
     inside = _count_inside(x, model.lower, model.upper) + _count_inside(activity, model.row_lower, model.row_upper)
-    allowed = FIXED_WORK + UNASKED_SHARE * rounds_work
-    return allowed if LOAD_WORK * (model.A.nnz + 3 * (m + n)) + PUSH_WORK * max(inside - m, 0) <= allowed else 0.0
+    allowed = FIXED_WORK + UNASKED_SHARE * rounds_work - (0 if model is original else _load_work(original))
+    return allowed if _load_work(model) + PUSH_WORK * max(inside - len(activity), 0) <= allowed else 0.0
+
+
+def _load_work(model: Problem) -> float:
+    return LOAD_WORK * (model.A.nnz + 3 * sum(model.A.shape))
 
 
 def _count_inside(values: Vector, lower: Vector, upper: Vector) -> int:

@@ -112,7 +112,7 @@ class _Solve:
 
         found = presolved.rounds(start, (lambda x, y: True) if self._vertex else None, has_finish=True, **settings)
         if found.status == Status.OPTIMAL and not self._vertex:
-            if work := budget.unasked_work(reduced, found.x, monitor.work):
+            if work := budget.unasked_work(reduced, model, found.x, monitor.work):
                 yield from self._undone(presolved, presolved.finish.from_point(found.x, found.y, work))
             yield presolved.undo(found)
             return
