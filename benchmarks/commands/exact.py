@@ -29,7 +29,7 @@ def measure(problem: circuitlp.Problem, limit: float, peer_limit: int) -> Row:
         peer = qsopt.solve(problem, peer_limit)
         row |= {"peer": peer.seconds, "peer status": peer.status}
         if exact and peer.status in ("optimal", "infeasible", "unbounded"):
-            row["agrees"] = bool(peer.status == result.status and peer.objective == exact.objective)
+            row["agrees"] = peer.status == result.status and peer.has_objective(problem, exact.objective)
     return row
 
 

@@ -9,18 +9,28 @@ import tempfile
 from collections.abc import Iterator
 from fractions import Fraction
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from gmpy2 import mpq
 
 from circuitlp import Problem
 
+# esolver cuts its lines off soon after this many characters.
+LONGEST_VALUE = 4000
+
 
 class Answer(NamedTuple):
     status: str
-    objective: Any
+    value: str | None
+    """As printed, for the minimising model without its offset."""
     seconds: float
+
+    def has_objective(self, problem: Problem, objective: Fraction | None) -> bool:
+        if self.value is None or objective is None:
+            return self.value is None and objective is None
+        printed = str((-1 if problem.maximize else 1) * (mpq(objective) - mpq(problem.offset)))
+        return printed[:LONGEST_VALUE] == self.value[:LONGEST_VALUE]
 
 
 def solve(problem: Problem, seconds: int) -> Answer:
@@ -42,8 +52,7 @@ def solve(problem: Problem, seconds: int) -> Answer:
     status, value = re.search(r"status = (OPTIMAL|INFEASIBLE|UNBOUNDED)", text), re.search(r"Value = (\S+)", text)
     if status is None:
         return Answer("time_limit" if spent > 0.9 * seconds else "failed", None, spent)
-    objective = value and (-1 if problem.maximize else 1) * mpq(value[1]) + mpq(problem.offset)
-    return Answer(status[1].lower(), objective, spent)
+    return Answer(status[1].lower(), value[1] if value else None, spent)
 
 
 def _mps(problem: Problem) -> Iterator[str]:
