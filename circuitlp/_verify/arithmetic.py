@@ -15,6 +15,9 @@ from circuitlp._model.problem import Problem, label
 
 Numbers: TypeAlias = NDArray[Any]
 
+# The rounding of a smaller product is well within what its row is forgiven.
+HUGE_TERM = 1e10
+
 
 class Floats:
     """A minimising model, in float64."""
@@ -36,10 +39,13 @@ class Floats:
     def activity(self, x: Vector) -> Numbers:
         """The leading digits of a row's terms are split off and add up exactly, so a long row loses nothing."""
         A, m = self.model.A, self.model.A.shape[0]
-        terms, sizes = A.data * np.repeat(x, np.diff(A.indptr)), self.magnitudes @ np.abs(x)
+        values, sizes = np.repeat(x, np.diff(A.indptr)), self.magnitudes @ np.abs(x)
+        terms = A.data * values
         pivots = np.ldexp(1.0, np.minimum(np.frexp(sizes)[1] + 1, 1022))[A.indices]
         leading = (pivots + terms) - pivots
-        return np.bincount(A.indices, leading, m) + np.bincount(A.indices, terms - leading, m)
+        trailing, huge = terms - leading, np.flatnonzero(np.abs(terms) > HUGE_TERM * self.bound_unit)
+        trailing[huge] += _product_errors(A.data[huge], values[huge])
+        return np.bincount(A.indices, leading, m) + np.bincount(A.indices, trailing, m)
 
     def prices(self, y: Vector) -> Numbers:
         return np.asarray(self.model.A.T @ y)
@@ -95,6 +101,15 @@ def pointed_at(direction: Vector, if_positive: Vector, if_negative: Vector) -> t
     """The bound that each entry points at, or 0 where that is infinite; and where a nonzero does point at infinity."""
     bounds = np.where(direction > 0, if_positive, if_negative)
     return np.where(np.isinf(bounds), 0.0, bounds), np.isinf(bounds) & (direction != 0)
+
+
+def _product_errors(a: Vector, b: Vector) -> Vector:
+    """What a * b loses in rounding, by Dekker's method on the mantissas, which cannot overflow."""
+    (a, a_exponent), (b, b_exponent) = np.frexp(a), np.frexp(b)
+    a_high, b_high = (np.round(mantissa * 2.0**26) / 2.0**26 for mantissa in (a, b))
+    a_low, b_low = a - a_high, b - b_high
+    lost = a_high * b_high - a * b + a_high * b_low + a_low * b_high + a_low * b_low
+    return np.asarray(np.ldexp(lost, a_exponent + b_exponent))
 
 
 def _unit(*vectors: Vector) -> float:

@@ -104,7 +104,7 @@ def price_rows(const double[::1] activity, const double[::1] terms, const double
 
 
 def accurate_times(Matrix A, const double[::1] x):
-    """A @ x with compensated sums, whose error does not grow with a row's length."""
+    """A @ x as if in twice the precision, so that neither long rows nor huge terms hide a miss."""
     expect_length("x", x.shape[0], A.csc.n)
     sums = np.zeros((2, A.csc.m + 1))
     cdef double[::1] head = sums[0], tail = sums[1]
@@ -116,7 +116,7 @@ def accurate_times(Matrix A, const double[::1] x):
                 i, term = A.csc.row[k], A.csc.value[k] * x[j]
                 total = head[i] + term
                 taken = total - head[i]
-                tail[i] += (head[i] - (total - taken)) + (term - taken)
+                tail[i] += (head[i] - (total - taken)) + (term - taken) + fma(A.csc.value[k], x[j], -term)
                 head[i] = total
     return sums[0, :A.csc.m] + sums[1, :A.csc.m]
 

@@ -2,9 +2,10 @@
 # careful steps until it passes. Needs careful.pxi and dual.pxi.
 #
 # On a badly conditioned model a basis can keep the promise and still be far from the optimum. So one that passes is
-# kept, and a little more work goes into a polish under far smaller allowances.
+# kept, and a little more work goes into a polish under far smaller allowances. If that passes, a last one follows.
 
-cdef double POLISHED = 1e-5  # the share of the tolerance that the polish aims at
+cdef double POLISHED = 1e-5  # the share of the tolerance that the first polish aims at
+cdef double TO_ROUNDING = 1e-15  # the second, for a tiny reduced cost whose column would move very far
 cdef double BARELY_INDEPENDENT = 1e-15  # careful pivots may be tiny; refinement tells whether the factors serve
 cdef int FEW_FAULTS = 2  # more are left to the fast methods, while these still have runs left
 cdef int FAST_RUNS = 8  # if these leave faults, rounding is making them, and only refined numbers can end that
@@ -69,7 +70,7 @@ cdef void begin_confirmation(State* s) noexcept nogil:
 
 cdef void begin_polish(State* s) noexcept nogil:
     memcpy(s.kept_status, s.status, s.model.size)
-    s.polishing, s.strictness = True, POLISHED
+    s.polishing, s.strictness = True, TO_ROUNDING if s.polishing else POLISHED
     # Enough for some dozens of steps on a tiny model, and for none on one whose pivots are dear.
     s.polish_until = total_work(s) + 1e6 - 20 * s.refresh_work
 
@@ -126,7 +127,7 @@ cdef Outcome confirm(State* s) except ERROR nogil:
             continue
         signs = find_wrong_signs(s, misses.count > 0)
         if misses.count + signs.count == 0:
-            if s.polishing or s.polish_until < 0:
+            if s.strictness == TO_ROUNDING or s.polish_until < 0:
                 return OPTIMAL
             begin_polish(s)
             if s.polish_until < total_work(s):

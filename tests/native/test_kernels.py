@@ -103,6 +103,11 @@ def test_compensated_product(kernels):
     assert kernels.accurate_times(view(kernels, sp.csc_array(np.ones((1, len(x))))), x) == [999]
 
 
+def test_accurate_sums_see_the_rounding_of_a_product(kernels):
+    x = np.array([float(3**33), float(3**34)])
+    assert kernels.accurate_times(view(kernels, sp.csc_array([[-3.0, 1.0]])), x) == [int(x[1]) - 3**34] != [0]
+
+
 def test_the_column_of_lowest_score_in_each_row(kernels, case):
     excluded = case.x == case.upper
     table = np.where((case.A.toarray() != 0) & ~excluded, case.c, np.inf)

@@ -108,3 +108,17 @@ def test_reported_hard_cases(data, presolve):
         assert_proved(problem, result, case["status"])
         assert result.objective == pytest.approx(case["objective"], rel=1e-6, abs=1e-8), case["name"]
         assert verify(problem, result), case["name"]
+
+
+@pytest.mark.parametrize("exact", [False, True])
+def test_verify_sees_a_miss_in_the_rounding_of_a_huge_product(exact):
+    x = [float(3**33), float(3**34)]  # the second is 1 away from three times the first
+    problem = Problem([0, 0], [[-3, 1]], 0, 0, [x[0], 0], [x[0], INF])
+    assert not verify(problem, claim(problem, "optimal", x, [0]), exact=exact)
+
+
+@both_ways
+def test_a_tiny_reduced_cost_whose_column_moves_far_is_not_passed_over(presolve):
+    problem = instance("compound_chain", 1233)
+    result = circuitlp.solve(problem, presolve=presolve)
+    assert judge(reference(problem), result.status, result.objective) == "right"
