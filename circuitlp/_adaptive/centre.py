@@ -29,6 +29,9 @@ CENTRING = 0.3
 # The first products are this many times what the errors of a round suggest. Too large costs a round for each digit,
 # and too small costs tens.
 START = 5.0
+# After a warm start only a few columns are that wrong, so the products shrink by the share that the first round moved.
+# Below this share they gain no more rounds.
+NEAREST = 1e-3
 # No column counts as further from a bound than this many times its own size or the typical one. With more freedom, free
 # columns wander off on rounding.
 FAR = 10.0
@@ -53,8 +56,8 @@ class Centre:
         self._idle, self._halved = 0, product
 
     @classmethod
-    def around(cls, work: WorkingSet, feasible: Vector, reduced: Vector) -> Centre | None:
-        """A centre as far inside as a round's end is wrong, or None if that gives no scale.
+    def around(cls, work: WorkingSet, feasible: Vector, reduced: Vector, share: float) -> Centre | None:
+        """A centre as far inside as a round's end is wrong, times `share`, or None if that gives no scale.
 
         `feasible` meets the rows, and the working set's x is its projection on the box.
         """
@@ -62,7 +65,7 @@ class Centre:
         wrong = np.maximum(reduced * (work.x > work.lower), -reduced * (work.x < work.upper))
         x_error, z_error = kernels.largest_finite((feasible - work.x) / root), kernels.largest_finite(wrong * root)
         x_size, z_size = _mean_size(work.x, root), _mean_size(reduced, 1 / root)
-        product = START * (x_size * z_error + z_size * x_error + x_error * z_error)
+        product = share * START * (x_size * z_error + z_size * x_error + x_error * z_error)
         if not 1e-100 < product < 1e100:
             return None
         return cls(work, reduced, product, (z_size + z_error) / (x_size + x_error))
@@ -96,6 +99,14 @@ class Centre:
         """Whether the centre has stalled, or is within the tolerance while the points have stopped closing in."""
         arrived = self.product * len(self._pairs) < ARRIVED * convergence.allowed_gap
         return self._idle > STALLS or (arrived and convergence.idle > 2)
+
+
+def moved_share(work: WorkingSet, dx: Vector, reduced: Vector, image: Vector) -> float:
+    """The share of x, or of the reduced costs, that a round has changed by `dx` and `image`."""
+    root = np.sqrt(work.base)
+    changes = _mean_size(dx, root), _mean_size(image, 1 / root)
+    sizes = _mean_size(work.x, root), _mean_size(reduced, 1 / root)
+    return max(NEAREST, *(change / size if change < size else 1.0 for change, size in zip(changes, sizes, strict=True)))
 
 
 def _mean_size(values: Vector, units: Vector) -> float:

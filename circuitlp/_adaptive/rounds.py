@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from circuitlp._adaptive.centre import Centre
+from circuitlp._adaptive.centre import Centre, moved_share
 from circuitlp._adaptive.convergence import Convergence
 from circuitlp._adaptive.fixing import Face, Fixing
 from circuitlp._adaptive.metric import Metric
@@ -76,6 +76,7 @@ class Rounds:
     def run(self, sums: PricingSums, y: Vector, convergence: Convergence) -> Vector:
         """Move the working set's x, and return the new y."""
         work, metric, primal_weight = self.work, self._metric, self._primal_weight.value
+        is_warm_start = not self._steps and y.any()
         caution = 1 + self.centre.centring / FIXING_CENTRING if self.centre else 1.0
         face, y, reduced = self._fixing.choose(work, sums.activity, y, caution * convergence.kappa)
         self._primal_weight.inspect(work, reduced)
@@ -97,7 +98,8 @@ class Rounds:
             left = residual - face.A.times(move.dx[face.columns])
             feasible[face.columns] += lengths * face.A.transposed_times(solver.solve(left))
             np.clip(feasible, work.lower, work.upper, out=work.x)
-            self._move_centre(x, feasible, reduced)
+            share = moved_share(work, move.dx, reduced, move.image) if is_warm_start else 1.0
+            self._move_centre(x, feasible, reduced, share)
         else:
             reweigh(work, reduced, move.image, move.primal_length, primal_weight)
         work.record(move.image)
@@ -143,13 +145,13 @@ class Rounds:
         primal_length = math.sqrt(kernels.inner(step, step / lengths))
         return Move(dx, dy, image, primal_length, metric.norm(pull, image[face.columns]))
 
-    def _move_centre(self, x: Vector, feasible: Vector, reduced: Vector) -> None:
+    def _move_centre(self, x: Vector, feasible: Vector, reduced: Vector, share: float) -> None:
         """The primal weight keeps pace with the size of the reduced costs over that of x."""
         primal_weight = self._primal_weight
         if centre := self.centre:
             before = centre.ratio
             centre.follow(x, feasible, reduced, primal_weight.value)
             primal_weight.scale(centre.ratio / before)
-        elif centre := Centre.around(self.work, feasible, reduced):
+        elif centre := Centre.around(self.work, feasible, reduced, share):
             self.centre = centre
             primal_weight.scale(centre.ratio / primal_weight.value)
