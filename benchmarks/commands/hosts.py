@@ -1,7 +1,7 @@
-"""Time PyPSA's `n.optimize` and COBRApy's flux variability, whole, beside each tool's default solver.
+"""Time PyPSA's `n.optimize`, COBRApy's flux variability and tiny `linprog` calls, beside each tool's default solver.
 
 PyPSA's time includes building the model and reading the plan back. COBRApy's is that of one call on a model that has
-not been solved yet. The two tools need separate environments, with the extras `linopy` and `optlang`.
+not been solved yet. These two need separate environments, with the extras `linopy` and `optlang`.
 """
 
 from __future__ import annotations
@@ -25,6 +25,7 @@ NETWORKS = {
     "year-expansion": {"buses": 1, "hours": 8760, "expand": True},
 }
 ORGANISMS = ("textbook", "iJO1366", "salmonella")  # these come with cobra
+LINPROG_CALLS = 200
 
 
 def timed(arguments: argparse.Namespace, prepare: Callable[[], Any], run: Callable[[Any], Any]) -> tuple[float, Any]:
@@ -86,6 +87,24 @@ def time_cobra(arguments: argparse.Namespace) -> None:
         print_row(name, f"{len(reactions):,}", *figures)
 
 
+def time_linprog(arguments: argparse.Namespace) -> None:
+    import scipy.optimize
+
+    import circuitlp
+
+    def solve_all(linprog: Callable[..., Any], models: list[Any]) -> list[float]:
+        return [linprog(*model).fun for model in models]
+
+    print_header("ms a call, rows and columns", "circuitlp", "SciPy", "SciPy / circuitlp", "objectives differ by")
+    for size in arguments.sizes:
+        rng = np.random.default_rng(size)
+        models = [(-rng.random(size), rng.random((size, size)), 1 + rng.random(size)) for _ in range(LINPROG_CALLS)]
+        ways = partial(solve_all, circuitlp.linprog), partial(solve_all, scipy.optimize.linprog)
+        (ours, optima), (theirs, expected) = (timed(arguments, models.copy, way) for way in ways)
+        times = (f"{1e3 * seconds / LINPROG_CALLS:.2f}" for seconds in (ours, theirs))
+        print_row(size, *times, f"{theirs / ours:.1f}", f"{np.abs(np.subtract(optima, expected)).max():.0e}")
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     hosts = parser.add_subparsers(required=True)
@@ -100,7 +119,10 @@ def main() -> None:
     cobra.add_argument("--fraction", type=float, default=1.0, help="of the optimum, which the fluxes must reach")
     cobra.add_argument("--every", type=int, default=1, help="take only every so many reactions")
     cobra.add_argument("--processes", type=int, default=1)
-    for host in (pypsa, cobra):
+    linprog = hosts.add_parser("linprog")
+    linprog.set_defaults(run=time_linprog)
+    linprog.add_argument("--sizes", type=int, nargs="+", default=[2, 10, 50])
+    for host in (pypsa, cobra, linprog):
         host.add_argument("--repeats", type=int, default=1)
         host.add_argument("--cpu", action="store_true", help="count this process's processor time, on a busy machine")
     arguments = parser.parse_args()
