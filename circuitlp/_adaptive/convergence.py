@@ -52,11 +52,12 @@ class Convergence:
         """Falls from 1 in a stall, where weights and primal weight may be chasing each other in a cycle."""
         return math.sqrt(STALLS / max(self.idle, STALLS))
 
-    def stalled(self, *, patient: bool) -> bool:
+    def stalled(self, *, patient: bool, centred: bool = False) -> bool:
+        """Far from the end, a centre judges its own progress, since the points swing widely around it."""
         if (self._refusals >= REFUSALS and not patient) or not math.isfinite(self._error):
             return True
         patience = PATIENCE if patient else PATIENCE / 10
-        return self.idle > (patience / 5 if self._least < NEAR_END else patience)
+        return self.idle > patience / 5 if self._least < NEAR_END else self.idle > patience and not centred
 
     def record(self, errors: Errors, primal: float, dual: float, y: Vector) -> bool:
         """Note the columns' recorded values and y, and say whether `best` is now optimal."""

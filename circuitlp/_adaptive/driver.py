@@ -78,7 +78,8 @@ def _iterate(columns: Columns, rows: Rows, task: Task, y: Vector, convergence: C
         if rounds is not None and task.handover(errors):
             convergence.best = columns.values(), duals
             return Status.NUMERICAL_ERROR, None
-        if convergence.stalled(patient=not task.has_finish or rounds is None or not rounds.at_full_strength):
+        patient = not task.has_finish or rounds is None or not rounds.at_full_strength
+        if convergence.stalled(patient=patient, centred=bool(rounds and rounds.centre)):
             return Status.NUMERICAL_ERROR, None
         if rounds is None:
             work = WorkingSet(columns, rows, sums.activity, selected)
