@@ -50,6 +50,7 @@ def test_points_that_keep_failing_on_the_original_model_go_to_the_finish():
 @pytest.mark.parametrize(("error", "waits"), [(1e-3, True), (1e-7, False)])
 def test_a_centre_is_left_to_work_unless_the_end_is_near(error, waits):
     convergence = Convergence(columns(), Y, 1e-8, UNITS, lambda x, y: True)
-    while not convergence.stalled(patient=False):
+    for _ in range(100):
         convergence.record(Errors(error, error, error), 1.0, 1.0, Y)
+    assert convergence.stalled(patient=False)
     assert convergence.stalled(patient=False, centred=True) != waits
