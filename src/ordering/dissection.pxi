@@ -20,7 +20,6 @@ ctypedef struct Dissection:
     int32_t* halves   # the same for the two halves of each
     Py_ssize_t count
     Search* search    # for each thread
-    double end        # of the time allowed
 
 
 cdef void extract(const Dissection* D, const int32_t* members, Level* G, Search* X) noexcept nogil:
@@ -47,8 +46,7 @@ cdef void split_region(const Dissection* D, Py_ssize_t region, Search X) noexcep
     cdef Level G = Level(size, size, NULL, NULL, NULL, NULL)
     cdef int32_t[3] place
     extract(D, members, &G, &X)
-    separate(&G, &X)
-    if X.size[SEPARATOR] > WIDEST_SEPARATOR * size or not X.size[0] or not X.size[1]:
+    if not separate(&G, &X) or X.size[SEPARATOR] > WIDEST_SEPARATOR * size or not X.size[0] or not X.size[1]:
         return
     place[0], place[1], place[SEPARATOR] = 0, X.size[0], X.size[0] + X.size[1]
     halves[0], halves[1], halves[2], halves[3] = first, first + place[1], first + place[1], first + place[SEPARATOR]
@@ -63,7 +61,7 @@ cdef void split_region(const Dissection* D, Py_ssize_t region, Search X) noexcep
 cdef void split_job(void* arguments, int part) noexcept nogil:
     cdef const Dissection* D = <Dissection*>arguments
     cdef Py_ssize_t region = part
-    while region < D.count and clp_seconds() < D.end:
+    while region < D.count and clp_seconds() < D.search[part].time_up:
         split_region(D, region, D.search[part])
         region += D.parts
 
@@ -93,11 +91,12 @@ cdef int find_separators(const Neighbours* graph, double widest, int threads, ui
     cdef Py_ssize_t i, n = graph.n, size = 0, edges = graph.start[n], room = 6 * edges + 16 * n
     cdef Dissection D = Dissection(graph, threads, arena.indices(n), arena.indices(n), late,
                                    arena.indices(2 << DEPTH), arena.indices(2 << DEPTH), 1,
-                                   <Search*>arena.take(threads, sizeof(Search)), deadline.end)
+                                   <Search*>arena.take(threads, sizeof(Search)))
     cdef Threads pool = Threads(0, 0)
     cdef Search* X
     for i in range(threads):
         X = &D.search[i]
+        X.time_up = deadline.end
         X.free, X.pulled, X.moves = arena.indices(room + 4), arena.indices(n), arena.indices(2 * n)
         X.end, X.capacity, X.heap = X.free + room, 4 * n, <int64_t*>arena.take(4 * n, sizeof(int64_t))
     with nogil:

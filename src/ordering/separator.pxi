@@ -15,6 +15,8 @@ cdef double LARGEST_SIDE = 0.7
 cdef double UNEVENNESS = 0.8
 # A cluster may weigh this many times the mean node. Coarsening faster saves no time, and gives worse separators.
 cdef double CLUSTER_GROWTH = 3.5
+# With this share of all possible edges, a separator leaves next to nothing on one side.
+cdef double NEARLY_COMPLETE = 0.9
 
 ctypedef struct Edge:
     int32_t to, weight
@@ -34,6 +36,7 @@ ctypedef struct Search:
     int64_t* heap    # gain * 2**32 + node; outdated entries are skipped
     Py_ssize_t queued, capacity, moved
     int64_t[3] size
+    double time_up   # after which separators are no longer improved
 
 
 cdef inline int32_t* reserve(Search* X, Py_ssize_t count) noexcept nogil:
@@ -144,7 +147,7 @@ cdef bint grow_side(Level* G, Search* X, int32_t side, int32_t seed) noexcept no
 
 cdef void improve(Level* G, Search* X) noexcept nogil:
     cdef int32_t side = X.size[0] > X.size[1], failures = 0, passes = 0
-    while failures < 2 and passes < 12:
+    while failures < 2 and passes < 12 and clp_seconds() < X.time_up:
         failures = 0 if grow_side(G, X, side, 0) else failures + 1
         side, passes = 1 - side, passes + 1
 
@@ -233,19 +236,28 @@ cdef void contract(const Level* G, Search* X, const int32_t* cluster, Level* coa
     coarse.start[coarse.n], coarse.edge = used, <Edge*>reserve(X, 2 * <Py_ssize_t>used)
 
 
-cdef void separate(Level* G, Search* X) noexcept nogil:
-    """Fill in `G.side` and `X.size`. The workspace must have room for n numbers, and coarsening stops at its end."""
+cdef bint separate(Level* G, Search* X) noexcept nogil:
+    """Fill in `G.side` and `X.size`. The workspace must have room for n numbers.
+
+    Returns False for an expander, whose search would be long and vain. Merging its nodes removes so few edges that
+    the workspace runs out, or leaves a nearly complete graph.
+    """
     cdef Level coarse
     cdef int32_t* cluster
     cdef int32_t v
-    if G.n > COARSEST and X.end - X.free > 2 * <int64_t>G.start[G.n] + 6 * <int64_t>G.n:
+    cdef bint has_room = X.end - X.free > 2 * <int64_t>G.start[G.n] + 6 * <int64_t>G.n
+    if G.n > 2 * COARSEST and (not has_room or G.start[G.n] > NEARLY_COMPLETE * G.n * G.n):
+        return False
+    if G.n > COARSEST and has_room:
         cluster, coarse.weight = reserve(X, G.n), reserve(X, G.n)
         coarse.n, coarse.total = form_clusters(G, cluster, coarse.weight), G.total
         if coarse.n < 0.9 * G.n:
             contract(G, X, cluster, &coarse)
-            separate(&coarse, X)
+            if not separate(&coarse, X):
+                return False
             for v in range(G.n):
                 G.side[v] = coarse.side[cluster[v]]
             improve(G, X)
-            return
+            return True
     separate_coarsest(G, X)
+    return True

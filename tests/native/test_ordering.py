@@ -70,6 +70,11 @@ def test_dissection_gives_up_at_its_limits():
     assert ordering.dissect(*arguments(A), np.inf, np.inf, 1, 0) is None
 
 
+def test_a_random_graph_is_not_dissected():
+    A = sp.random_array((3000, 6000), density=0.002, format="csc", rng=0)
+    assert ordering.dissect(*arguments(A), np.inf, 2999, 1, np.inf) is None
+
+
 def test_the_cheaper_order_is_chosen():
     A = lattice(10, 10, 10, 10)
     plan = Pattern(kernels.Matrix(*arguments(A), A.data, 1)).reorder(*NO_LIMITS)
