@@ -56,15 +56,22 @@ class Centre:
         self._idle, self._halved = 0, product
 
     @classmethod
-    def around(cls, work: WorkingSet, feasible: Vector, reduced: Vector, share: float) -> Centre | None:
-        """A centre as far inside as a round's end is wrong, times `share`, or None if that gives no scale.
+    def around(
+        cls, work: WorkingSet, feasible: Vector, reduced: Vector, warm_move: tuple[Vector, Vector] | None
+    ) -> Centre | None:
+        """A centre as far inside as a round's end is wrong, or None if that gives no scale.
 
-        `feasible` meets the rows, and the working set's x is its projection on the box.
+        `feasible` meets the rows, and the working set's x is its projection on the box. `warm_move` is how x and the
+        reduced costs have changed, if the round began at a warm start.
         """
         root = np.sqrt(work.base)
         wrong = np.maximum(reduced * (work.x > work.lower), -reduced * (work.x < work.upper))
         x_error, z_error = kernels.largest_finite((feasible - work.x) / root), kernels.largest_finite(wrong * root)
         x_size, z_size = _mean_size(work.x, root), _mean_size(reduced, 1 / root)
+        share = 1.0
+        if warm_move:
+            dx, dz = warm_move
+            share = max(NEAREST, _share(_mean_size(dx, root), x_size), _share(_mean_size(dz, 1 / root), z_size))
         product = share * START * (x_size * z_error + z_size * x_error + x_error * z_error)
         if not 1e-100 < product < 1e100:
             return None
@@ -101,12 +108,8 @@ class Centre:
         return self._idle > STALLS or (arrived and convergence.idle > 2)
 
 
-def moved_share(work: WorkingSet, dx: Vector, reduced: Vector, image: Vector) -> float:
-    """The share of x, or of the reduced costs, that a round has changed by `dx` and `image`."""
-    root = np.sqrt(work.base)
-    changes = _mean_size(dx, root), _mean_size(image, 1 / root)
-    sizes = _mean_size(work.x, root), _mean_size(reduced, 1 / root)
-    return max(NEAREST, *(change / size if change < size else 1.0 for change, size in zip(changes, sizes, strict=True)))
+def _share(change: float, size: float) -> float:
+    return change / size if change < size else 1.0
 
 
 def _mean_size(values: Vector, units: Vector) -> float:

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from circuitlp._adaptive.centre import Centre, moved_share
+from circuitlp._adaptive.centre import Centre
 from circuitlp._adaptive.convergence import Convergence
 from circuitlp._adaptive.fixing import Face, Fixing
 from circuitlp._adaptive.metric import Metric
@@ -98,8 +98,7 @@ class Rounds:
             left = residual - face.A.times(move.dx[face.columns])
             feasible[face.columns] += lengths * face.A.transposed_times(solver.solve(left))
             np.clip(feasible, work.lower, work.upper, out=work.x)
-            share = moved_share(work, move.dx, reduced, move.image) if is_warm_start else 1.0
-            self._move_centre(x, feasible, reduced, share)
+            self._move_centre(x, feasible, reduced, (move.dx, move.image) if is_warm_start else None)
         else:
             reweigh(work, reduced, move.image, move.primal_length, primal_weight)
         work.record(move.image)
@@ -145,13 +144,15 @@ class Rounds:
         primal_length = math.sqrt(kernels.inner(step, step / lengths))
         return Move(dx, dy, image, primal_length, metric.norm(pull, image[face.columns]))
 
-    def _move_centre(self, x: Vector, feasible: Vector, reduced: Vector, share: float) -> None:
+    def _move_centre(
+        self, x: Vector, feasible: Vector, reduced: Vector, warm_move: tuple[Vector, Vector] | None
+    ) -> None:
         """The primal weight keeps pace with the size of the reduced costs over that of x."""
         primal_weight = self._primal_weight
         if centre := self.centre:
             before = centre.ratio
             centre.follow(x, feasible, reduced, primal_weight.value)
             primal_weight.scale(centre.ratio / before)
-        elif centre := Centre.around(self.work, feasible, reduced, share):
+        elif centre := Centre.around(self.work, feasible, reduced, warm_move):
             self.centre = centre
             primal_weight.scale(centre.ratio / primal_weight.value)
