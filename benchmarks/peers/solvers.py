@@ -5,6 +5,7 @@ None is given a time limit, since not all have one: the comparison stops their p
 
 from __future__ import annotations
 
+import os
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -40,7 +41,13 @@ def _load_highs(model: Any, **settings: object) -> Any:
     lp.a_matrix_.start_, lp.a_matrix_.index_, lp.a_matrix_.value_ = A.indptr, A.indices, A.data
     lp.sense_ = highspy.ObjSense.kMaximize if model.maximize else highspy.ObjSense.kMinimize
     highspy.Highs.resetGlobalScheduler(True)  # or a run fails whose thread count differs from the process's first
-    solver = highspy.Highs()
+    stdout = os.dup(1)
+    os.dup2(2, 1)  # a process's first object prints a banner before any option can be set, and stdout is for the tables
+    try:
+        solver = highspy.Highs()
+    finally:
+        os.dup2(stdout, 1)
+        os.close(stdout)
     for name, value in {"output_flag": False, **settings}.items():
         if solver.setOptionValue(name, value) != highspy.HighsStatus.kOk:
             hint = ": HiPO needs highspy[extras], with both packages at one version" if value == "hipo" else ""

@@ -42,7 +42,6 @@ class Stopwatch:
 
 
 def _serve(pipe: Connection, cpu: bool) -> None:
-    os.dup2(2, 1)  # HiPO prints a banner whatever its options say, and stdout is for the tables
     while True:
         try:
             function, arguments = pipe.recv()
