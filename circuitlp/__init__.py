@@ -18,7 +18,7 @@ from typing import TYPE_CHECKING, Any
 from circuitlp._model.basis import Basis, BasisStatus
 from circuitlp._model.exact import Exact
 from circuitlp._model.problem import Problem
-from circuitlp._model.result import Errors, Progress, Result, Status
+from circuitlp._model.result import Errors, Progress, Result, StageReport, Status
 from circuitlp._solver import Solver
 from circuitlp._solver.solve import solve  # by its module, or the manual would take it for that module
 
@@ -69,6 +69,7 @@ __all__ = [
     "Result",
     "Sensitivity",
     "Solver",
+    "StageReport",
     "Status",
     "circuit_imbalance",
     "conflict",

@@ -37,7 +37,7 @@ class Task:
     """Takes a point to the user's rows and columns, for callbacks."""
     widest_margin: float = WIDEST_MARGIN
     """A working set is kept only if its margin is less than this share of the columns."""
-    has_finish: bool = False
+    has_crossover: bool = False
     """Whether the caller can go on from a stall, which is then reported within tens of rounds, not hundreds."""
     handover: Callable[[Errors], bool] = lambda errors: False
     """Asked after each round that is not optimal. True ends the run as `NUMERICAL_ERROR`, with that round's point."""
@@ -78,7 +78,7 @@ def _iterate(columns: Columns, rows: Rows, task: Task, y: Vector, convergence: C
         if rounds is not None and task.handover(errors):
             convergence.best = columns.values(), duals
             return Status.NUMERICAL_ERROR, None
-        patient = not task.has_finish or rounds is None or not rounds.at_full_strength
+        patient = not task.has_crossover or rounds is None or not rounds.at_full_strength
         if convergence.stalled(patient=patient, centred=bool(rounds and rounds.centre)):
             return Status.NUMERICAL_ERROR, None
         if rounds is None:

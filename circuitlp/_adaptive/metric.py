@@ -17,8 +17,7 @@ from circuitlp._model.monitor import Monitor
 from circuitlp._native import kernels
 
 if TYPE_CHECKING:
-    from circuitlp._native.rounds import Factor
-    from circuitlp._native.rounds import Metric as Solver
+    from circuitlp._native.rounds import Factor, Metric
 
 # This share of each diagonal entry is added to it, so that dependent rows have a pivot.
 REGULARISATION = 1e-13
@@ -36,14 +35,14 @@ RETRY = 0.55
 TILE_AFTER = 100
 
 
-class Metric:
+class MetricChoice:
     """Chooses, and keeps from round to round, what the steps solve with."""
 
     def __init__(self, budget: float, monitor: Monitor) -> None:
         self._budget, self._monitor = budget, monitor
         self._face: Face | None = None
         self._factor: Factor | None = None
-        self._orders = Orders()
+        self._orders, self._kind = Orders(), ""
         self._lengths = self._extra = np.empty(0)
         self._step_cost = self._round_cost = self._spent = 0.0
         self._refused: tuple[int, float] | None = None  # the face's size and the allowance at the last failure
@@ -52,7 +51,7 @@ class Metric:
     def factored(self) -> bool:
         return self._factor is not None
 
-    def renew(self, work: WorkingSet, face: Face) -> tuple[Solver | None, Vector]:
+    def renew(self, work: WorkingSet, face: Face) -> tuple[Metric | None, Vector]:
         """The metric, or None if time ran out, and the face's step lengths that it holds for."""
         if not self.factored or face is not self._face:
             self._choose(work, face)
@@ -68,7 +67,9 @@ class Metric:
                 with suppress(MemoryError):
                     kernels.tile(face.A)
             return kernels.Diagonal(self._extra), lengths
+        self._monitor.doing("factoring")
         finished = self._factor.renew(lengths, self._extra, self._monitor.seconds_left())
+        self._monitor.doing(None)
         return self._factor if finished else None, lengths
 
     def account(self, steps: int) -> None:
@@ -89,13 +90,17 @@ class Metric:
         allowance = HYSTERESIS * max(earned, self._round_cost) if self.factored else earned
         retired, self._face, self._factor, self._round_cost = self._factor, face, None, 0.0
         if not 0 < m <= self._budget:
+            self._announce("diagonal, since factor_budget allows no factor")
             return
         if self._refused and n > RETRY * self._refused[0] and RETRY * earned < self._refused[1]:
             return
+        self._monitor.doing("ordering")
         try:
             self._set_up_factor(work, face, allowance, retired)
         except MemoryError:  # the diagonal metric needs next to nothing
             self._orders = Orders()
+            self._announce("diagonal, since memory ran out for the factor")
+        self._monitor.doing(None)
         self._refused = None if self.factored else (n, earned)
 
     def _set_up_factor(self, work: WorkingSet, face: Face, allowance: float, retired: Factor | None) -> None:
@@ -105,3 +110,14 @@ class Metric:
         if plan is not None and plan.fits(self._budget, allowance):
             self._factor = kernels.Factor(face.A, plan.border, *plan.tree, retired)
             self._round_cost = plan.cost
+            self._announce("Cholesky factor", f" of {plan.entries:,.0f} entries")
+        elif plan is not None and plan.entries > self._budget:
+            self._announce("diagonal, since the factor would pass factor_budget", f" with {plan.entries:,.0f} entries")
+        elif self._monitor.seconds_left() > 0:
+            self._announce("diagonal, since a factor would cost too much or pass factor_budget")
+
+    def _announce(self, kind: str, size: str = "") -> None:
+        """The log tells of each change of kind, but not of each new face."""
+        if kind != self._kind:
+            self._kind = kind
+            self._monitor.note(f"metric: {kind}{size}")

@@ -10,7 +10,7 @@ import numpy as np
 from circuitlp._adaptive.centre import Centre
 from circuitlp._adaptive.convergence import Convergence
 from circuitlp._adaptive.fixing import Face, Fixing
-from circuitlp._adaptive.metric import Metric
+from circuitlp._adaptive.metric import MetricChoice
 from circuitlp._adaptive.weights import PrimalWeight, reweigh
 from circuitlp._adaptive.working_set import Rows, WorkingSet
 from circuitlp._common.types import Vector
@@ -20,7 +20,7 @@ from circuitlp._model.result import Errors
 from circuitlp._native import kernels
 
 if TYPE_CHECKING:
-    from circuitlp._native.rounds import Metric as Solver
+    from circuitlp._native.rounds import Metric
 
 # With M ⪰ A D Aᵀ a step of 1 is safe, and the momentum stays stable up to 4/3.
 STEP_LENGTH = 1.28
@@ -60,7 +60,7 @@ class Rounds:
         self, work: WorkingSet, rows: Rows, row_scale: Vector, activity: Vector, budget: float, monitor: Monitor
     ) -> None:
         self.work, self._monitor = work, monitor
-        self._fixing, self._metric = Fixing(rows, activity), Metric(budget, monitor)
+        self._fixing, self._metric = Fixing(rows, activity), MetricChoice(budget, monitor)
         self._primal_weight = PrimalWeight(work, rows, row_scale, activity)
         self._steps = 0
         self.centre: Centre | None = None
@@ -123,7 +123,7 @@ class Rounds:
         return bool(self.centre) or convergence.kappa > self._kappa_for_centre
 
     def _descend(
-        self, face: Face, solver: Solver, lengths: Vector, residual: Vector, cost: Vector, *, centred: bool
+        self, face: Face, solver: Metric, lengths: Vector, residual: Vector, cost: Vector, *, centred: bool
     ) -> Move:
         work, metric, monitor = self.work, self._metric, self._monitor
         most = ROUND_STEPS if metric.factored else DIAGONAL_ROUND_STEPS

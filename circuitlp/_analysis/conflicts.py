@@ -23,7 +23,7 @@ from circuitlp._model.problem import Problem, minimising
 from circuitlp._model.rays import proves_infeasible
 from circuitlp._model.result import Outcome, Result, Status
 from circuitlp._solver import Solver, solve
-from circuitlp._solver.memory import measured
+from circuitlp._solver.in_memory import InMemory
 from circuitlp._solver.results import build_result
 from circuitlp._solver.run import Run
 
@@ -151,7 +151,8 @@ def conflict(problem: Problem, *, time_limit: float | None = None) -> Conflict:
         rows, (lower_bounds, upper_bounds) = np.flatnonzero(ray), _bounds_in_proof(model, ray)
 
     outcome = Outcome(first.status, first.x, first.y, ray, "" if ray is not None else first.message)
-    result = build_result(measured(model, outcome, 1), Run(options, 1, monitor), -1.0 if problem.maximize else 1.0)
+    run = Run(options, 1, monitor)
+    result = build_result(InMemory(model, run).answer(outcome), run, -1.0 if problem.maximize else 1.0)
     return Conflict(rows, lower_bounds, upper_bounds, not doubt, result, doubt, _problem=model)
 
 

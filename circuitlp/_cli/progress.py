@@ -1,4 +1,4 @@
-"""Callbacks that show a solve's rounds: as a log, or as a panel that a terminal redraws in place."""
+"""A panel of a solve's progress, which a terminal redraws in place."""
 
 from __future__ import annotations
 
@@ -7,7 +7,7 @@ import os
 from typing import TextIO
 
 from circuitlp._cli.common import say
-from circuitlp._model.result import Progress
+from circuitlp._model.result import Progress, labelled
 
 # Faster than the eye follows, and cheap over a slow connection.
 _REDRAW_SECONDS = 0.1
@@ -21,16 +21,6 @@ def can_redraw(stream: TextIO | None) -> bool:
     return stream is not None and stream.isatty() and os.environ.get("TERM") != "dumb"
 
 
-class Log:
-    """A line for each round."""
-
-    def __init__(self, stream: TextIO) -> None:
-        self._stream = stream
-
-    def __call__(self, progress: Progress) -> None:
-        say(f"{progress.HEADER}\n" * (progress.round == 1) + str(progress), self._stream)
-
-
 class Panel:
     """A bar for each error, which fills on a log scale as it falls from 1 to the tolerance, and one for fixing."""
 
@@ -38,34 +28,46 @@ class Panel:
         self._stream, self._tol = stream, tol
         self._full, self._empty = "█░" if (stream.encoding or "").lower().startswith("utf") else "#."
         self._latest: Progress | None = None
-        self._drawn_at = -math.inf
-        self._height = 0
+        self._activity, self._drawn_at, self._height = "", -math.inf, 0
 
-    def __call__(self, progress: Progress) -> None:
-        self._latest = progress
+    def show_round(self, progress: Progress) -> None:
+        self._latest, self._activity = progress, ""
         if progress.seconds >= self._drawn_at + _REDRAW_SECONDS:
-            self._draw(progress)
+            self._drawn_at = progress.seconds
+            self._draw()
+
+    def show_note(self, text: str) -> None:
+        """A note stays above the panel."""
+        self._activity = ""
+        self._draw(above=f"{text}\x1b[K\n")
+
+    def show_activity(self, text: str) -> None:
+        self._activity = text
+        self._draw()
 
     def finish(self) -> None:
-        if self._latest is not None:
-            self._draw(self._latest)
+        self._activity = ""
+        self._draw()
 
-    def _draw(self, progress: Progress) -> None:
+    def _draw(self, above: str = "") -> None:
         # A line that wrapped would throw off the count of lines to go back up.
         width = (os.get_terminal_size(self._stream.fileno()).columns or 80) - 1
-        bar = max(min(width - 20, _WIDEST_BAR), 0)
-        lines = [
-            f"round {progress.round:,}   {progress.steps:,} steps   {progress.seconds:.1f} s"
-            f"   objective {progress.objective:.10g}",
-            *(
-                f"  {name:<8}{size:>8.1e}  {self._bar(self._way_to_tolerance(size), bar)}"
-                for name, size in progress.errors._asdict().items()
-            ),
-            f"  {'fixed':<8}{progress.fixed:>8.0%}  {self._bar(progress.fixed, bar)}",
-        ]
+        lines = [self._activity] * bool(self._activity)
+        if (progress := self._latest) is not None:
+            bar = max(min(width - 32, _WIDEST_BAR), 0)
+            lines[:0] = [
+                f"round {progress.round:,}   {progress.steps:,} steps   {progress.seconds:.1f} s"
+                f"   objective {progress.objective:.10g}",
+                *(
+                    f"  {name:<20}{size:>8.1e}  {self._bar(self._way_to_tolerance(size), bar)}"
+                    for name, size in labelled(progress.errors).items()
+                ),
+                f"  {'fixed':<20}{progress.fixed:>8.0%}  {self._bar(progress.fixed, bar)}",
+            ]
         up = f"\x1b[{self._height}A" * bool(self._height)
-        say("\r\x1b[K" + up + "".join(f"{line[:width]}\x1b[K\n" for line in lines), self._stream, end="")
-        self._height, self._drawn_at = len(lines), progress.seconds
+        text = "".join(f"{line[:width]}\x1b[K\n" for line in lines)
+        say(f"\r\x1b[K{up}{above}{text}\x1b[J", self._stream, end="")
+        self._height = len(lines)
 
     def _way_to_tolerance(self, error: float) -> float:
         if error <= self._tol:

@@ -15,7 +15,7 @@ from pathlib import Path
 from typing import Any, TextIO
 
 from circuitlp._cli.common import Exit, add_model_arguments, complain, model_title, read_model, say, say_json
-from circuitlp._cli.progress import Log, Panel, can_redraw
+from circuitlp._cli.progress import Panel, can_redraw
 from circuitlp._cli.targets import check_output_file
 from circuitlp._common.atomic import atomic_write
 from circuitlp._common.extras import require
@@ -23,10 +23,11 @@ from circuitlp._formats.basis import read_basis, write_basis
 from circuitlp._formats.block_folder import is_block_folder, stored_nonzeros
 from circuitlp._formats.rationals import fraction_text
 from circuitlp._formats.solutions import read_start, write_solution
+from circuitlp._model.log import Log
 from circuitlp._model.options import METHODS, Options
 from circuitlp._model.problem import Problem
 from circuitlp._model.result import Result, Status, plot_result
-from circuitlp._solver import solve
+from circuitlp._solver.solve import solve_shown
 from circuitlp.columns import BlockProblem, open_blocks
 
 EXITS = {
@@ -69,20 +70,21 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("-o", "--output", metavar="FILE", help="save the solution: CSV if FILE ends in .csv, else JSON; - for stdout")
     add("--write-basis", metavar="FILE", help="save the optimal basis as an MPS basis file; implies --vertex")
     add("--plot", metavar="FILE", help="draw the convergence as .png, .svg or .pdf (needs the 'plot' extra)")
-    add("-v", "--verbose", action="store_true", help="a line for each round, on a terminal too")
+    add("-v", "--verbose", action="store_true", help="show the log in place of the panel")
     add("-q", "--quiet", action="store_true", help="show no progress")
     add_model_arguments(parser)
     parser.set_defaults(**asdict(Options()))
 
 
 def run(arguments: argparse.Namespace) -> Exit:
-    settings = _settings(arguments)
+    options = _options(arguments)
     _check_files(arguments)
     problem = _open_model(arguments)
+    start: object = None
     if arguments.start is not None:
-        settings["start"] = read_start(arguments.start, problem)
+        start = read_start(arguments.start, problem)
     elif arguments.read_basis is not None:
-        settings["start"] = read_basis(arguments.read_basis, problem, strict=False)
+        start = read_basis(arguments.read_basis, problem, strict=False)
     stream = sys.stderr if arguments.json or "-" in (arguments.output, arguments.write_basis) else sys.stdout
     title = model_title(problem, arguments)
     if not arguments.quiet:
@@ -90,8 +92,8 @@ def run(arguments: argparse.Namespace) -> Exit:
         sense = "maximise" if problem.maximize else "minimise"
         say(f"{title}: {sense}, {m:,} rows, {n:,} columns, {nonzeros:,} nonzeros", stream)
 
-    with _cluster(arguments.scheduler, settings), _display(arguments, stream) as callback, _termination_as_interrupt():
-        result = solve(problem, callback=callback, **settings)
+    with _cluster(arguments.scheduler) as client, _display(arguments, stream) as display, _termination_as_interrupt():
+        result = solve_shown(problem, options, display, None, start, client)
 
     # The summary comes first, so that a full disk does not take the answer with it.
     if arguments.json:
@@ -112,15 +114,14 @@ def run(arguments: argparse.Namespace) -> Exit:
     return EXITS[result.status]
 
 
-def _settings(arguments: argparse.Namespace) -> dict[str, Any]:
-    """The keywords for `solve`, checked before a large model is read."""
+def _options(arguments: argparse.Namespace) -> Options:
+    """The options of the solve, checked before a large model is read."""
     settings = {field.name: getattr(arguments, field.name) for field in fields(Options) if field.name != "verbose"}
     if arguments.vertex is False and (arguments.read_basis or arguments.write_basis):
         raise ValueError("--read-basis and --write-basis need pivots, which --no-vertex rules out")
     if arguments.write_basis is not None:
         settings["vertex"] = True
-    Options(**settings)
-    return settings
+    return Options(**settings)
 
 
 def _open_model(arguments: argparse.Namespace) -> Problem | BlockProblem:
@@ -154,14 +155,13 @@ def _check_files(arguments: argparse.Namespace) -> None:
             check_output_file(flag, path, _SUFFIXES[flag])
 
 
-def _cluster(address: str | None, settings: dict[str, Any]) -> Any:
-    """Put a client into the settings, and return it as the context that closes it."""
+def _cluster(address: str | None) -> Any:
+    """A context that gives a client or None, and closes it."""
     if address is None:
         return nullcontext()
     if not address.strip():
         raise ValueError("--scheduler needs an address, such as tcp://host:8786")
-    settings["client"] = require("distributed", "dask").Client(address, set_as_default=False)
-    return settings["client"]
+    return require("distributed", "dask").Client(address, set_as_default=False)
 
 
 def _size(problem: Problem | BlockProblem) -> tuple[int, int, int]:
@@ -175,7 +175,7 @@ def _display(arguments: argparse.Namespace, stream: TextIO) -> Iterator[Log | Pa
     if arguments.quiet:
         yield None
     elif arguments.verbose or not can_redraw(stream):
-        yield Log(stream)
+        yield Log(lambda line: say(line, stream))
     else:
         panel = Panel(stream, arguments.tol)
         # Warnings wait until the end, since the panel would draw over them.
@@ -224,6 +224,7 @@ def _summary(problem: Problem | BlockProblem, result: Result) -> dict[str, Any]:
         "exact_objective": _exact_objective(result),
         "rounds": len(result.history),
         "seconds": result.seconds,
+        "stages": [asdict(stage) for stage in result.stages],
         "method": result.method,
         "tol": result.tol,
         "message": result.message,

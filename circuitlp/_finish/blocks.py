@@ -16,7 +16,7 @@ from circuitlp._model.problem import Problem
 from circuitlp._model.rays import cleanings, improving_proof, is_farkas_ray
 from circuitlp._model.result import Outcome, Status
 from circuitlp._sources.blocks import BlockColumns
-from circuitlp._sources.values import SparseOutcome, Values, distinct, locate
+from circuitlp._sources.values import Values, distinct, locate
 
 # If the columns outside the working set seem to have under this share of a row's terms, they have none.
 ROUNDING = 1e-13
@@ -37,7 +37,7 @@ class BlockFinish:
         self._columns, self._row_bounds, self._units = columns, row_bounds, units
         self._margin, self._monitor, self._tol = margin, monitor, tol
 
-    def from_point(self, x: Values, y: Vector, work: float = math.inf) -> SparseOutcome | None:
+    def from_point(self, x: Values, y: Vector, work: float = math.inf) -> Outcome | None:
         """An optimal basis, a checked ray or the time limit. None if a working set needs more `work`, or all fails."""
         sums, ids = self._price(x, y)
         basis = None
@@ -51,20 +51,20 @@ class BlockFinish:
                 return None
             assert end.basis is not None
             if basis is not None and end.status == Status.OPTIMAL and _is_same(basis, end.basis, model):
-                return SparseOutcome(end.status, x, y, basis=(ids, end.basis))
+                return Outcome(end.status, x, y, basis=(ids, end.basis))
             x, y = x.updated(ids, end.x), end.y
             if end.status == Status.TIME_LIMIT:
-                return SparseOutcome(end.status, x, y)
+                return Outcome(end.status, x, y)
             if end.status == Status.UNBOUNDED and end.ray is not None:
                 ray = improving_proof(model, end.ray, 1)
-                return None if ray is None else SparseOutcome(end.status, x, y, Values.of(ids, ray))
+                return None if ray is None else Outcome(end.status, x, y, Values.of(ids, ray))
             if end.ray is not None and (ray := self._farkas_proof(end.ray)) is not None:
-                return SparseOutcome(end.status, x, y, ray)
+                return Outcome(end.status, x, y, ray)
 
             sums, selected = self._price(x, y) if end.ray is None else self._price_against(x, end.ray)
             wider = distinct(ids, selected)
             if len(wider) == len(ids):
-                return SparseOutcome(end.status, x, y, basis=(ids, end.basis)) if end.ray is None else None
+                return Outcome(end.status, x, y, basis=(ids, end.basis)) if end.ray is None else None
             basis, ids = self._widened(end, ids, wider, x), wider
 
     def _price(self, x: Values, y: Vector) -> tuple[PricingSums, Ids]:

@@ -21,9 +21,9 @@ _STATUSES = {
     "limit": Status.TIME_LIMIT,
     "stalled": Status.NUMERICAL_ERROR,
 }
-# A miss or a wrong sign under this is the rounding of a basic solution, as far as counting them goes.
+# An infeasibility under this is the rounding of a basic solution, as far as counting them goes.
 NEGLIGIBLE = 1e-7
-# The Python calls that set up a kernel and count its faults take some tenths of a millisecond.
+# The Python calls that set up a kernel and count its infeasibilities take some tenths of a millisecond.
 CALL_WORK = 3e5
 
 
@@ -72,12 +72,14 @@ class KeptSimplex:
             self._simplex.set_bounds(variables.astype(np.int32), lower, upper)
 
     def pivot(self, monitor: Monitor, tol: float, work: float) -> Outcome:
-        """Go on for so much `work`. The outcome is a claim, yet to be checked; TIME_LIMIT stands for either limit."""
+        """Go on for so much `work`. The outcome is yet to be checked; TIME_LIMIT stands for either limit."""
         simplex, model, (cost, bound) = self._simplex, self._model, self._scales
         pivots, began = simplex.pivots, monitor.seconds()
         try:
+            monitor.doing("simplex", lambda: simplex.pivots - pivots)
             ending = simplex.solve(seconds=monitor.seconds_left(), work=work, tolerance=pivot_tolerance(tol))
         finally:
+            monitor.doing(None)
             monitor.pivots += simplex.pivots - pivots
             monitor.finish_seconds += monitor.seconds() - began
         x, y = simplex.point()
@@ -86,8 +88,8 @@ class KeptSimplex:
         ray = simplex.ray() if ending in ("infeasible", "unbounded") else None
         return Outcome(_STATUSES[ending], x, y, ray, basis=simplex.basis())
 
-    def faults(self) -> int:
-        """How many basic variables miss a bound, and how many reduced costs have the wrong sign."""
+    def infeasibilities(self) -> int:
+        """The number of primal and of dual infeasibilities, added up."""
         (x, y), status, (cost, bound) = self._simplex.point(), self._simplex.basis(), self._scales
         A, lower, upper = self._model.A, self.numbers.lower / bound, self.numbers.upper / bound
         value: Vector = np.concatenate([x, A @ x])

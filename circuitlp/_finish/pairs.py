@@ -11,9 +11,9 @@ from circuitlp._finish.network import Graph
 from circuitlp._model.costs import Costs
 from circuitlp._model.errors import unit
 from circuitlp._model.monitor import Monitor
-from circuitlp._model.result import Status
+from circuitlp._model.result import Outcome, Status
 from circuitlp._sources.pairs import PairColumns
-from circuitlp._sources.values import SparseOutcome, Values, distinct, locate
+from circuitlp._sources.values import Values, distinct, locate
 
 # A reduced cost of this share of its terms may be their rounding, and so may a flow of this share of its masses. Half
 # a unit never is.
@@ -28,14 +28,14 @@ class Transport(NamedTuple):
     costs: Costs
     largest_cost: float
 
-    def pivot_on_all(self, x: Values, y: Vector, monitor: Monitor) -> SparseOutcome:
+    def pivot_on_all(self, x: Values, y: Vector, monitor: Monitor) -> Outcome:
         """Pivot on all pairs, from any point."""
         n, m = self.costs.shape
         cost = self.costs.sources.ravel() if self.costs.stored else self.costs.at(*np.divmod(np.arange(n * m), m))
         ids = (cost < np.inf).nonzero()[0]
         return self._pivot(ids, cost[ids], x.at(ids), y, monitor)
 
-    def finish(self, columns: PairColumns, x: Values, y: Vector, margin: int, monitor: Monitor) -> SparseOutcome:
+    def finish(self, columns: PairColumns, x: Values, y: Vector, margin: int, monitor: Monitor) -> Outcome:
         """Pivot from the point of the rounds, until no pair is left that would improve the plan."""
 
         def select(x: Values, y: Vector) -> Ids:
@@ -56,14 +56,14 @@ class Transport(NamedTuple):
                 return plan
             ids = distinct(ids, new)
 
-    def _improves(self, ids: Ids, plan: SparseOutcome) -> bool:
+    def _improves(self, ids: Ids, plan: Outcome) -> bool:
         i, j = np.divmod(ids, len(self.b))
         if isinstance(plan.ray, np.ndarray):
             return bool((plan.ray[i] + plan.ray[len(self.a) + j] > 0).any())
         u, v = plan.y[i], plan.y[len(self.a) + j]
         return bool((u + v - self.costs.at(i, j) > np.minimum(ROUNDING * (np.abs(u) + np.abs(v)), 0.5)).any())
 
-    def _pivot(self, ids: Ids, cost: Vector, flow: Vector, y: Vector, monitor: Monitor) -> SparseOutcome:
+    def _pivot(self, ids: Ids, cost: Vector, flow: Vector, y: Vector, monitor: Monitor) -> Outcome:
         """Trees are left unjoined, at the potentials nearest y, since those suit the pairs that are not here."""
         n, m = self.costs.shape
         tail = ids // m
@@ -78,4 +78,4 @@ class Transport(NamedTuple):
         ray = None if end.ray is None else signs * end.ray + 0.0
         used, x = Values.of(None, end.flow)
         real = x > np.minimum(ROUNDING * np.minimum(masses[tail[used]], masses[head[used]]), 0.5)
-        return SparseOutcome(end.status, Values(ids[used[real]], x[real]), signs * end.potential, ray)
+        return Outcome(end.status, Values(ids[used[real]], x[real]), signs * end.potential, ray)

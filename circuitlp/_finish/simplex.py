@@ -69,11 +69,14 @@ class Finish:
         )
         try:
             ending = "limit"
+            monitor.doing("crossover", lambda: simplex.pivots)
             if prepare(simplex):
+                monitor.doing("simplex", lambda: simplex.pivots)
                 seconds = monitor.seconds_left()
                 ending = simplex.solve(seconds=seconds, work=work, tolerance=self._tolerance)
             return self._outcome(simplex, ending)
         finally:
+            monitor.doing(None)
             monitor.pivots += simplex.pivots
             monitor.work += simplex.work
             monitor.finish_seconds += monitor.seconds() - began

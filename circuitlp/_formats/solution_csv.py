@@ -22,6 +22,7 @@ from circuitlp._model.result import Errors, Status
 from circuitlp._native.readers import Malformed
 
 _HEADER = ("kind", "name", "value", "dual", "ray", "text")
+_KINDS = ("column", "row", "stage")
 _EXACT_HEADER = ("exact_value", "exact_dual", "exact_ray")
 
 # People put a title and a few remarks above a table, but not this many.
@@ -51,6 +52,9 @@ def csv_text(saved: Saved, model_name: str, activities: Vector) -> Iterator[str]
     lines = [csv_line(header)]
     lines += [csv_line(("info", name, "", "", "", as_text(text), *padding)) for name, text in texts.items()]
     lines += [csv_line(("info", name, value, "", "", "", *padding)) for name, value in numbers.items()]
+    for stage in result.stages:
+        text = f"{stage.outcome}: {stage.detail}" if stage.detail else stage.outcome
+        lines.append(csv_line(("stage", as_text(stage.name), stage.seconds, "", "", as_text(text), *padding)))
     ray_kind = "row" if result.status == Status.INFEASIBLE else "column"
     for kind, names, values, duals, fractions in (
         ("column", column_names, result.x, result.reduced_costs, [exact.get("x"), None]),
@@ -73,12 +77,14 @@ def _texts(texts: Sequence[str] | None) -> list[str] | None:
 
 def parse_csv(text: str) -> Saved:
     info, tables = _tables(text)
+    stages = tables.pop("stage")
     check_format(info)
     inner = info["version"] >= 2  # version 1 put an apostrophe at the start only
     document: dict[str, Any] = dict(info)
     document |= {key: from_text("'" + value, inner) for key, value in info.items() if isinstance(value, str)}
     document |= dict.fromkeys(("history", "certificate", "trace"))
     document["errors"] = {name: info.get(f"{name}_error") for name in Errors._fields}
+    document["stages"] = [_stage(*cells) for cells in zip(stages["name"], stages["value"], stages["text"], strict=True)]
     for kind, table in tables.items():
         if info.get(f"{kind}s") != (count := len(table["name"])):
             raise Malformed(0, f"its {count:,} {kind}s are not as many as it declares; it may have been cut short")
@@ -101,12 +107,17 @@ def parse_csv(text: str) -> Saved:
     return from_document(document)
 
 
+def _stage(name: str, seconds: float, text: str) -> dict[str, Any]:
+    outcome, _, detail = from_text(text.strip(), True).partition(": ")
+    return {"name": from_text(name.strip(), True), "seconds": seconds, "outcome": outcome, "detail": detail}
+
+
 def _tables(text: str) -> tuple[dict[str, Any], dict[str, dict[str, list[Any]]]]:
-    """The lines of kind info by name, and for the columns and the rows a list under each heading."""
+    """The lines of kind info by name, and for each other kind a list under each heading."""
     start, separator, header = _header(text)
     blank = dict.fromkeys(_HEADER + _EXACT_HEADER, "")
     info: dict[str, Any] = {}
-    tables: dict[str, dict[str, list[Any]]] = {kind: {key: [] for key in blank} for kind in ("column", "row")}
+    tables: dict[str, dict[str, list[Any]]] = {kind: {key: [] for key in blank} for kind in _KINDS}
     for position, cells in records(text, start, separator):
         try:
             if any(map(str.strip, cells[len(header) :])):
@@ -126,9 +137,9 @@ def _enter(cells: dict[str, Any], info: dict[str, Any], tables: dict[str, dict[s
             raise ValueError(f"{key[:60]!r} is given twice")
         info[key] = cells["text"].strip().removeprefix("'") or cells["value"]
     elif kind not in tables:
-        raise ValueError(f"the kind must be info, column or row, not {kind[:60]!r}")
-    elif cells["value"] is None or cells["dual"] is None:
-        raise ValueError(f"{kind} {name[:60]!r} needs a value and a dual")
+        raise ValueError(f"the kind must be info, stage, column or row, not {kind[:60]!r}")
+    elif cells["value"] is None or (cells["dual"] is None and kind != "stage"):
+        raise ValueError(f"{kind} {name[:60]!r} needs a value" + " and a dual" * (kind != "stage"))
     elif len(tables[kind]["name"]) == info.get(f"{kind}s"):
         raise ValueError(f"there are more {kind}s than the file declares")
     else:

@@ -16,12 +16,12 @@ from circuitlp._formats.versions import version_fault
 from circuitlp._model.basis import Basis, BasisStatus
 from circuitlp._model.certificate import Certificate, Level
 from circuitlp._model.exact import Exact
-from circuitlp._model.result import Errors, Progress, Result, Status
+from circuitlp._model.result import Errors, Progress, Result, StageReport, Status
 from circuitlp._native.readers import Malformed
 
 FORMAT = "circuitlp-solution"
-# Version 2 added basis, exact, pivots and finish_seconds. A field that a file lacks takes its default.
-VERSION = 2
+# Version 2 added basis, exact, pivots and finish_seconds, and 3 stages. A field that a file lacks takes its default.
+VERSION = 3
 
 _STATUS_WORDS = {status.name.lower(): status for status in BasisStatus}
 
@@ -195,6 +195,7 @@ _CONVERTERS: dict[str, Callable[[Any], Any]] = {
     "basis": _basis,
     "exact": _exact,
     "history": lambda rounds: tuple(_record(Progress, values) for values in rounds),
+    "stages": lambda stages: tuple(_record(StageReport, values) for values in stages),
     "certificate": _certificate,
     "trace": _trace,
     **dict.fromkeys(("x", "y", "reduced_costs", "ray"), _vector),

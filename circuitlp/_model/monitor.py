@@ -1,32 +1,36 @@
-"""Limits, the callback and the log of one solve, kept apart from the mathematics."""
+"""Limits, the callback and the record of one solve, kept apart from the mathematics."""
 
 from __future__ import annotations
 
-import logging
 import math
 from collections.abc import Callable
 from dataclasses import replace
 from time import perf_counter
 
-from circuitlp._common.types import Vector
+from circuitlp._common.types import Sparse, Vector
+from circuitlp._model.log import Audience, Display, displays_for
 from circuitlp._model.options import Options
-from circuitlp._model.result import Errors, Progress, Status
+from circuitlp._model.result import Errors, Progress, StageReport, Status
 
 Callback = Callable[[Progress], object]
 
-_log = logging.getLogger("circuitlp")
-
 
 class Monitor:
-    """A method adds to `steps`, calls `report` after each round and ends when `stop` gives a status."""
+    """A method adds to `steps`, calls `report` after each round and ends when `stop` gives a status.
 
-    def __init__(self, options: Options, callback: Callback | None = None, sense: float = 1.0) -> None:
+    The log is shown only inside a `with` block.
+    """
+
+    def __init__(
+        self, options: Options, callback: Callback | None = None, sense: float = 1.0, display: Display | None = None
+    ) -> None:
         self.steps = 0
         self.work = 0.0
-        """The work of rounds and finish so far, counted in units of about a nanosecond."""
+        """The work of rounds and pivots so far, counted in units of about a nanosecond."""
         self.pivots = 0
         self.finish_seconds = 0.0
         self.history: list[Progress] = []
+        self.stages: list[StageReport] = []
         self.in_users_rows: Callable[[Vector], Vector] | None = None
         """Widens y for the callback, while some of the user's rows are set aside."""
         self._options = options
@@ -34,6 +38,20 @@ class Monitor:
         self._sense = sense
         self._began = perf_counter()
         self._interrupted = False
+        self._display = display
+        self._audience: Audience | None = None
+        self._stage: tuple[str, float, list[str]] | None = None
+        self._activity: tuple[str | None, Callable[[], int] | None] = None, None
+
+    def __enter__(self) -> Monitor:
+        if displays := displays_for(self._options.verbose, self._display):
+            self._audience = Audience(displays, self._describe)
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        if self._audience:
+            self._audience.close()
+            self._audience = None
 
     @property
     def has_callback(self) -> bool:
@@ -62,6 +80,44 @@ class Monitor:
             return Status.STEP_LIMIT
         return Status.TIME_LIMIT if self.seconds_left() <= 0 else None
 
+    def begin_stage(self, name: str) -> None:
+        self._stage = name, perf_counter(), []
+
+    def end_stage(self, outcome: str) -> None:
+        if self._stage is not None:
+            (name, began, notes), self._stage = self._stage, None
+            self.stages.append(stage := StageReport(name, perf_counter() - began, str(outcome), "; ".join(notes)))
+            if self._audience:
+                self._audience.show(lambda display: display.show_note(f"{name}: {outcome}, {stage.seconds:.2f} s"))
+
+    def note(self, text: str) -> None:
+        """Say something of the stage that is running, in the log and in its report."""
+        if self._stage is not None:
+            self._stage[2].append(text)
+        if self._audience:
+            self._audience.show(lambda display: display.show_note(text))
+
+    def note_reduction(self, before: Sparse, after: Sparse) -> None:
+        sizes = zip(
+            (*after.shape, after.nnz), (*before.shape, before.nnz), ("rows", "columns", "nonzeros"), strict=True
+        )
+        self.note("presolve leaves " + ", ".join(f"{left:,} of {had:,} {kind}" for left, had, kind in sizes))
+
+    def doing(self, activity: str | None, pivots: Callable[[], int] | None = None) -> None:
+        """Name what the log should say if it takes long. None stands for the stage itself."""
+        self._activity = activity, pivots
+
+    def _describe(self) -> str:
+        (activity, pivots), stage = self._activity, self._stage
+        count = f", {self.pivots + pivots():,} pivots" if pivots else ""
+        return f"{activity or (stage[0] if stage else 'checking')}{count}, {self.seconds():.0f} s"
+
+    def report_pivots(
+        self, objective: float, errors: Errors, fixed: float, point: Callable[[], tuple[Vector, Vector]]
+    ) -> None:
+        """A run of pivots counts as one round."""
+        self.report(objective, errors, fixed, self.history[-1].kappa if self.history else 1.0, point)
+
     def report(
         self, objective: float, errors: Errors, fixed: float, kappa: float, point: Callable[[], tuple[Vector, Vector]]
     ) -> None:
@@ -69,11 +125,8 @@ class Monitor:
         number = len(self.history) + 1
         progress = Progress(number, self.steps, self.seconds(), self._sense * objective, errors, fixed, kappa)
         self.history.append(progress)
-        if self._options.verbose or _log.isEnabledFor(logging.INFO):
-            for line in [Progress.HEADER] * (number == 1) + [str(progress)]:
-                _log.info(line)
-                if self._options.verbose:
-                    print(line, flush=True)
+        if self._audience:
+            self._audience.show(lambda display: display.show_round(progress))
 
         def users_point() -> tuple[Vector, Vector]:
             x, y = point()

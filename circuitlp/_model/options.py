@@ -48,6 +48,12 @@ class Options:
             self._expect("vertex", self.vertex is not False, "True or None with exact=True, whose answer is a vertex")
             object.__setattr__(self, "vertex", True)
 
+    def at_a_vertex(self) -> Options:
+        """The same with `vertex` true. It skips the checks, which would take a tenth of a small re-solve."""
+        other = object.__new__(Options)
+        vars(other).update(vars(self), vertex=True)
+        return other
+
     def _expect(self, name: str, holds: bool, wanted: str) -> None:
         if not holds:
             raise ValueError(f"{name} must be {wanted}, not {getattr(self, name)!r}")

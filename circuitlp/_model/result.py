@@ -8,7 +8,7 @@ from enum import StrEnum
 from typing import Any, ClassVar, NamedTuple
 
 from circuitlp._common.public import public
-from circuitlp._common.types import Statuses, Vector
+from circuitlp._common.types import Vector
 from circuitlp._model.basis import Basis
 from circuitlp._model.exact import Exact
 from circuitlp._report.plot import plot_history
@@ -29,11 +29,18 @@ class Status(StrEnum):
 
 @public("circuitlp")
 class Errors(NamedTuple):
-    """The worst row against its own bound, the worst column against its own cost, and the relative duality gap."""
+    """The relative primal infeasibility (`rows`), dual infeasibility (`columns`) and duality gap."""
 
     rows: float
     columns: float
     gap: float
+
+
+ERROR_LABELS = ("primal infeasibility", "dual infeasibility", "gap")
+
+
+def labelled(errors: Errors) -> dict[str, float]:
+    return dict(zip(ERROR_LABELS, errors, strict=True))
 
 
 @public("circuitlp")
@@ -54,16 +61,30 @@ class Progress:
     """Call it inside a callback for the current x and y. It is None in the history."""
 
     HEADER: ClassVar[str] = (
-        f"{'round':>6} {'steps':>9} {'objective':>19} {'rows':>8} {'columns':>8} {'gap':>8} {'fixed':>6} {'seconds':>8}"
+        f"{'round':>6} {'steps':>9} {'objective':>19} {'primal inf':>11} {'dual inf':>9} {'gap':>8} {'fixed':>6}"
+        f" {'seconds':>8}"
     )
     """The titles above ``str(progress)``, which is the round's line in the log."""
 
     def __str__(self) -> str:
         rows, columns, gap = self.errors
         return (
-            f"{self.round:>6} {self.steps:>9} {self.objective:>19.11g} {rows:>8.1e} {columns:>8.1e} {gap:>8.1e}"
+            f"{self.round:>6} {self.steps:>9} {self.objective:>19.11g} {rows:>11.1e} {columns:>9.1e} {gap:>8.1e}"
             f" {self.fixed:>6.0%} {self.seconds:>8.2f}"
         )
+
+
+@public("circuitlp")
+@dataclass(frozen=True)
+class StageReport:
+    """One stage of a solve, as `Result.stages` lists it."""
+
+    name: str
+    seconds: float
+    outcome: str
+    """A status if the stage proved one or met a limit, and otherwise why the solve went on."""
+    detail: str = ""
+    """What the log said of it, such as presolve's reduction or the metric of the rounds."""
 
 
 class Deferred(NamedTuple):
@@ -121,9 +142,11 @@ class Result:
     basis: Basis | None = None
     """Each column's and row's status, if the solve ended at an optimal vertex."""
     pivots: int = 0
-    """Changes of basis in the finish."""
+    """Changes of basis, in crossover and the simplex method."""
     finish_seconds: float = 0.0
-    """The part of `seconds` that the finish took."""
+    """The part of `seconds` that crossover, the simplex method and exact arithmetic took."""
+    stages: tuple[StageReport, ...] = ()
+    """What ran, in order."""
 
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"bound": self.bound}
@@ -134,9 +157,11 @@ class Result:
             lines.append(("objective", f"{self.objective:.12g}"))
             if self.bound is not None:
                 lines.append(("bound", f"{self.bound:.12g}"))
-            lines.append(("errors", ", ".join(f"{name} {size:.1e}" for name, size in self.errors._asdict().items())))
+            lines.append(("errors", ", ".join(f"{name} {size:.1e}" for name, size in labelled(self.errors).items())))
         pivots = f", {self.pivots:,} pivots" * (self.pivots > 0)
         lines.append(("work", f"{self.steps:,} steps in {len(self.history):,} rounds{pivots}, {self.seconds:.3g} s"))
+        if self.stages:
+            lines.append(("stages", ", ".join(f"{stage.name} {stage.seconds:.2g} s" for stage in self.stages)))
         if self.message:
             lines.append(("note", self.message))
         return "\n".join(f"{name:<10} {text}" for name, text in lines)
@@ -151,7 +176,7 @@ class Result:
 
 def plot_result(result: Result, title: str) -> Any:
     history = result.history
-    errors = {name: [progress.errors[k] for progress in history] for k, name in enumerate(Errors._fields)}
+    errors = {name: [progress.errors[k] for progress in history] for k, name in enumerate(ERROR_LABELS)}
     steps, fixed = [progress.steps for progress in history], [progress.fixed for progress in history]
     return plot_history(steps, errors, fixed, result.tol, title)
 
@@ -161,12 +186,13 @@ class Outcome:
     """What a method hands back to the pipeline, for the minimising model that it was given."""
 
     status: Status
-    x: Vector
+    x: Any
+    """A vector, or `Values` where the columns are not all in memory. So is a ray over the columns."""
     y: Vector
-    ray: Vector | None = None
+    ray: Any = None
     message: str = ""
     certificate: Any = None
     trace: Sequence[Any] = ()
     exact: Exact | None = None
-    basis: Statuses | None = None
-    """Of the columns and then the rows."""
+    basis: Any = None
+    """The statuses of the columns and then the rows. For blocks, a pair of the working set's ids and such statuses."""

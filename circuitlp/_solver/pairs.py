@@ -1,9 +1,8 @@
-"""Solving a transport problem: start from a coarser one, run the rounds, and finish with pivots."""
+"""Solving a transport problem: start from a coarser one, run the rounds, and cross over."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
@@ -23,11 +22,13 @@ from circuitlp._model.pairs import PairProblem
 from circuitlp._model.rays import is_farkas_ray
 from circuitlp._model.result import Errors, Outcome, Status
 from circuitlp._solver.coarse import Groups, refine
-from circuitlp._solver.run import Answer, Run, Source
-from circuitlp._solver.streamed import measure_outcome, needs_all_columns, run_from, starting_point, why_no_vertex
+from circuitlp._solver.plan import run_plan
+from circuitlp._solver.run import Answer, Run
+from circuitlp._solver.state import State
+from circuitlp._solver.streamed import Streamed, measure_point, run_from, starting_point
 from circuitlp._solver.support import Support
 from circuitlp._sources.pairs import PairColumns
-from circuitlp._sources.values import SparseOutcome, Values, no_values
+from circuitlp._sources.values import Values, no_values
 
 # A side of more points than this is coarsened, into groups of GROUP.
 COARSEST, GROUP = 100, 4
@@ -41,76 +42,82 @@ HANDOVER = 0.1
 
 
 def solve_pairs(problem: PairProblem, run: Run) -> Answer:
-    support, monitor = Support(problem, run.threads), run.monitor
-    transport = Transport(support.a, support.b, support.costs, problem._largest_cost)
-    columns = PairColumns(support.costs, problem._forbids, run.threads, run.client, monitor)
-
-    def restore(x: Values, y: Vector) -> tuple[Any, Vector]:
-        x, y = support.restore(x, y)
-        return _plan(x, problem), y
-
-    end = _outcome(transport, problem._forbids, columns, run, *support.reduce(*starting_point(run.start)), restore)
+    support = Support(problem, run.threads)
+    source = OfPairs(problem, support, run)
+    end, columns = run_plan(source).outcome(), source.columns
+    (x, y), ray = support.restore(end.x, end.y), end.ray if isinstance(end.ray, np.ndarray) else None
     if not support.is_whole:
-        x, y = support.restore(end.x, end.y)
-        end = end._replace(x=x, y=y, ray=support.ray(end.ray) if isinstance(end.ray, np.ndarray) else None)
-        columns = PairColumns(problem._costs, problem._forbids, run.threads, run.client, monitor)
-    objective, errors = measure_outcome(columns, _rows(problem.a, problem.b, problem._largest_cost), end)
-    plan: Any = _plan(end.x, problem)
-    if monitor.finish_seconds and end.status == Status.OPTIMAL:
-        monitor.report(objective, errors, 1 - plan.nnz / columns.count, 1.0, lambda: (plan, end.y))
-    ray = end.ray if isinstance(end.ray, np.ndarray) else None
-    return Answer(Outcome(end.status, plan, end.y, ray, end.message), objective, errors, None)
+        ray = None if ray is None else support.ray(ray)
+        columns = PairColumns(problem._costs, problem._forbids, run.threads, run.client, run.monitor)
+    objective, errors = measure_point(columns, _rows(problem.a, problem.b, problem._largest_cost), x, y)
+    return Answer(Outcome(end.status, _plan(x, problem), y, ray, end.message), objective, errors, None)
 
 
-OF_PAIRS = Source(solve_pairs, lacks=needs_all_columns)
-
-
-def _outcome(
-    transport: Transport,
-    forbids: bool,
-    columns: PairColumns,
-    run: Run,
-    x: Values | None,
-    y: Vector | None,
-    restore: Callable[[Values, Vector], tuple[Any, Vector]],
-) -> SparseOutcome:
+class OfPairs(Streamed):
     """The pivots always cost less than the rounds that they replace, so they are left out only on request."""
-    (a, b, costs, largest_cost), options, monitor = transport, run.options, run.monitor
-    rows, pivots = _rows(a, b, largest_cost), options.vertex is not False
-    if _pivots_at_once(costs, options):
-        rough = SparseOutcome(
-            Status.NUMERICAL_ERROR, no_values() if x is None else x, np.zeros(len(rows.lower)) if y is None else y
-        )
-        if monitor.has_callback:  # it is shown the start, so that it can stop the solve
-            objective, errors = measure_outcome(columns, rows, rough)
-            monitor.report(objective, errors, 0.0, 1.0, lambda: restore(rough.x, rough.y))
-        if limit := monitor.stop():
-            return rough._replace(status=limit)
-        end = _finished(transport, columns, rows, run, rough)
-        if end.status != Status.NUMERICAL_ERROR:
-            return end
-    # Groups are formed by costs and get their mean, which forbidden pairs and huge costs both spoil.
-    if x is None and not forbids and not costs.has_outliers(largest_cost):
-        x, coarse_y = _coarse_start(transport, run)
-        y = coarse_y if y is None else y
 
-    task = Task(options.tol, options.factor_budget, monitor, restore=restore)
-    x = no_values() if x is None else x
-    if pivots:
-        rough = run_from(columns, _rough(rows), replace(task, has_finish=True, handover=_is_near_vertex), x, y)
-        if rough.status not in (Status.OPTIMAL, Status.NUMERICAL_ERROR):
-            return rough
-        end = _finished(transport, columns, rows, run, rough)
-        if end.status != Status.NUMERICAL_ERROR:
-            return end
-        x, y = rough.x, rough.y
-    end = run_from(columns, rows, task, x, y)
-    if end.status == Status.NUMERICAL_ERROR and forbids:  # a stall may hide infeasibility
-        free = Costs.of_matrix(np.where(costs.sources < np.inf, 0.0, np.inf))
-        costless = PairColumns(free, True, run.threads, run.client, monitor)
-        search = run_from(costless, rows._replace(offset=1.0), task, no_values(), None)
-        return search if search.status == Status.INFEASIBLE else end
-    return end._replace(message=why_no_vertex(monitor)) if pivots and end.status == Status.OPTIMAL else end
+    columns: PairColumns
+
+    def __init__(self, problem: PairProblem, support: Support, run: Run) -> None:
+        self._transport = Transport(support.a, support.b, support.costs, problem._largest_cost)
+        self._forbids, rows = problem._forbids, _rows(support.a, support.b, problem._largest_cost)
+        self.columns = PairColumns(support.costs, problem._forbids, run.threads, run.client, run.monitor)
+        self._given = x, y = support.reduce(*starting_point(run.start))
+
+        def restore(x: Values, y: Vector) -> tuple[Any, Vector]:
+            x, y = support.restore(x, y)
+            return _plan(x, problem), y
+
+        start = no_values() if x is None else x, np.zeros(len(rows.lower)) if y is None else y
+        super().__init__(run, rows, start, restore)
+        self.hands_over = run.options.vertex is not False
+
+    def proof(self, candidate: Outcome) -> Vector | None:
+        ray, rows = candidate.ray, self.rows
+        holds = isinstance(ray, np.ndarray) and is_farkas_ray(self.columns.price_ray(ray), ray, rows.lower, rows.upper)
+        return ray if holds else None
+
+    def direct_simplex(self, state: State, work: float) -> Outcome:
+        return self.stopped_at_start() or self._pivot(*self.start())
+
+    def coarse_start(self, state: State) -> None:
+        x, y = _coarse_start(self._transport, self.run)
+        self._start = x, self._start[1] if y is None or self._given[1] is not None else y
+
+    def rounds(self, state: State) -> Outcome:
+        if not self.hands_over:
+            return super().rounds(state)
+        task = replace(self.task, has_crossover=True, handover=_is_near_vertex)
+        return run_from(self.columns, _rough(self.rows), task, *self.start())
+
+    def crossover(self, state: State, work: float) -> Outcome:
+        return self._pivot(state.latest.x, state.latest.y)
+
+    def feasibility(self, state: State) -> Outcome | None:
+        if not self._forbids:
+            return None
+        free, run = Costs.of_matrix(np.where(self._transport.costs.sources < np.inf, 0.0, np.inf)), self.run
+        costless = PairColumns(free, True, run.threads, run.client, run.monitor)
+        return run_from(costless, self.rows._replace(offset=1.0), self.task, no_values(), None)
+
+    def is_small(self) -> bool:
+        return _pivots_at_once(self._transport.costs, self.run.options)
+
+    def can_coarsen(self) -> bool:
+        """Groups are formed by costs and get their mean, which forbidden pairs and huge costs both spoil."""
+        *_, costs, largest_cost = self._transport
+        is_cold = self._given[0] is None
+        return is_cold and max(costs.shape) > COARSEST and not self._forbids and not costs.has_outliers(largest_cost)
+
+    def unasked_work(self) -> float:
+        return math.inf
+
+    def _pivot(self, x: Values, y: Vector) -> Outcome:
+        """The pairs in use stand for the basis. A ray that shows only the rounding of the masses is no ray."""
+        end = _pivot(self._transport, self.columns, x, y, self.run.monitor)
+        if end.status != Status.TIME_LIMIT and max(self.measure(end.x, end.y)[1]) <= self.task.tol:
+            return Outcome(Status.OPTIMAL, end.x, end.y, basis=end.x.ids)
+        return end
 
 
 def _pivots_at_once(costs: Costs, options: Options) -> bool:
@@ -122,28 +129,10 @@ def _is_near_vertex(errors: Errors) -> bool:
     return max(errors) <= HANDOVER
 
 
-def _finished(transport: Transport, columns: PairColumns, rows: Rows, run: Run, rough: SparseOutcome) -> SparseOutcome:
-    """What the pivots prove from a point, or else that point."""
-    monitor = run.monitor
-    try:
-        end = _pivot(transport, columns, rough, monitor)
-        if max(measure_outcome(columns, rows, end)[1]) <= run.options.tol and end.status != Status.TIME_LIMIT:
-            return end._replace(status=Status.OPTIMAL, ray=None)
-        if isinstance(ray := end.ray, np.ndarray) and is_farkas_ray(
-            columns.price_ray(ray), ray, rows.lower, rows.upper
-        ):
-            return end
-    except KeyboardInterrupt:
-        monitor.interrupt()
-        return rough._replace(status=Status.INTERRUPTED)
-    return rough._replace(status=monitor.stop() or Status.NUMERICAL_ERROR)
-
-
-def _pivot(transport: Transport, columns: PairColumns, start: SparseOutcome, monitor: Monitor) -> SparseOutcome:
-    nodes = len(start.y)
-    if is_small(nodes, columns.count) or (margin := margin_for(columns.count, nodes, 1.0)) is None:
-        return transport.pivot_on_all(start.x, start.y, monitor)
-    return transport.finish(columns, start.x, start.y, margin, monitor)
+def _pivot(transport: Transport, columns: PairColumns, x: Values, y: Vector, monitor: Monitor) -> Outcome:
+    if is_small(len(y), columns.count) or (margin := margin_for(columns.count, len(y), 1.0)) is None:
+        return transport.pivot_on_all(x, y, monitor)
+    return transport.finish(columns, x, y, margin, monitor)
 
 
 def _rows(a: Vector, b: Vector, largest_cost: float) -> Rows:
@@ -166,20 +155,16 @@ def _coarse_start(transport: Transport, run: Run) -> tuple[Values, Vector | None
     a, b, costs, largest_cost = transport
     if max(costs.shape) <= COARSEST or run.monitor.stop():
         return no_values(), None
-    try:
-        left, right = (
-            Groups.of(masses, positions, GROUP if len(masses) > COARSEST else 1)
-            for masses, positions in zip((a, b), costs.positions(), strict=True)
-        )
-        between = costs.averaged(left.averaging(), right.averaging())
-        coarse = _solve_roughly(Transport(left.masses, right.masses, between, largest_cost), run)
-        return refine(costs, left, right, coarse.x, coarse.y)
-    except KeyboardInterrupt:
-        run.monitor.interrupt()
-        return no_values(), None
+    left, right = (
+        Groups.of(masses, positions, GROUP if len(masses) > COARSEST else 1)
+        for masses, positions in zip((a, b), costs.positions(), strict=True)
+    )
+    between = costs.averaged(left.averaging(), right.averaging())
+    coarse = _solve_roughly(Transport(left.masses, right.masses, between, largest_cost), run)
+    return refine(costs, left, right, coarse.x, coarse.y)
 
 
-def _solve_roughly(transport: Transport, run: Run) -> SparseOutcome:
+def _solve_roughly(transport: Transport, run: Run) -> Outcome:
     """Its steps and time count towards the limits, unreported."""
     (a, b, costs, largest_cost), options, monitor = transport, run.options, run.monitor
     if _pivots_at_once(costs, options):
@@ -191,13 +176,13 @@ def _solve_roughly(transport: Transport, run: Run) -> SparseOutcome:
     client = run.client if math.prod(costs.shape) >= FEWEST_REMOTE_PAIRS else None
     task = Task(max(COARSE_TOL, options.tol), options.factor_budget, quiet)
     if pivots := options.vertex is not False:
-        task = replace(task, has_finish=True, handover=_is_near_vertex)
+        task = replace(task, has_crossover=True, handover=_is_near_vertex)
     columns = PairColumns(costs, False, run.threads, client, monitor)
     outcome = run_from(columns, _rough(_rows(a, b, largest_cost)), task, x, y)
     monitor.steps += quiet.steps
     if outcome.status == Status.INTERRUPTED:
         monitor.interrupt()
-    return _pivot(transport, columns, outcome, monitor) if pivots and not monitor.stop() else outcome
+    return _pivot(transport, columns, outcome.x, outcome.y, monitor) if pivots and not monitor.stop() else outcome
 
 
 class _Silent(Monitor):

@@ -1,4 +1,4 @@
-"""One model, presolved: the rounds and the finish work on what is left, and their outcomes are carried back."""
+"""One model, presolved: the rounds and the pivots work on what is left, and their outcomes are carried back."""
 
 from __future__ import annotations
 
@@ -17,9 +17,8 @@ from circuitlp._model.problem import Problem
 from circuitlp._model.result import Outcome, Status
 from circuitlp._presolve import Reduction, presolve
 from circuitlp._solver.run import Run
+from circuitlp._solver.state import Point
 from circuitlp._sources.columns import MemoryColumns
-
-Point = tuple[Vector, Vector]
 
 
 def origin(model: Problem) -> Point:
@@ -27,14 +26,16 @@ def origin(model: Problem) -> Point:
 
 
 class Presolved:
-    """`rounds` and `finish` give outcomes of `reduced`, and `undo` makes them outcomes of the minimising `model`."""
+    """`rounds` and `pivots` give outcomes of `reduced`, and `postsolve` makes them outcomes of `model`."""
 
     def __init__(self, model: Problem, run: Run, units: Units | None = None, *, reduce: bool = True) -> None:
         self.model, self._run, self._units = model, run, units or fine_units(model)
         reduce = reduce and run.options.presolve
         self._reduction = presolve(model, run.monitor.seconds_left()) if reduce else Reduction(model, model)
         self.reduced = self._reduction.model
-        self.finish = Finish(self.reduced, run.monitor, run.options.tol, self._units)
+        if reduce:
+            run.monitor.note_reduction(model.A, self.reduced.A)
+        self.pivots = Finish(self.reduced, run.monitor, run.options.tol, self._units)
 
     @property
     def proof(self) -> Outcome | None:
@@ -61,7 +62,11 @@ class Presolved:
         rows = Rows(reduced.row_lower, reduced.row_upper, reduced.offset, self._units)
         return run_rounds(MemoryColumns(reduced, run.threads, x), rows, task, y)
 
-    def undo(self, outcome: Outcome) -> Outcome:
+    def solve(self, start: Point | None = None, accept: Any = None, **settings: Any) -> Outcome:
+        """What presolve or else the rounds find, as an outcome of `model`."""
+        return self.proof or self.postsolve(self.rounds(start, accept, **settings))
+
+    def postsolve(self, outcome: Outcome) -> Outcome:
         reduction, (x, y), ray, basis = self._reduction, (outcome.x, outcome.y), outcome.ray, outcome.basis
         if ray is not None:
             infeasible = outcome.status == Status.INFEASIBLE
@@ -77,9 +82,9 @@ def small_size(values: Vector) -> float:
     return typical(sizes, 0.25) if len(sizes) else 1.0
 
 
-def fine_units(model: Problem) -> Units:
-    """The promised units, or finer where all data is tiny, so that scaling it down does not cost accuracy."""
-    units = units_of(model)
+def fine_units(model: Problem, units: Units | None = None) -> Units:
+    """The promised `units`, or finer where all data is tiny, so that scaling it down does not cost accuracy."""
+    units = units or units_of(model)
     cost = units.cost if units.cost == 1 else small_size(model.c)
     if units.bound == 1:
         return Units(cost, 1.0)

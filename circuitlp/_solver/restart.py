@@ -6,27 +6,22 @@ work, never time, so the same edits always take the same course.
 
 from __future__ import annotations
 
-from dataclasses import replace
-from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from circuitlp._common.types import Ids, Statuses, Vector
-from circuitlp._finish.budget import FIXED_WORK, warm_work
+from circuitlp._finish.budget import FIXED_WORK
 from circuitlp._finish.kept import KeptSimplex, Numbers
-from circuitlp._model.basis import Basis, found_basis
+from circuitlp._model.basis import Basis
 from circuitlp._model.editable import EditableModel, carried
-from circuitlp._model.errors import Units, measure, units_of, view
-from circuitlp._model.problem import Problem
-from circuitlp._model.result import Deferred, Errors, Outcome, Status
+from circuitlp._model.result import Deferred, Outcome, Status
 from circuitlp._model.start import start_basis, start_pair, start_vector
-from circuitlp._native import kernels
 from circuitlp._native.simplex import BASIC, FREE
-from circuitlp._solver.claims import Claims
-from circuitlp._solver.memory import measured, solve_in_memory
-from circuitlp._solver.presolved import fine_units
+from circuitlp._solver.memory import answer_of, solve_in_memory
 from circuitlp._solver.run import Answer, Run
+from circuitlp._solver.stages import Adaptive
+from circuitlp._solver.state import Point, State
 from circuitlp._verify import rigorous_bound
 
 # After this many changed numbers or fewer, pivots nearly always win, and get a cold solve's whole work on trust.
@@ -37,7 +32,7 @@ TRIAL_SHARE = 0.05
 ROUNDS_SHARE = 0.6
 # A small edit is often undone with the next, as in a scan of knock-outs, and the way back can be far longer than the
 # way there. So pivots that take the first of these times the work of loading a basis look at the basis that the last
-# solve began with, and change over to it if its faults are fewer by the second factor.
+# solve began with, and change over to it if its infeasibilities are fewer by the second factor.
 LONG, NEARER = 3, 4
 
 PROOFS = (Status.INFEASIBLE, Status.UNBOUNDED)
@@ -54,8 +49,9 @@ class Last(NamedTuple):
     def point_for(self, model: EditableModel) -> tuple[Vector, Vector] | None:
         if self.point is None:
             return None
-        x, y = self.point
-        return carried(x, self.column_ids, model.columns.ids, 0), carried(y, self.row_ids, model.rows.ids, 0)
+        (x, y), columns = self.point, model.columns
+        x = np.clip(carried(x, self.column_ids, columns.ids, 0), columns.lower, columns.upper)
+        return x, carried(y, self.row_ids, model.rows.ids, 0)
 
     def basis_for(self, model: EditableModel) -> Statuses:
         """New rows are basic and new columns are not, so a basis that was regular stays so."""
@@ -70,7 +66,7 @@ class Pace(NamedTuple):
 
     work: float
     pivots: int
-    faults: int
+    infeasibilities: int
 
 
 class Restart:
@@ -97,27 +93,19 @@ class Restart:
 
     def solve(self, editable: EditableModel, run: Run, wants_basis: bool) -> Answer:
         """`wants_basis` leaves it to this object when to pay for a vertex."""
-        model, options, edits = editable.current(), run.options, editable.edits
-        if options.method == "paper":
-            return solve_in_memory(model, run)
-        # An older basis than the last answer's is still a fair start after a large edit, but not after a small one.
-        has_basis = self._last_basic is not None and (self._last_basic is self._last or edits > FEW_EDITS)
-        answer = None
-        if has_basis and options.vertex is not False and not editable.has_crossed_bounds():
-            answer = self._by_pivots(editable, model, run)
-        if answer is None:
-            if wants_basis and (edits <= FEW_EDITS or self._last_basic is None):
-                run = run._replace(options=replace(options, vertex=True))
-            answer = solve_in_memory(model, run._replace(start=self._last and self._last.point_for(editable)))
+        options, edits = run.options, editable.edits
+        if options.method == "paper" or editable.has_crossed_bounds():
+            return solve_in_memory(editable.current(), run)
+        if wants_basis and (edits <= FEW_EDITS or self._last_basic is None):
+            run = run._replace(options=options.at_a_vertex())
+        source = Edited(self, editable, run)
+        answer = answer_of(source)
+        outcome, first, later = answer.outcome, run.monitor.stages[:1], run.monitor.stages[1:]
+        if later or not source.has_kept_basis:
             self._cold_work = max(self._cold_work, run.monitor.work)
-            if answer.outcome.basis is not None:
-                self._kept = None
-        elif options.exact and not run.monitor.stop():
-            basis = answer.outcome.basis
-            start = None if basis is None else found_basis(basis, len(model.c))
-            answer = solve_in_memory(model, run._replace(start=start))
-
-        outcome = answer.outcome
+        # A kernel whose candidate failed is not used again, nor one whose basis another has bettered.
+        if any(stage.outcome in ("rejected", "stalled") for stage in first) or (later and outcome.basis is not None):
+            self._kept = None
         if outcome.status == Status.OPTIMAL or outcome.status in PROOFS:
             editable.edits = 0
         if outcome.status == Status.OPTIMAL or (outcome.status not in PROOFS and self._last_basic is None):
@@ -129,80 +117,69 @@ class Restart:
         if basis is not None:
             self._last_basic = self._last
 
-    def _by_pivots(self, editable: EditableModel, model: Problem, run: Run) -> Answer | None:
-        """The checked answer, or one at a limit. None hands over to the rounds."""
-        units, origin, monitor = units_of(model), self._last_basic, run.monitor
-        assert origin is not None
-        fine = units if units == (1, 1) else fine_units(model)
-        kept, self._kept = self._kept, None  # one that raises, or makes a false claim, is not used again
-        try:
-            if kept is not None and self._revision == editable.revision:
-                kept.follow(model, fine)
-            else:
-                kept = KeptSimplex(model, fine, origin.basis_for(editable))
-            claim = None
-            if self._earlier is not None and editable.edits <= FEW_EDITS:
-                claim = kept.pivot(monitor, run.options.tol, LONG * kept.setup_work)
-                if claim.status == Status.TIME_LIMIT and not monitor.stop():
-                    other = KeptSimplex(model, fine, self._earlier.basis_for(editable))
-                    if NEARER * other.faults() < kept.faults():
-                        kept, origin = other, self._earlier
-            if claim is None or claim.status == Status.TIME_LIMIT:
-                claim = self._pivot_while_it_pays(kept, model, run, editable.edits)
-        except KeyboardInterrupt:
-            x, y = origin.point_for(editable) or (np.zeros(len(model.c)), np.zeros(len(model.row_lower)))
-            return measured(model, Outcome(Status.INTERRUPTED, np.clip(x, model.lower, model.upper), y), run.threads)
-        answer = None if claim is None else _checked(claim, model, kept.numbers, units, run)
-        if answer is not None or claim is None:
-            self._kept, self._revision = kept, editable.revision
-        if monitor.pivots:
-            self._earlier = origin
-        return answer
 
-    def _pivot_while_it_pays(self, kept: KeptSimplex, model: Problem, run: Run, edits: int) -> Outcome | None:
+class Edited(Adaptive):
+    """The model of a `Solver`, which has one stage more than others."""
+
+    def __init__(self, restart: Restart, editable: EditableModel, run: Run) -> None:
+        super().__init__(editable.current(), run)
+        self._restart, self._editable, last_basic = restart, editable, restart._last_basic
+        self._numbers: Numbers | None = None
+        # An older basis than the last answer's is still a fair start after a large edit, but not after a small one.
+        is_fair = last_basic is not None and (last_basic is restart._last or editable.edits > FEW_EDITS)
+        self.has_kept_basis = is_fair and run.options.vertex is not False
+        self.cold_work = restart._cold_work + self.warm_work()
+
+    def given_start(self) -> Point | None:
+        return self._restart._last and self._restart._last.point_for(self._editable)
+
+    def kept_simplex(self, state: State, cold_work: float) -> Outcome | None:
+        restart, editable, model, monitor = self._restart, self._editable, self.model, self.run.monitor
+        origin, kept, restart._kept = restart._last_basic, restart._kept, None  # one that raises is not used again
+        assert origin is not None
+        if kept is not None and restart._revision == editable.revision:
+            kept.follow(model, self._fine_units)
+        else:
+            kept = KeptSimplex(model, self._fine_units, origin.basis_for(editable))
+        found = None
+        if restart._earlier is not None and editable.edits <= FEW_EDITS:
+            found = kept.pivot(monitor, self.run.options.tol, LONG * kept.setup_work)
+            if found.status == Status.TIME_LIMIT and not monitor.stop():
+                other = KeptSimplex(model, self._fine_units, restart._earlier.basis_for(editable))
+                if NEARER * other.infeasibilities() < kept.infeasibilities():
+                    kept, origin = other, restart._earlier
+        if found is None or found.status == Status.TIME_LIMIT:
+            found = self._pivot_while_it_pays(kept, cold_work)
+        restart._kept, restart._revision, self._numbers = kept, editable.revision, kept.numbers
+        if monitor.pivots:
+            restart._earlier = origin
+        return found
+
+    def _pivot_while_it_pays(self, kept: KeptSimplex, cold: float) -> Outcome | None:
         """In runs that double in length."""
-        monitor, cold = run.monitor, self._cold_work + warm_work(model)
+        monitor, edits = self.run.monitor, self._editable.edits
         trusted, spent, trail = cold * min(FEW_EDITS / max(edits, 1), 1), 0.0, [Pace(0.0, monitor.pivots, 0)]
         while True:
             work = max(spent, TRIAL_SHARE * cold, FIXED_WORK / 4)
-            claim, spent = kept.pivot(monitor, run.options.tol, work), spent + work
-            if claim.status != Status.TIME_LIMIT:
-                return claim
-            _report(claim, model, measure(model, claim.x, claim.y, run.threads), run)
+            found, spent = kept.pivot(monitor, self.run.options.tol, work), spent + work
+            if found.status != Status.TIME_LIMIT:
+                return found
+            self.report(found, *self.measure(found.x, found.y))
             if (limit := monitor.stop()) in (Status.TIME_LIMIT, Status.INTERRUPTED):
-                return Outcome(limit, claim.x, claim.y)
-            trail.append(Pace(spent, monitor.pivots, kept.faults()))
+                return Outcome(limit, found.x, found.y)
+            trail.append(Pace(spent, monitor.pivots, kept.infeasibilities()))
             if spent >= trusted and spent + _forecast(*trail[-2:]) > max(ROUNDS_SHARE * cold, FIXED_WORK):
                 return None
 
-
-def _checked(claim: Outcome, model: Problem, numbers: Numbers, units: Units, run: Run) -> Answer | None:
-    """The answer, if the claim holds on the user's model."""
-    if claim.status in (Status.TIME_LIMIT, Status.INTERRUPTED):
-        return measured(model, claim, run.threads)
-    errors = measure(model, claim.x, claim.y, run.threads, units)
-    objective = _report(claim, model, errors, run)
-    if claim.status == Status.OPTIMAL and max(errors) <= run.options.tol:
-        reduced_costs = model.c - view(model.A, run.threads).transposed_times(claim.y)
-        return Answer(claim, objective, errors, reduced_costs, Deferred(partial(_bound, model, numbers, claim.y)))
-    proof = None if claim.ray is None else Claims(model, run.options.tol, run.threads).confirm(claim)
-    return None if proof is None else measured(model, proof, run.threads)
+    def _bound(self, y: Vector) -> float | Deferred | None:
+        """After a few pivots the bound would cost more than the solve did."""
+        if (numbers := self._numbers) is None or len(self.run.monitor.stages) > 1:
+            return super()._bound(y)
+        model = self.model
+        return Deferred(lambda: rigorous_bound(numbers.put_into(model), y))
 
 
 def _forecast(before: Pace, now: Pace) -> float:
-    """The work still to do: a pivot for each fault, or less where the faults have been falling faster than that."""
-    mended = max(now.pivots - before.pivots, before.faults - now.faults, 1)
-    return now.faults * (now.work - before.work) / mended
-
-
-def _report(claim: Outcome, model: Problem, errors: Errors, run: Run) -> float:
-    """Show a run of pivots as a round, whose fixed columns are those that are not basic, and return its objective."""
-    assert claim.basis is not None
-    n, objective = len(claim.x), kernels.inner(model.c, claim.x) + model.offset
-    fixed = (n - claim.basis[:n].tobytes().count(BASIC)) / max(n, 1)
-    run.monitor.report(objective, errors, fixed, 1.0, lambda: (claim.x, claim.y))
-    return objective
-
-
-def _bound(model: Problem, numbers: Numbers, y: Vector) -> float | None:
-    return rigorous_bound(numbers.put_into(model), y)
+    """The work still to do: a pivot for each infeasibility, or less where they have been falling faster than that."""
+    removed = max(now.pivots - before.pivots, before.infeasibilities - now.infeasibilities, 1)
+    return now.infeasibilities * (now.work - before.work) / removed

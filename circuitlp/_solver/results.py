@@ -52,6 +52,7 @@ def build_result(answer: Answer, run: Run, sense: float) -> Result:
         basis=basis,
         pivots=monitor.pivots,
         finish_seconds=monitor.finish_seconds,
+        stages=tuple(monitor.stages),
         exact=in_sense(outcome.exact, sense),
     )
 

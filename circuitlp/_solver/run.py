@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 from circuitlp._common.types import Vector
@@ -33,11 +33,3 @@ class Answer(NamedTuple):
     """Of the rows or the columns, whichever the outcome's ray runs over."""
     ray_scales: Vector | None = None
     """What a unit of each of the ray's entries weighs, where that is known."""
-
-
-class Source(NamedTuple):
-    """One kind of source of columns."""
-
-    solve: Callable[[Any, Run], Answer]
-    lacks: Callable[[Options], str | None] = lambda options: None
-    """Names a setting that this source cannot serve."""

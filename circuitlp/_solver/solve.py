@@ -2,19 +2,22 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
 from numpy.typing import ArrayLike
 
+from circuitlp._common.extras import require
 from circuitlp._model.basis import Basis
+from circuitlp._model.log import Display
 from circuitlp._model.monitor import Callback, Monitor
 from circuitlp._model.options import DEFAULT_FACTOR_BUDGET, Options
 from circuitlp._model.problem import Problem
 from circuitlp._model.result import Result
 from circuitlp._native import thread_count
-from circuitlp._solver.memory import IN_MEMORY
+from circuitlp._solver.memory import solve_in_memory
 from circuitlp._solver.results import build_result
-from circuitlp._solver.run import Run, Source
+from circuitlp._solver.run import Answer, Run
 
 if TYPE_CHECKING:
     from circuitlp._model.blocks import BlockProblem
@@ -45,7 +48,7 @@ def solve(
     problem : Problem, or a model from `circuitlp.columns`
         It is never modified.
     method : {"adaptive", "paper"}
-        The fast default, or the published algorithm with its guarantee.
+        The default, or the published algorithm with its guarantee.
     tol : float
         The most that each of the three relative errors may be; for the paper's method, its δ.
     time_limit, max_steps : optional
@@ -64,7 +67,7 @@ def solve(
     callback : callable, optional
         Called with a `Progress` after each round. If it returns true, the solve ends as `interrupted`.
     verbose : bool
-        Whether to print a line for each round. The same lines go to the logger "circuitlp" at level INFO.
+        Whether to print the log of stages and rounds. The same lines go to the logger "circuitlp" at level INFO.
     client : dask.distributed.Client, optional
         A cluster whose workers hold and price the columns.
 
@@ -74,29 +77,39 @@ def solve(
         Ctrl-C also gives one, with the status `interrupted`.
     """
     options = Options(method, tol, time_limit, max_steps, threads, presolve, factor_budget, vertex, verbose, exact)
+    return solve_shown(problem, options, None, callback, start, client)
+
+
+def solve_shown(
+    problem: Any, options: Options, display: Display | None, callback: Callback | None, start: Any, client: Any
+) -> Result:
+    """`solve`, with a display of the caller's own beside the log."""
     if not hasattr(problem, "row_lower"):
         raise TypeError(f"problem must be a Problem, not {type(problem).__name__}; circuitlp.read opens files")
     if callback is not None and not callable(callback):
         raise ValueError(f"callback must be callable, not {callback!r}")
-    sense = -1.0 if problem.maximize else 1.0
-    source = _source_for(problem, client)
-    if setting := "exact=True" if exact and source is not IN_MEMORY else source.lacks(options):
+    sense, solve_kind = -1.0 if problem.maximize else 1.0, _solver_for(problem, client)
+    if solve_kind is not solve_in_memory and (options.exact or options.method != "adaptive"):
+        setting = "exact=True" if options.exact else f"method={options.method!r}"
         raise ValueError(f"{setting} needs all columns in this process: it takes a Problem, and no client")
-    run = Run(options, thread_count(threads), Monitor(options, callback, sense), start, client)
-    return build_result(source.solve(problem, run), run, sense)
+    if options.exact:
+        require("gmpy2", "exact")
+    with Monitor(options, callback, sense, display) as monitor:
+        run = Run(options, thread_count(options.threads), monitor, start, client)
+        return build_result(solve_kind(problem, run), run, sense)
 
 
-def _source_for(problem: Any, client: Any) -> Source:
+def _solver_for(problem: Any, client: Any) -> Callable[[Any, Run], Answer]:
     """The sources other than memory are imported on first use, to keep `import circuitlp` short."""
     if isinstance(problem, Problem) and client is None:
-        return IN_MEMORY
+        return solve_in_memory
     from circuitlp._model.blocks import BlockProblem
     from circuitlp._model.pairs import PairProblem
-    from circuitlp._solver.blocks import IN_BLOCKS
-    from circuitlp._solver.pairs import OF_PAIRS
+    from circuitlp._solver.blocks import solve_blocks
+    from circuitlp._solver.pairs import solve_pairs
 
     if isinstance(problem, PairProblem):
-        return OF_PAIRS
+        return solve_pairs
     if isinstance(problem, Problem | BlockProblem):
-        return IN_BLOCKS
+        return solve_blocks
     raise TypeError(f"problem must be a Problem, a BlockProblem or a PairProblem, not {type(problem).__name__}")

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from circuitlp._common.extras import require
 from circuitlp._common.public import public
 from circuitlp._model.editable import EditableModel, Lines
 from circuitlp._model.monitor import Monitor
@@ -80,12 +81,15 @@ class Solver:
         model, start = self._idle_model(), options.pop("start", None)
         keywords = self._keywords | options
         settings = _options_from(keywords) if options else self._options
-        run = Run(settings, thread_count(settings.threads), Monitor(settings, keywords.get("callback"), model.sense))
+        if settings.exact:
+            require("gmpy2", "exact")
         if start is not None:
             self._restart.start_from(model, start)
         self._solving = True
         try:
-            return build_result(self._restart.solve(model, run, wants_basis="vertex" not in keywords), run, model.sense)
+            with Monitor(settings, keywords.get("callback"), model.sense) as monitor:
+                run = Run(settings, thread_count(settings.threads), monitor)
+                return build_result(self._restart.solve(model, run, "vertex" not in keywords), run, model.sense)
         finally:
             self._solving = False
 

@@ -1,7 +1,8 @@
-"""The steps before and after the adaptive method's rounds that blocks and pairs share."""
+"""What blocks and pairs share: columns that are reached only by pricing them."""
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 from circuitlp._adaptive.driver import Task, run_rounds
@@ -9,20 +10,43 @@ from circuitlp._adaptive.working_set import Rows
 from circuitlp._common.types import Vector
 from circuitlp._model.basis import Basis
 from circuitlp._model.errors import errors_of
-from circuitlp._model.monitor import Monitor
-from circuitlp._model.options import Options
-from circuitlp._model.result import Errors
+from circuitlp._model.result import Errors, Outcome
 from circuitlp._model.start import start_pair
-from circuitlp._sources.values import SparseOutcome, Values, WorkingSetTooLarge
+from circuitlp._solver.run import Run
+from circuitlp._solver.state import Point, Source, State
+from circuitlp._sources.values import Values, WorkingSetTooLarge
 
 if TYPE_CHECKING:
     from circuitlp._sources.blocks import BlockColumns
     from circuitlp._sources.pairs import PairColumns
 
 
-def needs_all_columns(options: Options) -> str | None:
-    """A setting that only a model in memory can serve."""
-    return None if options.method == "adaptive" else f"method={options.method!r}"
+class Streamed(Source):
+    columns: BlockColumns | PairColumns
+
+    def __init__(self, run: Run, rows: Rows, start: Point, restore: Any) -> None:
+        self.run, self.rows, self._start = run, rows, start
+        self.task = Task(run.options.tol, run.options.factor_budget, run.monitor, restore=restore)
+
+    def start(self) -> Point:
+        return self._start
+
+    def measure(self, x: Values, y: Vector) -> tuple[float, Errors]:
+        return measure_point(self.columns, self.rows, x, y)
+
+    def report(self, candidate: Outcome, objective: float, errors: Errors) -> None:
+        """A column that has no value counts as fixed."""
+        fixed = 1 - len(candidate.x.ids) / max(self.columns.count, 1)
+        self.run.monitor.report_pivots(objective, errors, fixed, lambda: self.task.restore(candidate.x, candidate.y))
+
+    def rounds(self, state: State) -> Outcome:
+        return run_from(self.columns, self.rows, replace(self.task, has_crossover=state.may_pivot), *self.start())
+
+    def patient_rounds(self, state: State) -> Outcome:
+        return run_from(self.columns, self.rows, self.task, *state.best())
+
+    def rounds_were_rough(self) -> bool:
+        return self.run.options.vertex is not False
 
 
 def starting_point(start: Any) -> tuple[Any, Any]:
@@ -31,24 +55,17 @@ def starting_point(start: Any) -> tuple[Any, Any]:
     return start_pair(start)
 
 
-def why_no_vertex(monitor: Monitor) -> str:
-    """The message of an optimal point that was to be finished."""
-    reason = "the time limit was reached" if monitor.seconds_left() <= 0 else "no basis passed the check"
-    return f"x is not a vertex: {reason}"
-
-
-def run_from(columns: BlockColumns | PairColumns, rows: Rows, task: Task, x: Values, y: Vector | None) -> SparseOutcome:
+def run_from(columns: BlockColumns | PairColumns, rows: Rows, task: Task, x: Values, y: Vector | None) -> Outcome:
     columns.reset(x)
     try:
-        outcome: Any = run_rounds(columns, rows, task, y)
-        return SparseOutcome(outcome.status, outcome.x, outcome.y, outcome.ray)
+        return run_rounds(columns, rows, task, y)
     except WorkingSetTooLarge:
         raise
     except MemoryError as error:
         raise WorkingSetTooLarge(f"memory ran out ({error})") from error
 
 
-def measure_outcome(columns: BlockColumns | PairColumns, rows: Rows, outcome: SparseOutcome) -> tuple[float, Errors]:
-    """The objective and the errors of an outcome's point, from a pass over every column."""
-    sums = columns.price_at(outcome.x, outcome.y, rows.units.cost, None).sums
-    return sums.primal + rows.offset, errors_of(sums, outcome.y, rows.lower, rows.upper, rows.offset, rows.units)
+def measure_point(columns: BlockColumns | PairColumns, rows: Rows, x: Values, y: Vector) -> tuple[float, Errors]:
+    """The objective and the errors, from a pass over every column."""
+    sums = columns.price_at(x, y, rows.units.cost, None).sums
+    return sums.primal + rows.offset, errors_of(sums, y, rows.lower, rows.upper, rows.offset, rows.units)

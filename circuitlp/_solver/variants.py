@@ -9,7 +9,9 @@ import numpy as np
 import scipy.sparse as sp
 
 from circuitlp._common.types import Vector
+from circuitlp._model.errors import largest_finite
 from circuitlp._model.problem import Problem
+from circuitlp._solver.presolved import small_size
 
 # Rows and costs are tightened by this share of the sizes of their terms: far more than rounding, far less than tol.
 TIGHTENING = 1e-3
@@ -19,12 +21,23 @@ SCALING_STEPS = 300
 MOST_OCTAVES = 200
 # An entry under this share of the median one may be a zero that was rounded.
 TINY_ENTRY = 1e-12
+# Costs this many times the small ones leave no digits for them in a solve to eight digits or so.
+HUGE_COST = 1e9
+# Cut down to this many times the small ones, such a cost still keeps its column out, if anything can.
+CAPPED_COST = 1e6
 
 
-def with_cost(model: Problem, c: Vector, offset: float) -> Problem:
+def with_cost(model: Problem, c: Vector, offset: float | None = None) -> Problem:
     other = copy.copy(model)
-    other.c, other.offset = c, offset
+    other.c, other.offset = c, model.offset if offset is None else offset
     return other
+
+
+def with_capped_costs(model: Problem) -> Problem | None:
+    """Huge costs mostly forbid their columns, so smaller ones do as well. None if there are none."""
+    if largest_finite(model.c) <= HUGE_COST * (small := small_size(model.c)):
+        return None
+    return with_cost(model, np.clip(model.c, -CAPPED_COST * small, CAPPED_COST * small))
 
 
 def without_tiny_entries(model: Problem) -> Problem | None:
@@ -42,16 +55,11 @@ def without_tiny_entries(model: Problem) -> Problem | None:
     tiny_entries = tiny[np.abs(A.data[tiny]) < math.sqrt(TINY_ENTRY) * beside]
     if not len(tiny_entries):
         return None
-    other = with_cost(model, model.c, model.offset)
+    other = with_cost(model, model.c)
     other.A = A.copy()
     other.A.data[tiny_entries] = 0
     other.A.eliminate_zeros()
     return other
-
-
-def without_cost(model: Problem) -> Problem:
-    """Any feasible point is optimal."""
-    return with_cost(model, np.zeros_like(model.c), 0.0)
 
 
 def elastic(model: Problem) -> Problem:
@@ -73,7 +81,7 @@ def tightened(model: Problem, x: Vector, y: Vector, tol: float) -> Problem:
     size, share = abs(model.A), TIGHTENING * tol
     rows = np.minimum(share * (size @ np.abs(x)), (model.row_upper - model.row_lower) / 4)
     columns = share * (size.T @ np.abs(y)) * (1.0 * np.isinf(model.upper) - np.isinf(model.lower))
-    other = with_cost(model, model.c - columns, model.offset)
+    other = with_cost(model, model.c - columns)
     other.row_lower, other.row_upper = model.row_lower + rows, model.row_upper - rows
     return other
 
@@ -92,7 +100,7 @@ def rescaled(model: Problem) -> tuple[Problem, Vector, Vector]:
     exponents = lsmr(ends, -np.log2(np.abs(A.data)), maxiter=SCALING_STEPS)[0] if A.nnz else np.zeros(m + n)
     scale = 2.0 ** np.clip(np.round(exponents), -MOST_OCTAVES, MOST_OCTAVES)
     rows, columns = scale[:m], scale[m:]
-    other = with_cost(model, model.c * columns, model.offset)
+    other = with_cost(model, model.c * columns)
     other.A = model.A.copy()
     other.A.data = A.data * rows[A.row] * columns[A.col]
     other.row_lower, other.row_upper = model.row_lower * rows, model.row_upper * rows

@@ -10,9 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from circuitlp._common.types import Ids, Mask, Statuses, Vector
+from circuitlp._common.types import Ids, Mask, Vector
 from circuitlp._model.problem import LARGEST_INDEX
-from circuitlp._model.result import Status
 from circuitlp._sources.columns import Prices
 
 # What a round keeps for a column and for a nonzero of the working set, its factor aside. Both are on the low side, so
@@ -50,19 +49,6 @@ class Values(NamedTuple):
         merged = np.concatenate([new.ids, self.ids[~replaced]])
         order = np.argsort(merged, kind="stable")
         return Values(merged[order], np.concatenate([new.entries, self.entries[~replaced]])[order])
-
-
-class SparseOutcome(NamedTuple):
-    """An `Outcome` for columns that are not all in memory."""
-
-    status: Status
-    x: Values
-    y: Vector
-    ray: Vector | Values | None = None
-    """`Values` if it runs over the columns."""
-    message: str = ""
-    basis: tuple[Ids, Statuses] | None = None
-    """The working set; and its statuses, followed by those of the rows."""
 
 
 class Recorded(ABC):

@@ -18,10 +18,8 @@ def flow(nodes="n 7 2\nn 199000 -2", arc="a 7 199000 0 5 9"):
 
 @pytest.mark.parametrize("vertex", [False, True])
 def test_the_answer_is_in_all_rows(vertex, monkeypatch):
-    shapes, points, solve = [], [], empty_rows.solve_adaptive
-    monkeypatch.setattr(
-        empty_rows, "solve_adaptive", lambda model, *rest: shapes.append(model.A.shape) or solve(model, *rest)
-    )
+    shapes, points, run = [], [], empty_rows.run_plan
+    monkeypatch.setattr(empty_rows, "run_plan", lambda source: shapes.append(source.model.A.shape) or run(source))
     result = circuitlp.solve(
         flow(), vertex=vertex, presolve=False, callback=lambda progress: points.append(progress.point())
     )

@@ -1,0 +1,82 @@
+"""The one plan of every solve: a table of stages, and the loop that runs it."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+from circuitlp._finish import budget
+from circuitlp._model.result import Outcome, Status
+from circuitlp._solver.state import Source, State
+
+
+class Stage(NamedTuple):
+    """A stage is the source's method of the same name, with underscores. A source that lacks it skips the stage."""
+
+    name: str
+    when: Callable[[State], object]
+    budget: Callable[[State], float] | None = None
+    """The counted work that its pivots may take. The method returns None if that runs out."""
+    checks_itself: bool = False
+    """Whether its outcome stands as it is, since it is proved by other means than the three errors."""
+
+
+def _crossover_work(state: State) -> float:
+    if state.answer is not None and not state.options.vertex:
+        return float(state.source.unasked_work())
+    if state.latest.status == Status.NUMERICAL_ERROR and not state.source.hands_over:
+        return budget.stalled_work(state.monitor.work)
+    return math.inf
+
+
+def _wants_crossover(state: State) -> bool:
+    return state.may_pivot and not state.has_vertex and state.direction is None and _crossover_work(state) > 0
+
+
+PLAN = (
+    Stage("paper", lambda s: True, checks_itself=True),
+    Stage("paper crossover", lambda s: s.source.wants_pivots(s.answer), checks_itself=True),
+    # Pivots alone, where they are likely to be cheapest.
+    Stage("kept simplex", lambda s: s.source.has_kept_basis, lambda s: s.source.cold_work),
+    Stage("warm simplex", lambda s: s.needs_pivots and s.source.basis is not None, lambda s: s.source.warm_work()),
+    Stage("direct simplex", lambda s: s.may_skip_rounds and s.source.is_small(), lambda s: budget.FIXED_WORK),
+    Stage("presolve", lambda s: s.needs_pivots or s.unsolved),
+    Stage("presolved simplex", lambda s: s.may_skip_rounds and s.source.is_now_small(), lambda s: budget.FIXED_WORK),
+    # The way that nearly every large model takes.
+    Stage("coarse start", lambda s: s.unsolved and s.source.can_coarsen()),
+    Stage("rounds", lambda s: s.unsolved and s.direction is None),
+    Stage("crossover", _wants_crossover, _crossover_work),
+    # After a stall, or a candidate that fails on the user's model. Each goes on from the best point so far.
+    Stage("patient rounds", lambda s: s.unsolved and s.direction is None and s.source.rounds_were_rough()),
+    Stage("refinement", lambda s: s.unsolved and s.options.vertex is False and s.source.has_huge_costs),
+    Stage("feasibility", lambda s: s.unsolved and s.feasible is None),
+    Stage("final crossover", lambda s: s.needs_pivots),
+    Stage("cold simplex", lambda s: s.needs_pivots),
+    Stage("polish", lambda s: s.unsolved),
+    Stage("rescaled rounds", lambda s: s.unsolved),
+    Stage("elastic rounds", lambda s: s.unsolved and s.feasible is None),
+    Stage("exact", lambda s: s.options.exact and (s.answer or not s.monitor.stop()), checks_itself=True),
+)
+_WITH_METHODS = [(stage, stage.name.replace(" ", "_")) for stage in PLAN]
+
+
+def run_plan(source: Source) -> State:
+    """Run each stage whose condition holds, and check what it finds on the user's model."""
+    state, monitor = State(source), source.run.monitor
+    try:
+        for stage, method_name in _WITH_METHODS:
+            method: Any = getattr(source, method_name, None)
+            if method is None or not stage.when(state):
+                continue
+            monitor.begin_stage(stage.name)
+            found: Outcome | None = method(state, stage.budget(state)) if stage.budget else method(state)
+            if found is None:
+                monitor.end_stage("out of budget" if stage.budget else "done")
+            else:
+                monitor.end_stage(state.adopt(found) if stage.checks_itself else state.check(found))
+    except KeyboardInterrupt:
+        monitor.interrupt()
+        monitor.end_stage(Status.INTERRUPTED)
+        state.answer = state.measured = None
+    return state

@@ -1,0 +1,185 @@
+"""The stages of the adaptive method on a model in memory. plan.py says when each runs."""
+
+from __future__ import annotations
+
+import math
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from circuitlp._adaptive.refinement import refine
+from circuitlp._common.types import Statuses, Vector
+from circuitlp._finish import budget
+from circuitlp._finish.network import Network, as_network
+from circuitlp._finish.simplex import Finish
+from circuitlp._model.errors import Units, largest_finite, with_allowed_signs
+from circuitlp._model.problem import Problem
+from circuitlp._model.rays import farkas_proof
+from circuitlp._model.result import Outcome, Status
+from circuitlp._solver import variants
+from circuitlp._solver.in_memory import InMemory
+from circuitlp._solver.presolved import Presolved, fine_units, small_size
+from circuitlp._solver.state import Point, State
+
+# A ray needs more digits than a point.
+RAY_TOL = 1e-10
+# Steps on a network without a factor are so cheap that choosing a working set pays only below this share of the arcs.
+EXPANDER_MARGIN = 0.125
+
+
+class Adaptive(InMemory):
+    """A network gets the network simplex method, which needs only a rough point and whose rays are exact."""
+
+    basis: Statuses | None = None
+    _presolved: Presolved
+    _reduced_end: Outcome
+    """Where the first rounds ended, in the presolved model."""
+    _exact_ray: Vector | None = None
+    _lost_tiny_entries = has_huge_costs = False
+
+    def warm_simplex(self, state: State, work: float) -> Outcome | None:
+        assert self.basis is not None
+        return self._pivots().from_basis(self.basis, work)
+
+    def direct_simplex(self, state: State, work: float) -> Outcome | None:
+        if stopped := self.stopped_at_start():
+            return stopped
+        return self._network_simplex(self.given_start()) if self._network else self._pivots().cold(work)
+
+    def presolve(self, state: State) -> Outcome | None:
+        """Rounded zeros are dropped, and huge costs cut down, in the hope that the answer passes without them."""
+        model = self.model
+        if not self._network:
+            swept, capped = variants.without_tiny_entries(model), variants.with_capped_costs(model)
+            self._lost_tiny_entries, self.has_huge_costs = swept is not None, capped is not None
+            model = variants.with_cost(swept or model, (capped or model).c) if swept or capped else model
+        self._presolved = Presolved(model, self.run, self._fine_units if model is self.model else None)
+        return self._presolved.proof
+
+    def presolved_simplex(self, state: State, work: float) -> Outcome | None:
+        return self.stopped_at_start() or self._cleaned_up(self._presolved.pivots.cold(work))
+
+    def rounds(self, state: State) -> Outcome:
+        vertex = self.run.options.vertex
+        task: dict[str, Any] = {"has_crossover": vertex is not False}
+        if network := self._network:
+            task["handover"], self.hands_over = network.is_near_vertex, True
+            task |= {"factor_budget": 0, "widest_margin": EXPANDER_MARGIN} if network.is_expander else {}
+        elif vertex:
+            task["accept"] = lambda x, y: True
+        self._reduced_end = self._presolved.rounds(self.given_start(), **task)
+        return self._presolved.postsolve(self._reduced_end)
+
+    def crossover(self, state: State, work: float) -> Outcome | None:
+        if self._network:  # a point that runs away is worse than none
+            return self._network_simplex((state.latest.x, state.latest.y) if state.latest.ray is None else None)
+        return self._cleaned_up(self._presolved.pivots.from_point(self._reduced_end.x, self._reduced_end.y, work))
+
+    def patient_rounds(self, state: State) -> Outcome:
+        if self._lost_tiny_entries:
+            self._presolved = Presolved(variants.with_capped_costs(self.model) or self.model, self.run)
+        return self._presolved.solve(state.best())
+
+    def refinement(self, state: State) -> Outcome:
+        """The paper's recursion, for huge costs that have to be paid."""
+        model, tol = self.model, self.run.options.tol
+
+        def solve_level(level: Problem) -> Outcome:
+            return Presolved(level, self.run, Units(1.0, self._fine_units.bound)).solve(restore=state.best)
+
+        found = Presolved(model, self.run, self._coarse_units()).solve(self.given_start())
+        if found.status != Status.OPTIMAL:
+            return found
+        x, y = refine(model, found.x, found.y, tol * small_size(model.c), tol, solve_level)
+        return Outcome(Status.OPTIMAL, x, with_allowed_signs(y, model.row_lower, model.row_upper))
+
+    def feasibility(self, state: State) -> Outcome:
+        """An improving ray needs a feasible point, and a stall may hide infeasibility. Zero costs settle both."""
+        model = variants.with_cost(self.model, np.zeros_like(self.model.c), 0.0)
+        return Presolved(model, self.run).solve(has_crossover=state.may_pivot)
+
+    def final_crossover(self, state: State) -> Outcome | None:
+        """Without presolve, in case the trouble came from it."""
+        return self._pivots().from_point(*state.best())
+
+    def cold_simplex(self, state: State) -> Outcome | None:
+        return self._pivots().cold()
+
+    def polish(self, state: State) -> Outcome:
+        """Go on from a point on the user's own model, with the rounding pushed to the allowed side."""
+        model = variants.tightened(self.model, *state.best(), self.run.options.tol)
+        return Presolved(model, self.run, self._coarse_units(), reduce=False).solve(state.best(), self._is_optimal)
+
+    def rescaled_rounds(self, state: State) -> Outcome:
+        model, columns, rows = variants.rescaled(self.model)
+        found = Presolved(model, self.run, reduce=False).solve(
+            accept=lambda x, y: self._is_optimal(x * columns, y * rows), restore=state.best
+        )
+        ray = None if found.ray is None else found.ray * (rows if found.status == Status.INFEASIBLE else columns)
+        return Outcome(found.status, found.x * columns, found.y * rows, ray)
+
+    def elastic_rounds(self, state: State) -> Outcome:
+        """For an infeasibility that shows too faintly in the moves of the rounds."""
+        model, n = self.model, len(self.model.c)
+
+        def settles(x: Vector, y: Vector) -> bool:
+            return not x[n:].any() or farkas_proof(model, y, self.run.threads) is not None
+
+        tol = min(RAY_TOL, self.run.options.tol)
+        found = Presolved(variants.elastic(model), self.run).solve(accept=settles, tol=tol, restore=state.best)
+        return Outcome(Status.INFEASIBLE, found.x[:n], np.zeros_like(found.y), found.y)
+
+    def is_small(self) -> bool:
+        return self._network.is_small if self._network else budget.cold_work(self.model) <= budget.PRESOLVE_WORK
+
+    def is_now_small(self) -> bool:
+        return not self._network and budget.cold_work(self._presolved.reduced) <= budget.FIXED_WORK
+
+    def rounds_were_rough(self) -> bool:
+        return self.run.options.vertex is not False or self._lost_tiny_entries
+
+    def warm_work(self) -> float:
+        return budget.warm_work(self.model)
+
+    def unasked_work(self) -> float:
+        if self._network:
+            return math.inf
+        return budget.unasked_work(self._presolved.reduced, self.model, self._reduced_end.x, self.run.monitor.work)
+
+    def proof(self, candidate: Outcome) -> Vector | None:
+        ray = super().proof(candidate)
+        return self._exact_ray if ray is None and candidate.ray is self._exact_ray else ray
+
+    @cached_property
+    def _network(self) -> Network | None:
+        return None if self.run.options.vertex is False else as_network(self.model)
+
+    @cached_property
+    def _fine_units(self) -> Units:
+        return fine_units(self.model, self.units)
+
+    def _pivots(self) -> Finish:
+        return Finish(self.model, self.run.monitor, self.run.options.tol, self._fine_units)
+
+    def _network_simplex(self, start: Point | None) -> Outcome:
+        assert self._network is not None
+        end = self._network.finish(start, self.run.monitor)
+        self._exact_ray = end.ray
+        return Outcome(end.status, end.x, end.y, end.ray, basis=end.statuses)
+
+    def _cleaned_up(self, vertex: Outcome | None) -> Outcome | None:
+        """A basis of the reduced model is solved afresh on the user's, which leaves no trace of presolve's rounding."""
+        if vertex is None or self._presolved.reduced is self.model:
+            return vertex
+        found = self._presolved.postsolve(vertex)
+        if found.status == Status.TIME_LIMIT or (found.ray is not None and self.proof(found) is not None):
+            return found
+        return self._pivots().from_basis(found.basis)
+
+    def _is_optimal(self, x: Vector, y: Vector) -> bool:
+        return max(self.measure(x, y)[1]) <= self.run.options.tol
+
+    def _coarse_units(self) -> Units:
+        """Units in which a column's error is measured against the largest cost, which float64 can always meet."""
+        return self.units._replace(cost=largest_finite(self.model.c) or 1.0)
