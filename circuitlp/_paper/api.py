@@ -50,7 +50,7 @@ def r_fgm(
     """
     lp = inputs.program(A, b, 0, u)
     x, weight = inputs.point("start", start, lp), lp.norm**-2
-    objective = descent.potential(lp, lp.c, descent.printed_metric(lp, lp.c), inputs.work(threads))
+    objective = descent.potential(lp, lp.c, descent.printed_weighting(lp, lp.c), inputs.work(threads))
     rules = Rules(inputs.number("accuracy", accuracy, 0) * weight, budget=_budget(max_steps))
     if period is not None:
         rules = replace(rules, period=inputs.number("period", period, 1), restart_uphill=False)

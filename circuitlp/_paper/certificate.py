@@ -8,7 +8,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from circuitlp._common.types import Mask, Vector
-from circuitlp._paper.descent import ENDLESS, Objective, balanced_metric, scheduled
+from circuitlp._paper.descent import ENDLESS, Objective, balanced_weighting, scheduled
 from circuitlp._paper.lp import EPS, StandardLP, largest
 from circuitlp._paper.work import Work
 
@@ -46,14 +46,14 @@ def dual_certificate(
         point = np.clip(np.concatenate([pi, reduced, -reduced]), lower, upper)
 
         matrix, no_cost = sp.hstack([lp.A.T, sp.eye_array(n), -sp.eye_array(n)], format="csc"), np.zeros_like(point)
-        metric = balanced_metric(matrix, no_cost)
+        weighting = balanced_weighting(matrix, no_cost)
         # What is left of the equation counts against the whole box. Where that is provisional, only rounding may be.
         left = EPS if np.any(provisional) else max(2 * delta / lp.capacity, 2 * EPS)
-        accuracy = float(np.min(metric.rows)) * left**2 / 2
-        initial = float(np.sum(metric.rows * np.square(matrix @ point - c))) / 2
-        rules = scheduled(accuracy, initial, metric.condition() * n * work.kappa)
+        accuracy = float(np.min(weighting.rows)) * left**2 / 2
+        initial = float(np.sum(weighting.rows * np.square(matrix @ point - c))) / 2
+        rules = scheduled(accuracy, initial, weighting.condition() * n * work.kappa)
         rules = replace(rules, accuracy=0, below=accuracy, above=accuracy, budget=min(rules.budget, most_steps))
-        descent = Objective(matrix, c, (lower, upper), no_cost, metric, work).minimise(point, rules)
+        descent = Objective(matrix, c, (lower, upper), no_cost, weighting, work).minimise(point, rules)
     if descent.value <= accuracy:
         return unit * point[:m], ""
     if descent.steps < rules.budget:

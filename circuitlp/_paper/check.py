@@ -15,7 +15,7 @@ from circuitlp._paper.implied import Box
 from circuitlp._paper.lp import EPS, column_norm, largest, times
 
 # A reduced cost that points at an infinite bound is taken for rounding up to this relative error.
-WRONG_SIGN = 1e-9
+DUAL_TOLERANCE = 1e-9
 
 
 def _over(size: float, unit: float) -> float:
@@ -55,7 +55,9 @@ def certify(model: Problem, box: Box, x: Vector, y: Vector) -> Certificate:
     infeasibility = _over(np.maximum(outside + error, 0).sum(), column_norm(model.A))
     gap = _over(_duality_gap(model, box, model.c, x, y), largest(model.c))
     z = model.c - model.A.T @ y
-    leans = np.isinf(np.where(z > 0, box.lower, box.upper)).any() and not measure(model, x, y, 1).columns <= WRONG_SIGN
+    leans = (
+        np.isinf(np.where(z > 0, box.lower, box.upper)).any() and not measure(model, x, y, 1).columns <= DUAL_TOLERANCE
+    )
     if leans or (with_allowed_signs(y, model.row_lower, model.row_upper) != y).any():
         gap = math.inf
     slack = np.clip(activity, model.row_lower, model.row_upper)
@@ -73,6 +75,6 @@ def farkas_ray(model: Problem, box: Box, guess: Vector) -> Vector | None:
     if (ray := rays.farkas_proof(model, guess, 1)) is None:
         return None
     z = times(model.A.T, ray)
-    corner = np.where(z > 0, box.upper, box.lower)
-    corner = np.where(np.isinf(corner), np.clip(0.0, box.lower, box.upper), corner)
-    return ray if _duality_gap(model, box, np.zeros_like(z), corner, ray) < 0 else None
+    vertex = np.where(z > 0, box.upper, box.lower)
+    vertex = np.where(np.isinf(vertex), np.clip(0.0, box.lower, box.upper), vertex)
+    return ray if _duality_gap(model, box, np.zeros_like(z), vertex, ray) < 0 else None

@@ -52,7 +52,7 @@ class Rules:
     """End once no column that can move has a reduced cost above this, for the π of `Objective.multipliers`."""
 
 
-class Metric(NamedTuple):
+class Weighting(NamedTuple):
     """The weights of a function's squares, and a bound on its curvature along each column."""
 
     cost: float
@@ -64,39 +64,41 @@ class Metric(NamedTuple):
         return math.sqrt(np.max(self.columns, initial=0) / np.min(self.rows, initial=np.inf)) or 1.0
 
 
-def printed_metric(lp: StandardLP, cost: Vector) -> Metric:
+def printed_weighting(lp: StandardLP, cost: Vector) -> Weighting:
     """The weights of F_τ, and one step length for all columns."""
-    return Metric(1.0, lp.norm**-2, float(np.square(cost).sum()) + (lp.spectral_norm / lp.norm) ** 2)
+    return Weighting(1.0, lp.norm**-2, float(np.square(cost).sum()) + (lp.spectral_norm / lp.norm) ** 2)
 
 
-def balanced_metric(A: Sparse, cost: Vector) -> Metric:
+def balanced_weighting(A: Sparse, cost: Vector) -> Weighting:
     """Each row, the cost among them, over its 1-norm. By Cauchy–Schwarz the columns' 1-norms then bound the curvature.
 
     Against the weights of F_τ, this keeps L/μ within the paper's bound, which has the smoothness 2n + 2.
     """
     sizes, prices = abs(A), np.abs(cost)
     rows, columns = times(sizes, np.ones(A.shape[1])), times(sizes.T, np.ones(A.shape[0])) + prices
-    return Metric(1 / (float(prices.sum()) or 1.0), 1 / np.where(rows > 0, rows, 1), np.where(columns > 0, columns, 1))
+    return Weighting(
+        1 / (float(prices.sum()) or 1.0), 1 / np.where(rows > 0, rows, 1), np.where(columns > 0, columns, 1)
+    )
 
 
 class Objective:
-    """``metric.cost * max(0, cost @ x - τ)² / 2 + metric.rows @ (A @ x - b)² / 2`` on a box."""
+    """``weighting.cost * max(0, cost @ x - τ)² / 2 + weighting.rows @ (A @ x - b)² / 2`` on a box."""
 
     def __init__(
-        self, A: Sparse, b: Vector, box: tuple[Vector, Vector], cost: Vector, metric: Metric, work: Work
+        self, A: Sparse, b: Vector, box: tuple[Vector, Vector], cost: Vector, weighting: Weighting, work: Work
     ) -> None:
         indptr, indices = A.indptr.astype(np.int32, copy=False), A.indices.astype(np.int32, copy=False)
         self._matrix = fgm.Matrix(len(b), indptr, indices, A.data, work.threads)
         self._b, self._box, self._cost, self._work = b, box, cost, work
-        self.metric = metric
+        self.weighting = weighting
 
     def multipliers(self, descent: fgm.Descent) -> Vector:
         """The π for which the gradient is a positive multiple of cost - Aᵀπ. It needs cost @ x above τ."""
-        return self.metric.rows * descent.residual / (descent.alpha * math.sqrt(self.metric.cost))
+        return self.weighting.rows * descent.residual / (descent.alpha * math.sqrt(self.weighting.cost))
 
     def minimise(self, x: Vector, rules: Rules, tau: float = 0.0) -> fgm.Descent:
         """Run R-FGM from x, and leave the last point in x even when a limit or Ctrl-C ends the run."""
-        monitor, root, (_, rows, columns) = self._work.monitor, math.sqrt(self.metric.cost), self.metric
+        monitor, root, (_, rows, columns) = self._work.monitor, math.sqrt(self.weighting.cost), self.weighting
         descent = fgm.Descent(self._matrix, self._b, *self._box, x, root * self._cost, root * tau, rows, columns)
         try:
             self._work.obey_limits()
@@ -125,9 +127,9 @@ class Objective:
         return descent
 
 
-def potential(lp: StandardLP, rounded_cost: Vector, metric: Metric, work: Work) -> Objective:
+def potential(lp: StandardLP, rounded_cost: Vector, weighting: Weighting, work: Work) -> Objective:
     """F_τ. With a zero cost and τ = 0 it is the weighted square of Ax - b."""
-    return Objective(lp.A, lp.b, (np.zeros_like(lp.u), lp.u), rounded_cost, metric, work)
+    return Objective(lp.A, lp.b, (np.zeros_like(lp.u), lp.u), rounded_cost, weighting, work)
 
 
 def scheduled(accuracy: float, initial: float, condition: float) -> Rules:
@@ -143,15 +145,15 @@ def least_squares(lp: StandardLP, delta: float, x: Vector, work: Work) -> Vector
     Raises `WrongGuess` if that takes more steps than Theorem 4.1 gives it.
     """
     no_cost = np.zeros_like(lp.u)
-    objective = potential(lp, no_cost, metric := balanced_metric(lp.A, no_cost), work)
+    objective = potential(lp, no_cost, weighting := balanced_weighting(lp.A, no_cost), work)
     # ‖r‖₁² ≤ (Σ 1/wᵢ)(Σ wᵢ rᵢ²)
-    accuracy = (max(delta, lp.floor(x)) * lp.norm) ** 2 / (2 * float(np.sum(1 / metric.rows)) or 1.0)
-    initial = float(np.sum(metric.rows * np.square(lp.A @ x - lp.b))) / 2
-    rules = scheduled(accuracy, initial, metric.condition() * lp.m * work.kappa)
+    accuracy = (max(delta, lp.floor(x)) * lp.norm) ** 2 / (2 * float(np.sum(1 / weighting.rows)) or 1.0)
+    initial = float(np.sum(weighting.rows * np.square(lp.A @ x - lp.b))) / 2
+    rules = scheduled(accuracy, initial, weighting.condition() * lp.m * work.kappa)
     descent = objective.minimise(x, replace(rules, accuracy=0, below=accuracy))
     if descent.steps >= rules.budget and descent.value > accuracy:
         raise WrongGuess(f"Feasible found no feasible point within its {rules.budget:,} steps")
-    return metric.rows * descent.residual
+    return weighting.rows * descent.residual
 
 
 def feasible(lp: StandardLP, delta: float, x: Vector, work: Work) -> None:

@@ -10,7 +10,7 @@ import numpy as np
 from circuitlp._common.public import public
 from circuitlp._common.types import Vector
 from circuitlp._native import paper as fgm
-from circuitlp._paper.descent import Objective, Rules, balanced_metric, potential, printed_metric
+from circuitlp._paper.descent import Objective, Rules, balanced_weighting, potential, printed_weighting
 from circuitlp._paper.lp import StandardLP, largest
 from circuitlp._paper.work import Work, WrongGuess
 
@@ -58,8 +58,8 @@ def rounded_potential(lp: StandardLP, work: Work) -> tuple[Objective, float]:
     """F_τ for the rounded cost ĉ, and the restart period that its quadratic growth gives (Lemma 8.10)."""
     units = cost_units(lp.n, work.kappa)
     cost = fgm.round_cost(lp.c, units)
-    metric = printed_metric(lp, cost)
-    return potential(lp, cost, metric, work), math.sqrt(metric.columns) * _period(lp, work.kappa)
+    weighting = printed_weighting(lp, cost)
+    return potential(lp, cost, weighting, work), math.sqrt(weighting.columns) * _period(lp, work.kappa)
 
 
 def _period(lp: StandardLP, kappa: float) -> float:
@@ -100,11 +100,11 @@ def newton_pair(lp: StandardLP, delta_feas: float, x: Vector, work: Work) -> Pai
     """
     began, units = work.monitor.steps, cost_units(lp.n, work.kappa)
     cost = fgm.round_cost(lp.c, units)
-    metric = balanced_metric(lp.A, cost)
-    objective, period = potential(lp, cost, metric, work), math.sqrt(2 * lp.n + 2) * _period(lp, work.kappa)
+    weighting = balanced_weighting(lp.A, cost)
+    objective, period = potential(lp, cost, weighting, work), math.sqrt(2 * lp.n + 2) * _period(lp, work.kappa)
     # The first guess of the way to the root: what x would save if each column moved as far as the largest is from 0.
     distance = float(np.abs(cost) @ np.minimum(np.where(cost > 0, x, lp.u - x), largest(x) or 1.0)) + lp.floor(x)
-    tau, expected = float(cost @ x) - distance, distance * math.sqrt(metric.cost)
+    tau, expected = float(cost @ x) - distance, distance * math.sqrt(weighting.cost)
     # Rounding the cost uses up half of σ = 2ε.
     flat, before = 0.5 / units, None
     for _ in range(NEWTON_RUNS):
@@ -118,7 +118,7 @@ def newton_pair(lp: StandardLP, delta_feas: float, x: Vector, work: Work) -> Pai
         error = theta(lp, x, pi, 2 * largest(lp.c) / units) + lp.violation(x) / lp.norm
         if error <= 4 * math.sqrt(lp.m + lp.n) * band:
             return Pair(x, pi, tau, floored, work.monitor.steps - began)
-        to_root = 2 * descent.value / (descent.alpha * math.sqrt(metric.cost))
+        to_root = 2 * descent.value / (descent.alpha * math.sqrt(weighting.cost))
         if to_root <= band:  # τ is near enough, and x is not
             flat *= SHARE
             continue

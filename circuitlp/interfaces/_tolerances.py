@@ -1,6 +1,6 @@
 """Solving to a host's notion of feasibility.
 
-The solvers behind SciPy, PuLP, Pyomo, linopy and optlang let each constraint miss by an absolute tolerance. circuitlp
+The solvers behind SciPy, PuLP, Pyomo, linopy and optlang allow an absolute primal infeasibility in each row. circuitlp
 takes data literally and measures errors relatively, so the difference is made up here.
 """
 
@@ -19,7 +19,7 @@ from circuitlp.interfaces._hosts import solve_for_host
 
 FEASIBILITY = 1e-7  # the default of HiGHS, CBC and GLPK
 INFINITE_BOUND = 1e20  # HiGHS's
-ROUNDING = 2e-15  # of a sum, relative to the sum of its terms' sizes; as much as `solve` forgives
+SUM_ROUNDING = 2e-15  # of a sum, relative to the sum of its terms' sizes; as much as `solve` forgives
 # A vertex that is integer in exact arithmetic is this close, and rounding it harms no row of ordinary size.
 INTEGRALITY = 1e-9
 # A row's or column's error is its violation over at most this, by the definition in docs/reference/statuses.md.
@@ -104,7 +104,7 @@ def _as_meant(lower: Vector, upper: Vector, allowance: float) -> tuple[Vector, V
     """Huge bounds become infinite, and those that cross by no more than rounding meet at the upper one."""
     if (crossed := lower > upper).any():
         with np.errstate(invalid="ignore"):
-            crossed &= np.isfinite(upper) & (lower - upper <= allowance + ROUNDING * np.abs(upper))
+            crossed &= np.isfinite(upper) & (lower - upper <= allowance + SUM_ROUNDING * np.abs(upper))
         lower = np.where(crossed, upper, lower)
     return np.where(lower <= -INFINITE_BOUND, -np.inf, lower), np.where(upper >= INFINITE_BOUND, np.inf, upper)
 
@@ -117,7 +117,7 @@ def _gain(problem: Problem, ray: Vector) -> float:
         np.concatenate([problem.row_upper, problem.upper]),
     )
     bounds = np.where(weights > 0, lower, upper)
-    return float(weights @ np.where(np.isfinite(bounds), bounds, 0.0))  # the proof allows only leftovers there
+    return float(weights @ np.where(np.isfinite(bounds), bounds, 0.0))  # the proof allows only residuals there
 
 
 def _meets(problem: Problem, result: Result, primal: float | None, dual: float | None, slop: Vector | float) -> bool:
@@ -125,18 +125,18 @@ def _meets(problem: Problem, result: Result, primal: float | None, dual: float |
     if primal is not None:
         activity = problem.A @ result.x
         violation = np.maximum(problem.row_lower - activity, activity - problem.row_upper)
-        if (violation > primal + slop + ROUNDING * (abs(problem.A) @ np.abs(result.x))).any():
+        if (violation > primal + slop + SUM_ROUNDING * (abs(problem.A) @ np.abs(result.x))).any():
             return False
     if dual is not None:
         sense = -1 if problem.maximize else 1
-        columns = _toward_infinity(sense * result.reduced_costs, problem.lower, problem.upper)
-        columns -= ROUNDING * (np.abs(problem.c) + abs(problem.A).T @ np.abs(result.y))
-        rows = _toward_infinity(sense * result.y, problem.row_lower, problem.row_upper)
+        columns = _dual_infeasibility(sense * result.reduced_costs, problem.lower, problem.upper)
+        columns -= SUM_ROUNDING * (np.abs(problem.c) + abs(problem.A).T @ np.abs(result.y))
+        rows = _dual_infeasibility(sense * result.y, problem.row_lower, problem.row_upper)
         return bool((columns <= dual).all() and (rows <= dual).all())
     return True
 
 
-def _toward_infinity(multipliers: Vector, lower: Vector, upper: Vector) -> Vector:
+def _dual_infeasibility(multipliers: Vector, lower: Vector, upper: Vector) -> Vector:
     """The size of each multiplier whose sign belongs to an infinite bound, and 0 for the others."""
     return np.where(np.isinf(np.where(multipliers > 0, lower, upper)), np.abs(multipliers), 0.0)
 

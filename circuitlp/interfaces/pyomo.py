@@ -17,7 +17,7 @@ from circuitlp._common.extras import require
 from circuitlp._common.types import Vector
 from circuitlp.interfaces._host_options import proven_bound, solve_options, solve_with_log
 from circuitlp.interfaces._hosts import PROOFS, from_terms, is_feasible
-from circuitlp.interfaces._tolerances import ROUNDING, whole_bounds
+from circuitlp.interfaces._tolerances import SUM_ROUNDING, whole_bounds
 
 require("pyomo", "pyomo")
 
@@ -190,7 +190,7 @@ class _LinearProgram:
 
         self.problem, self.variables, self.constraints = problem, variables, constraints
         self.has_objective = objective is not None
-        self.row_rounding: Vector = ROUNDING * np.abs(constants)
+        self.row_rounding: Vector = SUM_ROUNDING * np.abs(constants)
 
 
 def _objective(model: Any) -> Any:

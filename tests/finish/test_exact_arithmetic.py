@@ -90,7 +90,7 @@ def test_exact_pivots_alone_reach_the_optimum(family):
         model = minimising(instance(family, seed))
         vertex, truth = pivoted(model), reference(model)
         assert vertex.optimal == (truth.status == "optimal")
-        assert bool(vertex.violations) == (truth.status == "infeasible")
+        assert bool(vertex.primal_infeasibilities) == (truth.status == "infeasible")
         assert not vertex.optimal or as_fraction(vertex.objective) == truth.objective
 
 

@@ -7,7 +7,7 @@ import scipy.sparse as sp
 from benchmarks.models.paper_models import flow
 from circuitlp import paper
 from circuitlp._native import paper as fgm
-from circuitlp._paper.descent import balanced_metric
+from circuitlp._paper.descent import balanced_weighting
 
 
 @pytest.mark.parametrize("threads", [1, 3])
@@ -38,13 +38,15 @@ def test_steps_and_restarts_match_numpy(threads, cost_size):
     assert descent.value == pytest.approx((max(cost @ x - tau, 0) ** 2 + weight @ np.square(A @ x - b)) / 2)
 
 
-def test_the_balanced_metric_bounds_the_curvature():
+def test_the_balanced_weighting_bounds_the_curvature():
     rng = np.random.default_rng(0)
     A = sp.csc_array(rng.normal(size=(6, 9)) * 10.0 ** rng.integers(-3, 4, (6, 9)) * (rng.random((6, 9)) < 0.4))
     cost = rng.uniform(-1, 1, 9)
-    metric = balanced_metric(A, cost)
-    hessian = metric.cost * np.outer(cost, cost) + A.T @ (metric.rows[:, None] * A.toarray())
-    assert 0.3 < np.linalg.eigvalsh(hessian / np.sqrt(np.outer(metric.columns, metric.columns))).max() <= 1 + 1e-12
+    weighting = balanced_weighting(A, cost)
+    hessian = weighting.cost * np.outer(cost, cost) + A.T @ (weighting.rows[:, None] * A.toarray())
+    assert (
+        0.3 < np.linalg.eigvalsh(hessian / np.sqrt(np.outer(weighting.columns, weighting.columns))).max() <= 1 + 1e-12
+    )
 
 
 def test_rounded_cost_matches_numpy():

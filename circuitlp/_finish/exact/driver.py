@@ -20,8 +20,8 @@ from circuitlp._model.monitor import Monitor
 from circuitlp._model.problem import Problem
 from circuitlp._model.result import Outcome, Status
 
-# A level that mends one side may break the other, when both have errors of the size of rounding. If this many have
-# brought no better vertex, float64 does not see what is wrong.
+# A level that repairs one side may break the other, when both have errors of the size of rounding. If this many
+# have brought no better vertex, float64 does not see what is wrong.
 MOST_SETBACKS = 6
 # The levels ask for no more than the simplex method's usual accuracy.
 LEVEL_TOL = 1e-8

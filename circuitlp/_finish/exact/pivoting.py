@@ -25,7 +25,7 @@ def pivot_to_optimum(vertex: Vertex, monitor: Monitor) -> Vertex:
 
     Once steps of length zero have led back to a basis, the choices follow Bland's rule until a step makes progress.
     """
-    choose, cycling = _primal_pivot if vertex.wrong_signs else _dual_pivot, False
+    choose, cycling = _primal_pivot if vertex.dual_infeasibilities else _dual_pivot, False
     seen: set[int] = set()
     while pivot := choose(vertex, cycling):
         seen.add(hash(vertex.status.tobytes()))
@@ -40,10 +40,10 @@ def pivot_to_optimum(vertex: Vertex, monitor: Monitor) -> Vertex:
 
 def _dual_pivot(vertex: Vertex, cycling: bool) -> Pivot | None:
     """Move a violating variable to its bound, with the column whose reduced cost is the first to change sign."""
-    if not vertex.violations:
+    if not vertex.primal_infeasibilities:
         return None
-    leaving = _worst(vertex.violations, cycling)
-    excess = vertex.violations[leaving]
+    leaving = _worst(vertex.primal_infeasibilities, cycling)
+    excess = vertex.primal_infeasibilities[leaving]
     rates = vertex.improving(vertex.reduced(_violation_costs(vertex, [leaving])))
     pivots = [
         Pivot(over(minus(ZERO, vertex.reduced_costs[j]), rate), j, leaving, excess[0] > 0, exponent(rate))
@@ -54,9 +54,9 @@ def _dual_pivot(vertex: Vertex, cycling: bool) -> Pivot | None:
 
 def _primal_pivot(vertex: Vertex, cycling: bool) -> Pivot | None:
     """Lower the sum of the violations if there are any, and else the cost."""
-    candidates = vertex.wrong_signs
-    if vertex.violations:
-        candidates = vertex.improving(vertex.reduced(_violation_costs(vertex, vertex.violations)))
+    candidates = vertex.dual_infeasibilities
+    if vertex.primal_infeasibilities:
+        candidates = vertex.improving(vertex.reduced(_violation_costs(vertex, vertex.primal_infeasibilities)))
     if not candidates:
         return None
     entering = _worst(candidates, cycling)
@@ -65,8 +65,8 @@ def _primal_pivot(vertex: Vertex, cycling: bool) -> Pivot | None:
     pivots = []
     for j, rate in enumerate(vertex.completed(unit)):
         to_upper = rate[0] > 0
-        if j in vertex.violations:
-            if (vertex.violations[j][0] > 0) == to_upper:
+        if j in vertex.primal_infeasibilities:
+            if (vertex.primal_infeasibilities[j][0] > 0) == to_upper:
                 continue
             to_upper = not to_upper
         if rate[0] and (bound := vertex.program.bounds[j][to_upper]):
@@ -78,7 +78,7 @@ def _primal_pivot(vertex: Vertex, cycling: bool) -> Pivot | None:
 def _violation_costs(vertex: Vertex, violating: Iterable[int]) -> list[Ratio]:
     costs = [ZERO] * len(vertex.values)
     for j in violating:
-        costs[j] = (1 if vertex.violations[j][0] > 0 else -1), 1
+        costs[j] = (1 if vertex.primal_infeasibilities[j][0] > 0 else -1), 1
     return costs
 
 

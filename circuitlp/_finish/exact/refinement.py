@@ -34,7 +34,10 @@ class Zoom(NamedTuple):
 
 def next_basis(vertex: Vertex, previous: Zoom, solve: FloatSolve) -> tuple[Status, Statuses, Zoom]:
     """Solve one level. A side without errors keeps its zoom, so that what has been put right there stays so."""
-    zoom = Zoom(_zoom(vertex.violations.values(), previous.primal), _zoom(vertex.wrong_signs.values(), previous.dual))
+    zoom = Zoom(
+        _zoom(vertex.primal_infeasibilities.values(), previous.primal),
+        _zoom(vertex.dual_infeasibilities.values(), previous.dual),
+    )
     ending, status = _solve_level(vertex, zoom, solve)
     # Fixing columns can make a level infeasible, and leaving out bounds unbounded. Then the other side has to move far.
     if ending == Status.INFEASIBLE and zoom.dual > 0:

@@ -86,7 +86,7 @@ class Vertex:
         return shifted
 
     @cached_property
-    def violations(self) -> dict[int, Ratio]:
+    def primal_infeasibilities(self) -> dict[int, Ratio]:
         """For each variable outside its bounds, by how much: negative below the lower, positive above the upper."""
         found = {}
         for j in self.basic:
@@ -107,12 +107,12 @@ class Vertex:
         }
 
     @cached_property
-    def wrong_signs(self) -> dict[int, Ratio]:
+    def dual_infeasibilities(self) -> dict[int, Ratio]:
         return self.improving(self.reduced_costs)
 
     @property
     def errors(self) -> int:
-        return len(self.violations) + len(self.wrong_signs)
+        return len(self.primal_infeasibilities) + len(self.dual_infeasibilities)
 
     @property
     def optimal(self) -> bool:
