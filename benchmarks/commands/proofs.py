@@ -11,7 +11,7 @@ import numpy as np
 import scipy.sparse as sp
 
 import circuitlp
-from circuitlp._verify import rigorous_bound
+from circuitlp._model.bound import rigorous_bound
 
 T = TypeVar("T")
 

@@ -14,6 +14,7 @@ from circuitlp._finish import budget
 from circuitlp._finish.blocks import BlockFinish
 from circuitlp._model.basis import BasisStatus
 from circuitlp._model.blocks import BLOCK_SIZE, BlockProblem, settings_of
+from circuitlp._model.bound import rigorous_bound
 from circuitlp._model.errors import Units, largest_finite, unit
 from circuitlp._model.problem import Problem, crossed_bounds, minimising
 from circuitlp._model.result import Outcome, Status
@@ -22,7 +23,6 @@ from circuitlp._solver.run import Answer, Run, Source
 from circuitlp._solver.streamed import measure_outcome, needs_all_columns, run_from, starting_point, why_no_vertex
 from circuitlp._sources.blocks import BlockColumns
 from circuitlp._sources.values import SparseOutcome, Values, no_values
-from circuitlp._verify import rigorous_bound
 
 # A model in memory is cut into at least this many blocks, so that a cluster has something to share out.
 FEWEST_BLOCKS = 16

@@ -8,6 +8,7 @@ import numpy as np
 
 from circuitlp._common.extras import require
 from circuitlp._model.basis import Basis
+from circuitlp._model.bound import rigorous_bound
 from circuitlp._model.errors import measure, view
 from circuitlp._model.exact import Exact, nearest
 from circuitlp._model.problem import Problem, crossed_bounds, minimising
@@ -19,7 +20,6 @@ from circuitlp._solver.empty_rows import is_mostly_empty, solve_without_empty_ro
 from circuitlp._solver.exact import made_exact
 from circuitlp._solver.presolved import Point, origin
 from circuitlp._solver.run import Answer, Run, Source
-from circuitlp._verify import rigorous_bound
 
 
 def solve_in_memory(problem: Problem, run: Run) -> Answer:

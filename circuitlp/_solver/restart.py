@@ -16,6 +16,7 @@ from circuitlp._common.types import Ids, Statuses, Vector
 from circuitlp._finish.budget import FIXED_WORK, warm_work
 from circuitlp._finish.kept import KeptSimplex, Numbers
 from circuitlp._model.basis import Basis, found_basis
+from circuitlp._model.bound import rigorous_bound
 from circuitlp._model.editable import EditableModel, carried
 from circuitlp._model.errors import Units, measure, units_of, view
 from circuitlp._model.problem import Problem
@@ -27,7 +28,6 @@ from circuitlp._solver.claims import Claims
 from circuitlp._solver.memory import measured, solve_in_memory
 from circuitlp._solver.presolved import fine_units
 from circuitlp._solver.run import Answer, Run
-from circuitlp._verify import rigorous_bound
 
 # After this many changed numbers or fewer, pivots nearly always win, and get a cold solve's whole work on trust.
 FEW_EDITS = 8

@@ -17,6 +17,8 @@ Numbers: TypeAlias = NDArray[Any]
 
 # The rounding of a smaller product is well within what its row is forgiven.
 HUGE_TERM = 1e10
+# `exact_dot` adds this many numbers of 27 bits at a time, which float64 does without rounding.
+CHUNK = 2**16
 
 
 class Floats:
@@ -80,11 +82,11 @@ class Fractions(Floats):
 
     def activity(self, x: Vector) -> Numbers:
         A = self.model.A.tocoo()
-        return _sums(A.data, x[A.col], A.row, A.shape[0])
+        return exact_sums(A.data, x[A.col], A.row, A.shape[0])
 
     def prices(self, y: Vector) -> Numbers:
         A = self.model.A.tocoo()
-        return _sums(A.data, y[A.row], A.col, A.shape[1])
+        return exact_sums(A.data, y[A.row], A.col, A.shape[1])
 
 
 def to_float(value: Fraction | float) -> float:
@@ -103,6 +105,30 @@ def pointed_at(direction: Vector, if_positive: Vector, if_negative: Vector) -> t
     return np.where(np.isinf(bounds), 0.0, bounds), np.isinf(bounds) & (direction != 0)
 
 
+def sum_error(count: NDArray[np.integer[Any]], terms: Vector) -> Vector:
+    """The most that rounding and underflow can move a sum of `count` products whose sizes add up to `terms`."""
+    return np.asarray(1.01 * 2.0**-53 * (count + 1.0) * terms + 1e-300)
+
+
+def exact_dot(*factors: Vector) -> Fraction:
+    """The sum of the entrywise products of a few finite vectors, with no rounding, overflow or underflow."""
+    total = Fraction(0)
+    for first in range(0, len(factors[0]), CHUNK):
+        mantissas, exponents = np.frexp([factor[first : first + CHUNK] for factor in factors])
+        pieces = [mantissas[0]]
+        for mantissa in mantissas[1:]:
+            pieces = [part for piece in pieces for part in (piece * mantissa, _product_errors(piece, mantissa))]
+        digits, places = np.frexp(pieces)
+        places += exponents.sum(axis=0, dtype=places.dtype)
+        lowest, whole = int(places.min()), 0
+        high = np.round(digits * 2.0**26)
+        for half, shift in ((high, 27), (digits * 2.0**53 - high * 2.0**27, 0)):
+            sums = np.bincount((places - lowest).ravel(), half.ravel())
+            whole += sum(int(sums[place]) << (place + shift) for place in np.flatnonzero(sums).tolist())
+        total += whole * Fraction(2) ** (lowest - 53)
+    return total
+
+
 def _product_errors(a: Vector, b: Vector) -> Vector:
     """What a * b loses in rounding, by Dekker's method on the mantissas, which cannot overflow."""
     (a, a_exponent), (b, b_exponent) = np.frexp(a), np.frexp(b)
@@ -118,7 +144,7 @@ def _unit(*vectors: Vector) -> float:
     return largest if 0 < largest < 1 else 1.0
 
 
-def _sums(left: Vector, right: Vector, groups: NDArray[np.integer[Any]], count: int) -> Numbers:
+def exact_sums(left: Vector, right: Vector, groups: NDArray[np.integer[Any]], count: int) -> Numbers:
     """The exact sums of left * right within each group. Integers over one denominator are far faster than fractions."""
     used = right != 0
     (a, a_exponent), (b, b_exponent) = np.frexp(left[used]), np.frexp(right[used])

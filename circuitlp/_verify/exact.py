@@ -132,13 +132,13 @@ def _nearest(value: Fraction) -> float:
         return math.inf if value > 0 else -math.inf
 
 
-def _none(name: str, model: Problem, faults: Sequence[bool], finding: str, fault: str) -> Check:
-    """A check that none of the columns, and then rows, is at fault."""
-    if not any(faults):
+def _none(name: str, model: Problem, violated: Sequence[bool], finding: str, failure: str) -> Check:
+    """A check that none of the columns, and then rows, is violated."""
+    if not any(violated):
         return Check(name, True, finding, True)
-    k, n = faults.index(True), len(model.c)
+    k, n = violated.index(True), len(model.c)
     owner = label("column", k, model.column_names) if k < n else label("row", k - n, model.row_names)
-    return Check(name, False, fault.format(owner), False)
+    return Check(name, False, failure.format(owner), False)
 
 
 def _bounds(model: Problem) -> tuple[list[float], list[float]]:

@@ -7,17 +7,20 @@ import numpy as np
 from circuitlp._common.types import Vector
 from circuitlp._model.result import Errors
 from circuitlp._verify.arithmetic import Floats, pointed_at, to_float
-from circuitlp._verify.bound import implied_box
+from circuitlp._verify.implied import implied_box
 from circuitlp._verify.verdict import Check
 
+# These define the statuses. They are copies of the solver's on purpose: loosening one there must not loosen the check
+# too. tests/verify/test_independence.py holds that the two agree.
 # A sum is forgiven this share of its terms as rounding, but never more than this share of its bound or cost.
-ROUNDING, MOST_FORGIVEN = 2e-15, 1e-2
+SUM_ROUNDING, MOST_FORGIVEN = 2e-15, 1e-2
 # A bound or a cost counts for at most this many units.
 MOST_UNITS = 100
+# The relative dual infeasibility that the paper's promise allows where no bound is implied, whatever δ is.
+PAPER_DUAL_TOLERANCE = 1e-9
+
 # Another order of adding may move a reported error by this share of its terms.
-NOISE = 1e-13
-# In the paper's promise, a reduced cost may point at an infinite bound by this relative error, whatever δ is.
-WRONG_SIGN = 1e-9
+REORDERING_NOISE = 1e-13
 
 
 class Primal:
@@ -60,45 +63,45 @@ class Pair:
         self._sides, open_rows = pointed_at(y, model.row_lower, model.row_upper)
         bounds, open_columns = pointed_at(z, model.lower, model.upper)
 
-        wrong_sign = np.where(open_columns | ~np.isfinite(z), np.abs(z), 0.0)
-        errors, noise, uncapped = _relative(wrong_sign, self.column_terms, np.abs(model.c), data.cost_unit)
-        self._wrong_sign = np.concatenate([wrong_sign, np.abs(y) * open_rows])
-        self._sign_errors = np.concatenate([errors, np.abs(y) * open_rows / data.cost_unit])
+        infeasibility = np.where(open_columns | ~np.isfinite(z), np.abs(z), 0.0)
+        errors, noise, uncapped = _relative(infeasibility, self.column_terms, np.abs(model.c), data.cost_unit)
+        self._dual_infeasibility = np.concatenate([infeasibility, np.abs(y) * open_rows])
+        self._dual_errors = np.concatenate([errors, np.abs(y) * open_rows / data.cost_unit])
 
         self.dual = data.dot(data.numbers(y), self._sides, model.offset) + data.dot(self._z, bounds)
         self._gap = to_float(primal.objective - self.dual)
         # A reduced cost that is all rounding points at no bound, however far that is.
-        rounded = (np.abs(z) <= ROUNDING * self.column_terms) & ~open_columns
+        rounded = (np.abs(z) <= SUM_ROUNDING * self.column_terms) & ~open_columns
         dual = data.dot(data.numbers(y), self._sides, model.offset) + data.dot(
             self._z, np.where(rounded, primal.x, bounds)
         )
         scale = data.bound_unit * data.cost_unit + abs(to_float(primal.objective)) + abs(to_float(dual))
         gap, terms = abs(to_float(primal.objective - dual)), np.abs(y) @ primal.terms + abs(model.offset)
-        gap = max(gap / scale - min(MOST_FORGIVEN, ROUNDING * terms / scale), 0.0) if gap else 0.0
-        self.errors = Errors(float(primal.errors.max(initial=0)), float(self._sign_errors.max(initial=0)), gap)
+        gap = max(gap / scale - min(MOST_FORGIVEN, SUM_ROUNDING * terms / scale), 0.0) if gap else 0.0
+        self.errors = Errors(float(primal.errors.max(initial=0)), float(self._dual_errors.max(initial=0)), gap)
 
         # A reduced cost that is lost in rounding may point at either bound.
         column_sizes = np.abs(model.c) + self.column_terms
-        other_bounds = pointed_at(-z, model.lower, model.upper)[0] * (np.abs(z) <= NOISE * column_sizes)
+        other_bounds = pointed_at(-z, model.lower, model.upper)[0] * (np.abs(z) <= REORDERING_NOISE * column_sizes)
         terms = column_sizes @ (np.abs(bounds) + np.abs(other_bounds)) + np.abs(y) @ np.abs(self._sides)
         terms += np.abs(model.c) @ np.abs(primal.x) + abs(model.offset)
-        self.noise = Errors(primal.noise, noise, NOISE * terms / scale if scale else np.inf)
+        self.noise = Errors(primal.noise, noise, REORDERING_NOISE * terms / scale if scale else np.inf)
         """How far rounding alone can move each error."""
-        self.uncapped = Errors(primal.uncapped, max(uncapped, self._sign_errors[len(z) :].max(initial=0)), gap)
+        self.uncapped = Errors(primal.uncapped, max(uncapped, self._dual_errors[len(z) :].max(initial=0)), gap)
         """The errors with no limit on what a bound or a cost counts for, as results of format version 1 report them."""
 
     @property
     def dual_feasible(self) -> bool:
-        return not self._wrong_sign.any()
+        return not self._dual_infeasibility.any()
 
     def check_optimal(self, tol: float) -> list[Check]:
         """The default method's promise."""
         if self.dual_feasible:
             columns = Check("columns", True, "no multiplier points at an infinite bound", True)
         else:
-            k, n = np.argmax(self._sign_errors if self.errors.columns else self._wrong_sign), len(self.primal.x)
+            k, n = np.argmax(self._dual_errors if self.errors.columns else self._dual_infeasibility), len(self.primal.x)
             owner = f"reduced cost of {self.data.column(k)}" if k < n else f"multiplier of {self.data.row(k - n)}"
-            finding = f"the {owner} points at an infinite bound by {self._wrong_sign[k]:.2e}"
+            finding = f"the {owner} points at an infinite bound by {self._dual_infeasibility[k]:.2e}"
             columns = Check(
                 "columns", self.errors.columns <= tol, f"{finding}; {_against(self.errors.columns, tol)}", False
             )
@@ -112,14 +115,15 @@ class Pair:
     def check_delta_optimal(self, delta: float) -> list[Check]:
         """The paper's promise: δ-feasible and δ-optimal."""
         data, model, primal = self.data, self.data.model, self.primal
-        missed, allowed = primal.violation.sum(), delta * data.magnitudes.sum(axis=0).max(initial=0.0)
-        finding = f"the rows are missed by {missed:.2e} in all; {allowed:.2e} is allowed"
-        feasible = Check("delta-feasible", bool(missed <= allowed), finding, not missed)
+        violation, allowed = primal.violation.sum(), delta * data.magnitudes.sum(axis=0).max(initial=0.0)
+        finding = f"the rows are missed by {violation:.2e} in all; {allowed:.2e} is allowed"
+        feasible = Check("delta-feasible", bool(violation <= allowed), finding, not violation)
 
-        bounds, open_columns = pointed_at(self.reduced_costs, *implied_box(model))
+        box = implied_box(model)
+        bounds, open_columns = pointed_at(self.reduced_costs, box.lower, box.upper)
         leans = open_columns.any()
-        open_columns &= ~(self._sign_errors[: len(primal.x)] <= WRONG_SIGN)
-        open_rows = self._wrong_sign[len(primal.x) :] > 0
+        open_columns &= ~(self._dual_errors[: len(primal.x)] <= PAPER_DUAL_TOLERANCE)
+        open_rows = self._dual_infeasibility[len(primal.x) :] > 0
         if open_columns.any() or open_rows.any():
             owner = data.row(np.argmax(open_rows)) if open_rows.any() else data.column(np.argmax(open_columns))
             return [feasible, Check("delta-optimal", False, f"y gives no bound, since {owner} has no bound there")]
@@ -133,10 +137,14 @@ class Pair:
 
 def _relative(violation: Vector, terms: Vector, size: Vector, unit: float) -> tuple[Vector, float, float]:
     """Each relative error; the most that rounding can add to one; and the largest, were no size capped."""
-    excess = np.maximum(violation - np.minimum(ROUNDING * terms, MOST_FORGIVEN * (unit + size)), 0.0)
+    excess = np.maximum(violation - np.minimum(SUM_ROUNDING * terms, MOST_FORGIVEN * (unit + size)), 0.0)
     scale = unit + np.minimum(size, MOST_UNITS * unit)
     errors = np.where(np.isnan(excess / scale), np.inf, excess / scale)
-    return errors, float((NOISE * terms / scale).max(initial=0.0)), float((excess / (unit + size)).max(initial=0.0))
+    return (
+        errors,
+        float((REORDERING_NOISE * terms / scale).max(initial=0.0)),
+        float((excess / (unit + size)).max(initial=0.0)),
+    )
 
 
 def _against(error: float, tol: float) -> str:

@@ -11,12 +11,13 @@ from circuitlp._common.types import Mask, Vector
 from circuitlp._verify.arithmetic import Floats, pointed_at, to_float
 from circuitlp._verify.verdict import Check
 
-# What should be zero along a ray may be this share of its coefficients times the ray, and this share of the gain.
-OF_COEFFICIENTS, OF_GAIN = 1e-9, 1e-6
-# What is left over must also be worth less than the gain at values this many times those of the model's data.
-REACH = 1e3
-# A leftover within this share of its own terms is rounding.
-CLEAN = 1e-14
+# These are copies of the solver's on purpose, as in point.py, and are held equal to them by the same test.
+# A residual of a ray may be this share of its coefficients times the ray, and this share of the gain.
+RESIDUAL_OF_COEFFICIENTS, RESIDUAL_OF_GAIN = 1e-9, 1e-6
+# It must also be worth less than the gain at values this many times those of the model's data.
+GAIN_MARGIN = 1e3
+# A residual within this share of its own terms is rounding.
+RESIDUAL_ROUNDING = 1e-14
 
 
 def crossed_bounds(data: Floats) -> str | None:
@@ -37,16 +38,16 @@ def check_infeasible(data: Floats, ray: Vector) -> list[Check]:
     if open_rows.any():
         return [Check("ray", False, f"it points at the infinite bound of {data.row(np.argmax(open_rows))}")]
     prices = data.prices(ray)
-    drift = data.floats(prices)
-    bounds, open_columns = pointed_at(drift, model.upper, model.lower)
+    image = data.floats(prices)
+    bounds, open_columns = pointed_at(image, model.upper, model.lower)
     gain = to_float(data.dot(data.numbers(ray), sides) - data.dot(prices, bounds))
     limit = np.abs(ray).max(initial=0.0) * data.magnitudes.sum(axis=0)
-    size = np.abs(ray) @ np.abs(sides) + abs(drift @ bounds)
+    size = np.abs(ray) @ np.abs(sides) + abs(image @ bounds)
     demand = max(model.row_lower.max(initial=0.0), -model.row_upper.min(initial=0.0))
-    limit = np.minimum(OF_COEFFICIENTS * limit, _harmless(gain, size, data.magnitudes.T @ np.abs(ray), demand))
+    limit = np.minimum(RESIDUAL_OF_COEFFICIENTS * limit, _harmless(gain, size, data.magnitudes.T @ np.abs(ray), demand))
     return [
         Check("gain", 0 < gain < np.inf, f"the weighted rows ask for {gain:.2e} more than the box gives", True),
-        _check_drift("open columns", drift, open_columns, limit, data.column),
+        _check_residuals("open columns", image, open_columns, limit, data.column),
     ]
 
 
@@ -57,30 +58,30 @@ def check_unbounded(data: Floats, ray: Vector) -> list[Check]:
     if blocked.any():
         return [Check("ray", False, f"it runs into a bound of {data.column(np.argmax(blocked))}")]
     gain = -to_float(data.dot(data.numbers(ray), model.c))
-    drift = data.floats(data.activity(ray))
-    closed_rows = (drift != 0) & ~pointed_at(drift, model.row_upper, model.row_lower)[1]
+    image = data.floats(data.activity(ray))
+    closed_rows = (image != 0) & ~pointed_at(image, model.row_upper, model.row_lower)[1]
     limit = np.abs(ray).max(initial=0.0) * data.magnitudes.sum(axis=1)
     size, cost = float(np.abs(ray) @ np.abs(model.c)), np.abs(model.c).max(initial=0.0)
-    limit = np.minimum(OF_COEFFICIENTS * limit, _harmless(gain, size, data.magnitudes @ np.abs(ray), cost))
+    limit = np.minimum(RESIDUAL_OF_COEFFICIENTS * limit, _harmless(gain, size, data.magnitudes @ np.abs(ray), cost))
     return [
         Check("gain", 0 < gain < np.inf, f"the objective improves by {gain:.2e} along the ray", True),
-        _check_drift("closed rows", drift, closed_rows, limit, data.row),
+        _check_residuals("closed rows", image, closed_rows, limit, data.row),
     ]
 
 
 def _harmless(gain: float, size: float, terms: Vector, largest: float) -> Vector:
-    """The leftovers that a gain outweighs. `size` is that of the gain's terms, and `terms` that of each leftover's."""
+    """The residuals that a gain outweighs. `size` is that of the gain's terms, and `terms` that of each residual's."""
     if not gain > 0:
         return np.zeros_like(terms)
-    by_data = np.maximum(CLEAN * terms, gain / (REACH * largest) if largest else np.inf)
-    return np.minimum(np.minimum(terms * (gain / size) / REACH, by_data), OF_GAIN * gain)
+    by_data = np.maximum(RESIDUAL_ROUNDING * terms, gain / (GAIN_MARGIN * largest) if largest else np.inf)
+    return np.minimum(np.minimum(terms * (gain / size) / GAIN_MARGIN, by_data), RESIDUAL_OF_GAIN * gain)
 
 
-def _check_drift(name: str, drift: Vector, wrong_sign: Mask, allowed: Vector, owner: Callable[[Any], str]) -> Check:
-    drift = np.where(wrong_sign | ~np.isfinite(drift), np.abs(drift), 0.0)
-    if not drift.any():
+def _check_residuals(name: str, image: Vector, counted: Mask, allowed: Vector, owner: Callable[[Any], str]) -> Check:
+    residuals = np.where(counted | ~np.isfinite(image), np.abs(image), 0.0)
+    if not residuals.any():
         return Check(name, True, "the ray leaves no residual there", True)
-    beyond = ~(drift <= allowed)
-    k = np.argmax(np.where(beyond, drift, 0.0) if beyond.any() else drift)
-    finding = f"the ray leaves {drift[k]:.2e} on {owner(k)}; {allowed[k]:.2e} is allowed"
+    beyond = ~(residuals <= allowed)
+    k = np.argmax(np.where(beyond, residuals, 0.0) if beyond.any() else residuals)
+    finding = f"the ray leaves {residuals[k]:.2e} on {owner(k)}; {allowed[k]:.2e} is allowed"
     return Check(name, not beyond.any(), finding, False)

@@ -11,7 +11,7 @@ class Malformed(Exception):
 
 
 class Check(NamedTuple):
-    """One claim, and what was found."""
+    """One statement of a result, and what was found."""
 
     name: str
     holds: bool

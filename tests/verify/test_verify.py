@@ -9,9 +9,9 @@ from scipy.optimize import linprog
 import circuitlp
 from benchmarks.support import checker
 from circuitlp import Errors, Problem, Result, Status, verify
+from circuitlp._model.bound import rigorous_bound
 from circuitlp._model.problem import minimising
 from circuitlp._native.proof import close_bounds
-from circuitlp._verify import rigorous_bound
 
 inf = np.inf
 both_arithmetics = pytest.mark.parametrize("exact", [False, True])
@@ -84,7 +84,7 @@ def test_a_residual_is_stated(diet):
         ({"status": Status.UNBOUNDED}, "ray"),
     ],
 )
-def test_each_false_claim_is_named(diet, change, name, exact):
+def test_each_false_statement_is_named(diet, change, name, exact):
     verdict = verify(diet[0], replace(diet[1], **change), exact=exact)
     assert not verdict and failed(verdict) == [name] and name in repr(verdict)
 

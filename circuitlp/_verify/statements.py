@@ -1,4 +1,4 @@
-"""Which checks a result has to pass: those of its status, and one for each number that it reports."""
+"""The checks on a result's statements: those of its status, and one for each number that it reports."""
 
 from __future__ import annotations
 
@@ -12,7 +12,7 @@ from circuitlp._common.types import Vector
 from circuitlp._model.problem import Problem, minimising, real_array
 from circuitlp._model.result import Errors, Result, Status
 from circuitlp._verify.arithmetic import Floats, Fractions, to_float
-from circuitlp._verify.bound import rigorous_bound
+from circuitlp._verify.bound import proved_bound
 from circuitlp._verify.point import Pair, Primal
 from circuitlp._verify.rays import check_infeasible, check_unbounded, crossed_bounds
 from circuitlp._verify.verdict import Check, Malformed, Verdict
@@ -54,8 +54,8 @@ def verify(problem: Problem, result: Result, *, exact: bool = False, tol: float 
         try:
             for check in _checks(data, result, -1.0 if problem.maximize else 1.0, tol):
                 checks.append(check)
-        except Malformed as fault:
-            checks.append(Check(fault.args[0], False, fault.args[1]))
+        except Malformed as error:
+            checks.append(Check(error.args[0], False, error.args[1]))
     return Verdict(str(result.status), tuple(checks), bool(exact) or in_fractions)
 
 
@@ -116,30 +116,31 @@ def _check_objective(primal: Primal, reported: float, sense: float) -> Check:
 
 def _check_reduced_costs(pair: Pair, reported: Vector, sense: float) -> Check:
     true = sense * pair.reduced_costs
-    wrong = ~(np.abs(reported - true) <= AGREEMENT * (np.abs(pair.data.model.c) + pair.column_terms))
-    if not wrong.any():
+    differs = ~(np.abs(reported - true) <= AGREEMENT * (np.abs(pair.data.model.c) + pair.column_terms))
+    if not differs.any():
         return Check("reduced costs", True, "they are c - A.T @ y")
-    j = np.argmax(wrong)
+    j = np.argmax(differs)
     return Check("reduced costs", False, f"that of {pair.data.column(j)} is {true[j]}, not {reported[j]}")
 
 
 def _check_errors(pair: Pair, reported: Vector) -> Check:
-    for name, claim, true, uncapped, noise in zip(
+    for name, stated, true, uncapped, noise in zip(
         Errors._fields, reported, pair.errors, pair.uncapped, pair.noise, strict=True
     ):
-        if not any(claim == e or abs(claim - e) <= ERROR_AGREEMENT * min(claim, e) + noise for e in (true, uncapped)):
-            return Check("errors", False, f"errors.{name} is {true:.3e}, not {claim:.3e}")
+        if not any(
+            stated == e or abs(stated - e) <= ERROR_AGREEMENT * min(stated, e) + noise for e in (true, uncapped)
+        ):
+            return Check("errors", False, f"errors.{name} is {true:.3e}, not {stated:.3e}")
     return Check("errors", True, "they are as reported")
 
 
 def _check_bound(pair: Pair, reported: float, sense: float) -> Check:
-    proved = rigorous_bound(pair.data.model, pair.y)
-    holds = proved is not None and sense * reported <= proved
-    if isinstance(pair.data, Fractions) and pair.dual_feasible:
-        holds = holds or sense * reported <= pair.dual
-    if holds:
+    proved = proved_bound(pair.data, pair.y, sense * reported)
+    if sense * reported <= proved:
         return Check("bound", True, f"y proves that no feasible point does better than {reported:.12g}")
-    return Check("bound", False, f"y proves {'none' if proved is None else f'only {sense * proved}'}, not {reported}")
+    return Check(
+        "bound", False, f"y proves {'none' if proved == -np.inf else f'only {sense * proved}'}, not {reported}"
+    )
 
 
 def _is_tolerance(value: object) -> bool:
