@@ -32,7 +32,7 @@ if TYPE_CHECKING:
     from circuitlp.interfaces._networkx import min_cost_flow
     from circuitlp.interfaces._transport import transport
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 # Loaded on first use, so that `import circuitlp` costs no more than solving needs.
 _LAZY = {
