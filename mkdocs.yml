@@ -73,6 +73,7 @@ nav:
       - Solution files: reference/solution-files.md
       - Basis files: reference/basis-files.md
       - Interfaces: reference/interfaces.md
+      - Glossary: reference/glossary.md
       - circuitlp: reference/api/circuitlp.md
       - circuitlp.columns: reference/api/columns.md
       - circuitlp.paper: reference/api/paper.md
