@@ -8,6 +8,7 @@ import numpy as np
 
 from circuitlp._common.types import Vector
 from circuitlp._model.basis import BasisStatus
+from circuitlp._model.bound import rigorous_bound
 from circuitlp._model.errors import measure, units_of, view
 from circuitlp._model.exact import nearest
 from circuitlp._model.problem import Problem
@@ -17,7 +18,6 @@ from circuitlp._native import kernels
 from circuitlp._solver.presolved import origin
 from circuitlp._solver.run import Answer, Run
 from circuitlp._solver.state import Point, Source, State
-from circuitlp._verify import rigorous_bound
 
 # An exact optimum this far from the one in floats, against its terms, is worth a remark.
 FAR = 1e-6

@@ -14,6 +14,7 @@ from circuitlp._common.types import Ids, Statuses, Vector
 from circuitlp._finish.budget import FIXED_WORK
 from circuitlp._finish.kept import KeptSimplex, Numbers
 from circuitlp._model.basis import Basis
+from circuitlp._model.bound import rigorous_bound
 from circuitlp._model.editable import EditableModel, carried
 from circuitlp._model.result import Deferred, Outcome, Status
 from circuitlp._model.start import start_basis, start_pair, start_vector
@@ -22,7 +23,6 @@ from circuitlp._solver.memory import answer_of, solve_in_memory
 from circuitlp._solver.run import Answer, Run
 from circuitlp._solver.stages import Adaptive
 from circuitlp._solver.state import Point, State
-from circuitlp._verify import rigorous_bound
 
 # After this many changed numbers or fewer, pivots nearly always win, and get a cold solve's whole work on trust.
 FEW_EDITS = 8
