@@ -26,7 +26,7 @@ def manifest(data):
 
 @pytest.fixture(params=[None, False], ids=["default", "rounds"])
 def solve(request):
-    """`circuitlp.solve` with and without the finish. By default a small model never meets the rounds."""
+    """`circuitlp.solve` with and without pivots. By default a small model never meets the rounds."""
     return partial(circuitlp.solve, vertex=request.param)
 
 

@@ -42,6 +42,6 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--side", type=int, default=500, help="the number of sources, and of sinks")
     side = parser.parse_args().side
-    print("| Costs up to | Solve, s | Bound, s | Finish, s | Pivots |\n|---|---|---|---|---|")
+    print("| Costs up to | Solve, s | Bound, s | Pivots, s | Pivots |\n|---|---|---|---|---|")
     for largest_cost in (10, 10**4, 10**15):
         print(line(side, largest_cost), flush=True)

@@ -86,7 +86,7 @@ class Convergence:
         if self._accept(*pair):
             self.best = pair
             return True
-        # Undoing presolve has enlarged the errors. Aim lower, but stay clear of rounding.
+        # Postsolve has enlarged the errors. Aim lower, but stay clear of rounding.
         self.target = max(min(self.target, self._error) / 10, self._tol / 1e4)
         self.holds_x = self.holds_y = False
         self._primal, self._dual, self._refusals = math.inf, -math.inf, self._refusals + 1

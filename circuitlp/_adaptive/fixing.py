@@ -10,8 +10,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from circuitlp._adaptive.working_set import Rows, WorkingSet, remember, typical
+from circuitlp._adaptive.working_set import Rows, WorkingSet, remember
 from circuitlp._common.types import Ids, Mask, Vector
+from circuitlp._model.errors import typical
 from circuitlp._native import kernels
 
 if TYPE_CHECKING:

@@ -37,7 +37,7 @@ SUFFICIENT, NECESSARY = 0.15, 0.8
 # A round takes at most this share of the steps before it, because the first weights and primal weight are mere guesses.
 GROWTH = 1 / 3
 # A residual under this share of its row's terms is rounding. x cannot remove it, so it would only pile up in y.
-ROUNDING = 2e-16
+ONE_ROUNDING = 2e-16
 # The centring shift moves reduced costs by more than their recent change, so fixing waits until it is about this weak.
 FIXING_CENTRING = 0.03
 
@@ -87,7 +87,7 @@ class Rounds:
         self.centre = self.centre if centred else None
 
         residual = work.targets - sums.activity
-        residual *= np.abs(residual) >= ROUNDING * sums.terms
+        residual *= np.abs(residual) >= ONE_ROUNDING * sums.terms
         residual, cost = residual[face.rows], self.centre.shifted(reduced) if self.centre else reduced
         move = self.move = self._descend(face, solver, lengths, residual, cost, centred=centred)
         reduced -= move.image

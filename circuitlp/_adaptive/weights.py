@@ -7,8 +7,9 @@ import math
 import numpy as np
 
 from circuitlp._adaptive.convergence import Convergence
-from circuitlp._adaptive.working_set import Rows, WorkingSet, typical
+from circuitlp._adaptive.working_set import Rows, WorkingSet
 from circuitlp._common.types import Vector
+from circuitlp._model.errors import typical
 from circuitlp._model.result import Errors
 from circuitlp._native import kernels
 
@@ -24,10 +25,10 @@ OUTLIER = 1e4
 LARGEST_IMBALANCE = 100.0
 # When one side has converged and the other has not, the primal weight moves by this factor to help it. At 30 it
 # overshoots, and the rounding in the residual then spoils the duals.
-FINISH = 5.0
+CATCH_UP = 5.0
 # The gap counts as converged at this multiple of the tolerance, since what is left of it comes from the rows.
 NEARLY = 30.0
-# y is diverging when the reduced costs of the wrong sign are this many times the costs.
+# y is diverging when the dual infeasibilities are this many times the costs.
 DIVERGING = 100.0
 
 
@@ -64,23 +65,23 @@ class PrimalWeight:
             change = min(max(dual / primal / self.value, 1 / LARGEST_IMBALANCE), LARGEST_IMBALANCE)
             change **= convergence.pace / 2
         else:
-            change = FINISH if dual > 0 else 1 / FINISH if primal > 0 else 1.0
-        # Once x misses the rows by more than their own size, its moves are long only because the primal weight is low.
+            change = CATCH_UP if dual > 0 else 1 / CATCH_UP if primal > 0 else 1.0
+        # Once the residual is larger than the right side, x's moves are long only because the primal weight is low.
         if change < 1 and _norm((targets - activity) * self._row_scale) > self._side:
             change = 1.0
         if self._duals_diverging:
             change = min(change, 1.0)
         tol = convergence.target
         if errors.rows > tol and (convergence.holds_y or (errors.columns <= tol and errors.gap <= NEARLY * tol)):
-            change = max(change, FINISH)
-        elif convergence.holds_x or (errors.rows <= tol and self._miss(targets, activity) <= tol):
-            change = min(change, 1 / math.sqrt(FINISH))
+            change = max(change, CATCH_UP)
+        elif convergence.holds_x or (errors.rows <= tol and self._slack_error(targets, activity) <= tol):
+            change = min(change, 1 / math.sqrt(CATCH_UP))
         self.scale(change)
 
     def scale(self, change: float) -> None:
         self.value = min(max(self.value * change, 1e-150), 1e150)
 
-    def _miss(self, targets: Vector, activity: Vector) -> float:
+    def _slack_error(self, targets: Vector, activity: Vector) -> float:
         """A row may be met while its slack is still elsewhere."""
         return kernels.largest_finite((targets - activity) / (self._unit + np.abs(targets)))
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from circuitlp._common.types import Ids, Mask, Vector
-from circuitlp._model.errors import Units
+from circuitlp._model.errors import Units, typical
 from circuitlp._native import kernels
 from circuitlp._sources.columns import Columns
 
@@ -131,9 +131,3 @@ def find(among: Ids, wanted: Ids) -> Ids:
         return table.take(wanted, mode="clip")
     place = np.minimum(np.searchsorted(among, wanted), len(among) - 1)
     return np.where(among[place] == wanted, place, -1)
-
-
-def typical(values: Vector, quantile: float) -> float:
-    """A quantile of some thousand values, evenly spread."""
-    sample = np.sort(values[:: len(values) // 1000 | 1])
-    return float(sample[int(quantile * len(sample))])

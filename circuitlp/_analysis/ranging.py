@@ -11,13 +11,12 @@ import numpy as np
 from circuitlp._analysis.text import name_of, table
 from circuitlp._common.public import public
 from circuitlp._common.types import Ids, Mask, Vector
-from circuitlp._model.errors import measure
+from circuitlp._model.errors import fine_units, measure
 from circuitlp._model.problem import Problem, minimising
 from circuitlp._model.result import Result, Status
 from circuitlp._model.selection import Selection, look_up, name_table, select
 from circuitlp._native.simplex import LOWER, UPPER, Simplex
 from circuitlp._solver import solve
-from circuitlp._solver.presolved import fine_units
 
 Ends = tuple[Vector, Vector]
 

@@ -59,7 +59,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--no-presolve", dest="presolve", action="store_false", help="solve the model as it is")
     add("--factor-budget", type=float, metavar="N", help="most numbers in the factor; 0 is matrix-free")
     either = solving.add_mutually_exclusive_group().add_argument
-    either("--vertex", action="store_true", help="always finish at a basis (default: when that is cheap or needed)")
+    either("--vertex", action="store_true", help="always end at a basis (default: when that is cheap or needed)")
     either("--no-vertex", dest="vertex", action="store_false", help="never pivot")
     add("--exact", action="store_true", help="give the answer in rational arithmetic (needs the 'exact' extra)")
     either = solving.add_mutually_exclusive_group().add_argument

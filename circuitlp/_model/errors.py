@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from circuitlp._native.rounds import Matrix
 
 # As in the kernels: the share of its terms that a sum is forgiven as rounding, and the most of its scale.
-ROUNDING, MOST_FORGIVEN = 2e-15, 1e-2
+SUM_ROUNDING, MOST_FORGIVEN = 2e-15, 1e-2
 # Below this many units, the rounding that piles up in a long row is far under any tolerance in use.
 SMALL_TERMS = 1e4
 
@@ -59,6 +59,28 @@ def units_of(model: Problem) -> Units:
     return Units(unit(largest_finite(model.c)), unit(bounds))
 
 
+def typical(values: Vector, quantile: float) -> float:
+    """A quantile of some thousand values, evenly spread."""
+    sample = np.sort(values[:: len(values) // 1000 | 1])
+    return float(sample[int(quantile * len(sample))])
+
+
+def small_size(values: Vector) -> float:
+    """The size that a quarter of the nonzero values are under."""
+    sizes = np.abs(values[values != 0])
+    return typical(sizes, 0.25) if len(sizes) else 1.0
+
+
+def fine_units(model: Problem, units: Units | None = None) -> Units:
+    """The promised `units`, or finer where all data is tiny, so that scaling it down does not cost accuracy."""
+    units = units or units_of(model)
+    cost = units.cost if units.cost == 1 else small_size(model.c)
+    if units.bound == 1:
+        return Units(cost, 1.0)
+    bounds = np.concatenate([model.row_lower, model.row_upper, model.lower, model.upper])
+    return Units(cost, small_size(bounds[np.isfinite(bounds)]))
+
+
 def relative_gap(primal: float, dual: float, units: Units, terms: float = 0.0) -> float:
     """`terms` is the size of what was added up to give the two objectives."""
     if not (math.isfinite(primal) and math.isfinite(dual)):
@@ -66,16 +88,18 @@ def relative_gap(primal: float, dual: float, units: Units, terms: float = 0.0) -
     if primal == dual:
         return 0.0
     scale = units.bound * units.cost + abs(primal) + abs(dual)
-    return max(abs(primal - dual) / scale - min(MOST_FORGIVEN, ROUNDING * terms / scale), 0.0)
+    return max(abs(primal - dual) / scale - min(MOST_FORGIVEN, SUM_ROUNDING * terms / scale), 0.0)
 
 
 def relative_errors(
     sums: PricingSums, y: Vector, row_lower: Vector, row_upper: Vector, offset: float, units: Units
 ) -> tuple[Errors, float, float]:
     """The errors of a point, given the sums over all columns, and its primal and dual objectives."""
-    rows, row_dual, wrong_sign = kernels.price_rows(sums.activity, sums.terms, row_lower, row_upper, y, units.bound)
+    rows, row_dual, row_infeasibility = kernels.price_rows(
+        sums.activity, sums.terms, row_lower, row_upper, y, units.bound
+    )
     primal, dual = sums.primal + offset, sums.dual + row_dual + offset
-    columns = max(sums.column_error, wrong_sign / units.cost)
+    columns = max(sums.column_error, row_infeasibility / units.cost)
     terms = kernels.inner(np.abs(y), sums.terms) + abs(offset)
     return Errors(rows, columns, relative_gap(primal, dual, units, terms)), primal, dual
 

@@ -8,7 +8,7 @@ from numbers import Integral, Real
 
 import numpy as np
 
-METHODS = ("adaptive", "paper")
+METHODS = ("adaptive", "paper", "simplex")
 
 # 200 million numbers are 1.6 GB. The method takes far less where a smaller factor is faster.
 DEFAULT_FACTOR_BUDGET = 200_000_000
@@ -44,8 +44,9 @@ class Options:
             object.__setattr__(self, "vertex", bool(self.vertex))
         for name in ("presolve", "verbose", "exact"):
             self._expect(name, isinstance(getattr(self, name), bool | np.bool_), "True or False")
-        if self.exact:
-            self._expect("vertex", self.vertex is not False, "True or None with exact=True, whose answer is a vertex")
+        if self.exact or self.method == "simplex":
+            cause = "exact=True" if self.exact else "method='simplex'"
+            self._expect("vertex", self.vertex is not False, f"True or None with {cause}, whose answer is a vertex")
             object.__setattr__(self, "vertex", True)
 
     def at_a_vertex(self) -> Options:

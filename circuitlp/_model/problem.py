@@ -79,6 +79,11 @@ class Problem:
         return f"<Problem{title}: {sense}, {m:,} rows, {n:,} columns, {self.A.nnz:,} nonzeros>"
 
 
+def origin(model: Problem) -> tuple[Vector, Vector]:
+    """The point of the box that is nearest 0, with duals of 0."""
+    return np.clip(0.0, model.lower, model.upper), np.zeros(len(model.row_lower))
+
+
 def minimising(problem: Problem) -> Problem:
     """The same model as a minimisation, checked afresh, since its attributes may have changed."""
     model = Problem(

@@ -22,13 +22,13 @@ RAY_GAIN_SHARE = 1e-6
 # That alone would pass a ray that merely fades out along a chain of rows, as on a feasible model with a far-away
 # optimum, or two rows that are nearly parallel. So the entry's own terms must also cancel, to this share.
 RAY_CANCELLATION = 1e-11
-# What is left over is worth as much as the values that it multiplies. Unless it is mere rounding, the gain must
+# A ray's residual is worth as much as the values that it multiplies. Unless it is mere rounding, the gain must
 # outweigh it at values this many times the largest that the model asks for. And the share by which an entry's terms
 # fail to cancel, times this, must be less than the share by which the gain's terms do.
 REACH = 1e3
 CLEAN = 1e-14
 # A gain that is less than this share of its own terms may be rounding.
-SUM_ROUNDING = 1e-13
+GAIN_ROUNDING = 1e-13
 NOISE_LEVELS = (0.0, 1e-14, 1e-12, 1e-10, 1e-8, 1e-6)
 
 
@@ -59,7 +59,7 @@ def ray_sums(A: Matrix, lower: Vector, upper: Vector, ray: Vector) -> RaySums:
 def farkas_gain(sums: RaySums, ray: Vector, row_lower: Vector, row_upper: Vector) -> float:
     """How much more the rows ask for than the box can give, or 0 if that may be rounding."""
     gain, terms = _gain_and_terms(sums, ray, row_lower, row_upper)
-    return gain if SUM_ROUNDING * terms < gain < math.inf else 0.0
+    return gain if GAIN_ROUNDING * terms < gain < math.inf else 0.0
 
 
 def _gain_and_terms(sums: RaySums, ray: Vector, row_lower: Vector, row_upper: Vector) -> tuple[float, float]:
@@ -68,9 +68,9 @@ def _gain_and_terms(sums: RaySums, ray: Vector, row_lower: Vector, row_upper: Ve
 
 
 def _outweighs(gain: float, terms: float, violation: float, uncancelled: float, largest: float) -> bool:
-    """Whether a gain is more than its own rounding, and than what the ray's leftovers could be worth."""
+    """Whether a gain is more than its own rounding, and than what the ray's residuals could be worth."""
     return (
-        max(SUM_ROUNDING, REACH * uncancelled) * terms < gain < math.inf
+        max(GAIN_ROUNDING, REACH * uncancelled) * terms < gain < math.inf
         and violation <= RAY_GAIN_SHARE * gain
         and (uncancelled <= CLEAN or violation * REACH * largest <= gain)
     )

@@ -9,8 +9,6 @@ import numpy as np
 
 from circuitlp._adaptive.working_set import Rows, margin_for
 from circuitlp._common.types import Ids, Mask, Statuses, Vector
-from circuitlp._finish import budget
-from circuitlp._finish.blocks import BlockFinish
 from circuitlp._model.basis import BasisStatus
 from circuitlp._model.blocks import BLOCK_SIZE, BlockProblem, settings_of
 from circuitlp._model.bound import rigorous_bound
@@ -18,6 +16,8 @@ from circuitlp._model.errors import Units, largest_finite, unit
 from circuitlp._model.problem import Problem, crossed_bounds, minimising
 from circuitlp._model.result import Outcome, Status
 from circuitlp._model.start import start_vector
+from circuitlp._simplex import budget
+from circuitlp._simplex.blocks import BlockPivots
 from circuitlp._solver.plan import run_plan
 from circuitlp._solver.run import Answer, Run
 from circuitlp._solver.state import State
@@ -61,7 +61,7 @@ class InBlocks(Streamed):
     def crossover(self, state: State, work: float) -> Outcome | None:
         rows, monitor = self.rows, self.run.monitor
         margin = margin_for(self.columns.count, len(rows.lower), 1.0)
-        pivots = BlockFinish(self.columns, (rows.lower, rows.upper), rows.units, margin, monitor, self.task.tol)
+        pivots = BlockPivots(self.columns, (rows.lower, rows.upper), rows.units, margin, monitor, self.task.tol)
         return pivots.from_point(*state.best(), work)
 
     def feasibility(self, state: State) -> Outcome:

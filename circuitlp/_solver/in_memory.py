@@ -11,11 +11,10 @@ from circuitlp._model.basis import BasisStatus
 from circuitlp._model.bound import rigorous_bound
 from circuitlp._model.errors import measure, units_of, view
 from circuitlp._model.exact import nearest
-from circuitlp._model.problem import Problem
+from circuitlp._model.problem import Problem, origin
 from circuitlp._model.rays import farkas_proof, improving_proof
 from circuitlp._model.result import Deferred, Errors, Outcome, Status
 from circuitlp._native import kernels
-from circuitlp._solver.presolved import origin
 from circuitlp._solver.run import Answer, Run
 from circuitlp._solver.state import Point, Source, State
 
@@ -48,7 +47,7 @@ class InMemory(Source):
 
     def exact(self, state: State) -> Outcome:
         """The outcome in rational arithmetic, or at a limit the one in floats."""
-        from circuitlp._finish.exact import TimeIsUp, prove
+        from circuitlp._simplex.exact import TimeIsUp, prove
 
         model, monitor, outcome = self.model, self.run.monitor, state.outcome()
         if outcome.status in (Status.TIME_LIMIT, Status.STEP_LIMIT, Status.INTERRUPTED):

@@ -8,13 +8,12 @@ import numpy as np
 
 from circuitlp._model.basis import Basis
 from circuitlp._model.exact import Exact
-from circuitlp._model.problem import Problem, crossed_bounds, minimising
+from circuitlp._model.problem import Problem, crossed_bounds, minimising, origin
 from circuitlp._model.result import Outcome, Status
 from circuitlp._model.start import start_basis, start_pair, start_vector
 from circuitlp._solver.empty_rows import is_mostly_empty, solve_without_empty_rows
 from circuitlp._solver.in_memory import InMemory
 from circuitlp._solver.plan import run_plan
-from circuitlp._solver.presolved import origin
 from circuitlp._solver.run import Answer, Run
 from circuitlp._solver.stages import Adaptive
 from circuitlp._solver.state import Point

@@ -12,8 +12,6 @@ import scipy.sparse as sp
 from circuitlp._adaptive.driver import Task
 from circuitlp._adaptive.working_set import Rows, margin_for
 from circuitlp._common.types import Vector
-from circuitlp._finish.network import is_small
-from circuitlp._finish.pairs import Transport
 from circuitlp._model.costs import Costs
 from circuitlp._model.errors import Units, largest_finite, unit
 from circuitlp._model.monitor import Monitor
@@ -21,13 +19,15 @@ from circuitlp._model.options import Options
 from circuitlp._model.pairs import PairProblem
 from circuitlp._model.rays import is_farkas_ray
 from circuitlp._model.result import Errors, Outcome, Status
-from circuitlp._solver.coarse import Groups, refine
+from circuitlp._simplex.network import is_small
+from circuitlp._simplex.pairs import Transport
 from circuitlp._solver.plan import run_plan
 from circuitlp._solver.run import Answer, Run
 from circuitlp._solver.state import State
 from circuitlp._solver.streamed import Streamed, measure_point, run_from, starting_point
-from circuitlp._solver.support import Support
+from circuitlp._sources.coarse import Groups, refine
 from circuitlp._sources.pairs import PairColumns
+from circuitlp._sources.support import Support
 from circuitlp._sources.values import Values, no_values
 
 # A side of more points than this is coarsened, into groups of GROUP.
@@ -132,7 +132,7 @@ def _is_near_vertex(errors: Errors) -> bool:
 def _pivot(transport: Transport, columns: PairColumns, x: Values, y: Vector, monitor: Monitor) -> Outcome:
     if is_small(len(y), columns.count) or (margin := margin_for(columns.count, len(y), 1.0)) is None:
         return transport.pivot_on_all(x, y, monitor)
-    return transport.finish(columns, x, y, margin, monitor)
+    return transport.cross_over(columns, x, y, margin, monitor)
 
 
 def _rows(a: Vector, b: Vector, largest_cost: float) -> Rows:

@@ -5,9 +5,9 @@ from __future__ import annotations
 import math
 from dataclasses import replace
 
-from circuitlp._finish.simplex import Finish
 from circuitlp._model.result import Outcome, Status
 from circuitlp._paper.method import certificate_of, needs_provisional_box, solve_paper
+from circuitlp._simplex.pivots import Pivots
 from circuitlp._solver.in_memory import InMemory
 from circuitlp._solver.state import State
 
@@ -34,7 +34,7 @@ class ByPaper(InMemory):
         """What pivots from the method's point prove on the model's own bounds, or else the method's outcome."""
         outcome = state.outcome()
         try:
-            found = Finish(self.model, self.run.monitor, self.run.options.tol).from_point(outcome.x, outcome.y)
+            found = Pivots(self.model, self.run.monitor, self.run.options.tol).from_point(outcome.x, outcome.y)
         except KeyboardInterrupt:
             return replace(outcome, status=Status.INTERRUPTED, certificate=None, message="")
         if found is None or found.status == Status.TIME_LIMIT:

@@ -6,8 +6,8 @@ import math
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
-from circuitlp._finish import budget
 from circuitlp._model.result import Outcome, Status
+from circuitlp._simplex import budget
 from circuitlp._solver.state import Source, State
 
 
@@ -22,6 +22,10 @@ class Stage(NamedTuple):
     """Whether its outcome stands as it is, since it is proved by other means than the three errors."""
 
 
+def _small_work(state: State) -> float:
+    return math.inf if state.options.method == "simplex" else budget.FIXED_WORK
+
+
 def _crossover_work(state: State) -> float:
     if state.answer is not None and not state.options.vertex:
         return float(state.source.unasked_work())
@@ -31,7 +35,8 @@ def _crossover_work(state: State) -> float:
 
 
 def _wants_crossover(state: State) -> bool:
-    return state.may_pivot and not state.has_vertex and state.direction is None and _crossover_work(state) > 0
+    is_open = state.may_pivot and not state.has_vertex and state.direction is None
+    return is_open and state.has_run("rounds") and _crossover_work(state) > 0
 
 
 PLAN = (
@@ -40,22 +45,21 @@ PLAN = (
     # Pivots alone, where they are likely to be cheapest.
     Stage("kept simplex", lambda s: s.source.has_kept_basis, lambda s: s.source.cold_work),
     Stage("warm simplex", lambda s: s.needs_pivots and s.source.basis is not None, lambda s: s.source.warm_work()),
-    Stage("direct simplex", lambda s: s.may_skip_rounds and s.source.is_small(), lambda s: budget.FIXED_WORK),
+    Stage("direct simplex", lambda s: s.may_skip_rounds and s.source.is_small(), _small_work),
     Stage("presolve", lambda s: s.needs_pivots or s.unsolved),
-    Stage("presolved simplex", lambda s: s.may_skip_rounds and s.source.is_now_small(), lambda s: budget.FIXED_WORK),
+    Stage("presolved simplex", lambda s: s.may_skip_rounds and s.source.is_now_small(), _small_work),
     # The way that nearly every large model takes.
-    Stage("coarse start", lambda s: s.unsolved and s.source.can_coarsen()),
-    Stage("rounds", lambda s: s.unsolved and s.direction is None),
+    Stage("coarse start", lambda s: s.needs_rounds and s.source.can_coarsen()),
+    Stage("rounds", lambda s: s.needs_rounds and s.direction is None),
     Stage("crossover", _wants_crossover, _crossover_work),
     # After a stall, or a candidate that fails on the user's model. Each goes on from the best point so far.
-    Stage("patient rounds", lambda s: s.unsolved and s.direction is None and s.source.rounds_were_rough()),
-    Stage("refinement", lambda s: s.unsolved and s.options.vertex is False and s.source.has_huge_costs),
-    Stage("feasibility", lambda s: s.unsolved and s.feasible is None),
-    Stage("final crossover", lambda s: s.needs_pivots),
+    Stage("patient rounds", lambda s: s.needs_rounds and s.direction is None and s.source.rounds_were_rough()),
+    Stage("refinement", lambda s: s.needs_rounds and s.options.vertex is False and s.source.has_huge_costs),
+    Stage("feasibility", lambda s: s.needs_rounds and s.feasible is None),
+    Stage("final crossover", lambda s: s.needs_pivots and s.has_run("rounds")),
     Stage("cold simplex", lambda s: s.needs_pivots),
-    Stage("polish", lambda s: s.unsolved),
-    Stage("rescaled rounds", lambda s: s.unsolved),
-    Stage("elastic rounds", lambda s: s.unsolved and s.feasible is None),
+    Stage("polish", lambda s: s.needs_rounds),
+    Stage("rescaled rounds", lambda s: s.needs_rounds),
     Stage("exact", lambda s: s.options.exact and (s.answer or not s.monitor.stop()), checks_itself=True),
 )
 _WITH_METHODS = [(stage, stage.name.replace(" ", "_")) for stage in PLAN]

@@ -6,23 +6,17 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
-import numpy as np
-
 from circuitlp._adaptive.driver import Task, run_rounds
-from circuitlp._adaptive.working_set import Rows, typical
+from circuitlp._adaptive.working_set import Rows
 from circuitlp._common.types import Vector
-from circuitlp._finish.simplex import Finish
-from circuitlp._model.errors import Units, measure, units_of
-from circuitlp._model.problem import Problem
+from circuitlp._model.errors import Units, fine_units, measure
+from circuitlp._model.problem import Problem, origin
 from circuitlp._model.result import Outcome, Status
 from circuitlp._presolve import Reduction, presolve
+from circuitlp._simplex.pivots import Pivots
 from circuitlp._solver.run import Run
 from circuitlp._solver.state import Point
 from circuitlp._sources.columns import MemoryColumns
-
-
-def origin(model: Problem) -> Point:
-    return np.clip(0.0, model.lower, model.upper), np.zeros(len(model.row_lower))
 
 
 class Presolved:
@@ -35,7 +29,7 @@ class Presolved:
         self.reduced = self._reduction.model
         if reduce:
             run.monitor.note_reduction(model.A, self.reduced.A)
-        self.pivots = Finish(self.reduced, run.monitor, run.options.tol, self._units)
+        self.pivots = Pivots(self.reduced, run.monitor, run.options.tol, self._units)
 
     @property
     def proof(self) -> Outcome | None:
@@ -74,19 +68,3 @@ class Presolved:
         if basis is not None:
             basis = reduction.restore_basis(basis, x, y)
         return Outcome(outcome.status, *reduction.restore(x, y), ray, basis=basis)
-
-
-def small_size(values: Vector) -> float:
-    """The size that a quarter of the nonzero values are under."""
-    sizes = np.abs(values[values != 0])
-    return typical(sizes, 0.25) if len(sizes) else 1.0
-
-
-def fine_units(model: Problem, units: Units | None = None) -> Units:
-    """The promised `units`, or finer where all data is tiny, so that scaling it down does not cost accuracy."""
-    units = units or units_of(model)
-    cost = units.cost if units.cost == 1 else small_size(model.c)
-    if units.bound == 1:
-        return Units(cost, 1.0)
-    bounds = np.concatenate([model.row_lower, model.row_upper, model.lower, model.upper])
-    return Units(cost, small_size(bounds[np.isfinite(bounds)]))

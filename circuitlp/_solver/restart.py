@@ -11,14 +11,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from circuitlp._common.types import Ids, Statuses, Vector
-from circuitlp._finish.budget import FIXED_WORK
-from circuitlp._finish.kept import KeptSimplex, Numbers
 from circuitlp._model.basis import Basis
 from circuitlp._model.bound import rigorous_bound
 from circuitlp._model.editable import EditableModel, carried
 from circuitlp._model.result import Deferred, Outcome, Status
 from circuitlp._model.start import start_basis, start_pair, start_vector
 from circuitlp._native.simplex import BASIC, FREE
+from circuitlp._simplex.budget import FIXED_WORK
+from circuitlp._simplex.kept import KeptSimplex, Numbers
 from circuitlp._solver.memory import answer_of, solve_in_memory
 from circuitlp._solver.run import Answer, Run
 from circuitlp._solver.stages import Adaptive

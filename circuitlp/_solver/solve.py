@@ -47,8 +47,8 @@ def solve(
     ----------
     problem : Problem, or a model from `circuitlp.columns`
         It is never modified.
-    method : {"adaptive", "paper"}
-        The default, or the published algorithm with its guarantee.
+    method : {"adaptive", "paper", "simplex"}
+        The default; the published algorithm with its guarantee; or the simplex method alone.
     tol : float
         The most that each of the three relative errors may be; for the paper's method, its δ.
     time_limit, max_steps : optional

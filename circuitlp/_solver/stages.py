@@ -10,20 +10,17 @@ import numpy as np
 
 from circuitlp._adaptive.refinement import refine
 from circuitlp._common.types import Statuses, Vector
-from circuitlp._finish import budget
-from circuitlp._finish.network import Network, as_network
-from circuitlp._finish.simplex import Finish
-from circuitlp._model.errors import Units, largest_finite, with_allowed_signs
+from circuitlp._model.errors import Units, fine_units, largest_finite, small_size, with_allowed_signs
 from circuitlp._model.problem import Problem
-from circuitlp._model.rays import farkas_proof
 from circuitlp._model.result import Outcome, Status
-from circuitlp._solver import variants
+from circuitlp._presolve import variants
+from circuitlp._simplex import budget
+from circuitlp._simplex.network import Network, as_network
+from circuitlp._simplex.pivots import Pivots
 from circuitlp._solver.in_memory import InMemory
-from circuitlp._solver.presolved import Presolved, fine_units, small_size
+from circuitlp._solver.presolved import Presolved
 from circuitlp._solver.state import Point, State
 
-# A ray needs more digits than a point.
-RAY_TOL = 1e-10
 # Steps on a network without a factor are so cheap that choosing a working set pays only below this share of the arcs.
 EXPANDER_MARGIN = 0.125
 
@@ -119,22 +116,14 @@ class Adaptive(InMemory):
         ray = None if found.ray is None else found.ray * (rows if found.status == Status.INFEASIBLE else columns)
         return Outcome(found.status, found.x * columns, found.y * rows, ray)
 
-    def elastic_rounds(self, state: State) -> Outcome:
-        """For an infeasibility that shows too faintly in the moves of the rounds."""
-        model, n = self.model, len(self.model.c)
-
-        def settles(x: Vector, y: Vector) -> bool:
-            return not x[n:].any() or farkas_proof(model, y, self.run.threads) is not None
-
-        tol = min(RAY_TOL, self.run.options.tol)
-        found = Presolved(variants.elastic(model), self.run).solve(accept=settles, tol=tol, restore=state.best)
-        return Outcome(Status.INFEASIBLE, found.x[:n], np.zeros_like(found.y), found.y)
-
     def is_small(self) -> bool:
-        return self._network.is_small if self._network else budget.cold_work(self.model) <= budget.PRESOLVE_WORK
+        if self._network:
+            return self._network.is_small or self.run.options.method == "simplex"
+        return budget.cold_work(self.model) <= budget.PRESOLVE_WORK
 
     def is_now_small(self) -> bool:
-        return not self._network and budget.cold_work(self._presolved.reduced) <= budget.FIXED_WORK
+        is_small = budget.cold_work(self._presolved.reduced) <= budget.FIXED_WORK
+        return not self._network and (is_small or self.run.options.method == "simplex")
 
     def rounds_were_rough(self) -> bool:
         return self.run.options.vertex is not False or self._lost_tiny_entries
@@ -159,12 +148,12 @@ class Adaptive(InMemory):
     def _fine_units(self) -> Units:
         return fine_units(self.model, self.units)
 
-    def _pivots(self) -> Finish:
-        return Finish(self.model, self.run.monitor, self.run.options.tol, self._fine_units)
+    def _pivots(self) -> Pivots:
+        return Pivots(self.model, self.run.monitor, self.run.options.tol, self._fine_units)
 
     def _network_simplex(self, start: Point | None) -> Outcome:
         assert self._network is not None
-        end = self._network.finish(start, self.run.monitor)
+        end = self._network.solve(start, self.run.monitor)
         self._exact_ray = end.ray
         return Outcome(end.status, end.x, end.y, end.ray, basis=end.statuses)
 

@@ -67,6 +67,10 @@ class State:
         return self.answer is None and not self._at_limit
 
     @property
+    def needs_rounds(self) -> bool:
+        return self.answer is None and not self._at_limit and self.options.method != "simplex"
+
+    @property
     def has_vertex(self) -> bool:
         """Or else a ray, which pivots could not better either."""
         return self.answer is not None and (self.answer.basis is not None or self.answer.status != Status.OPTIMAL)
@@ -82,7 +86,11 @@ class State:
     @property
     def may_skip_rounds(self) -> bool:
         """Not under a limit on steps, which pivots would escape."""
-        return self.needs_pivots and self.direction is None and self.options.max_steps is None
+        escapes = self.options.max_steps is not None and self.options.method != "simplex"
+        return self.needs_pivots and self.direction is None and not escapes
+
+    def has_run(self, name: str) -> bool:
+        return any(stage.name == name for stage in self.monitor.stages)
 
     def best(self, *_: object) -> Point:
         """The point with the least errors. It is also what a callback sees of rounds on a model of another shape."""

@@ -6,7 +6,6 @@ import os
 import signal
 import subprocess
 import sys
-from dataclasses import fields
 from pathlib import Path
 
 import numpy as np
@@ -65,19 +64,20 @@ def test_each_status_has_its_code_and_a_file_that_verifies(run, text, flags, sta
 
 
 def test_each_option_reaches_the_solver(run, monkeypatch):
-    seen = {}
+    seen = []
 
-    def spy(problem, callback, **settings):
-        seen.update(settings)
+    def spy(problem, options, *rest):
+        seen.append(options)
         return circuitlp.solve(problem)
 
-    monkeypatch.setattr(solve_command, "solve", spy)
+    monkeypatch.setattr(solve_command, "solve_shown", spy)
     flags = "--tol 1e-3 --time-limit 9 --max-steps 1e6 --threads 2 --no-presolve --factor-budget 0 --vertex"
     run("solve", GRID, *flags.split())
-    assert Options(**seen) == Options("adaptive", 1e-3, 9, 10**6, 2, False, 0, True)
+    assert seen[-1] == Options("adaptive", 1e-3, 9, 10**6, 2, False, 0, True)
     run("solve", GRID, "--method", "paper")
-    assert Options(**seen) == Options("paper")
-    assert set(seen) | {"verbose"} == {field.name for field in fields(Options)}
+    assert seen[-1] == Options("paper")
+    run("solve", GRID, "--exact")
+    assert seen[-1] == Options(exact=True)
 
 
 @pytest.mark.parametrize("name", ["answer.json", "answer.csv"])
@@ -173,10 +173,10 @@ def start(*words, **streams):
 @pytest.mark.skipif(os.name == "nt", reason="needs POSIX signals")
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
 def test_a_signal_still_saves_the_best_point(run, monkeypatch, ctrl_c, number):
-    def signalled(progress):
+    def signalled(log, progress):
         signal.raise_signal(number)
 
-    monkeypatch.setattr(solve_command, "Log", lambda stream: signalled)
+    monkeypatch.setattr(solve_command.Log, "show_round", signalled)
     code, out, _ = run("solve", GRID, "--json", "--output", "best.json")
     assert (code, strict(out)["status"]) == (130, "interrupted")
     assert circuitlp.verify(circuitlp.read(GRID), circuitlp.read_solution("best.json"))
@@ -190,7 +190,7 @@ def test_a_terminal_gets_the_live_display():
         os.close(terminal)
         while b"work " not in shown:
             shown += reader.read(4096) or pytest.fail(f"the output ended early: {shown!r}")
-    assert b"\x1b[5A" in shown and b"  fixed" in shown and b" round     steps" not in shown
+    assert b"\x1b[5A" in shown and b"  primal infeasibility" in shown and b" round     steps" not in shown
 
 
 @pytest.mark.skipif(os.name == "nt", reason="needs POSIX pipes")

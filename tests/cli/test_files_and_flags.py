@@ -134,7 +134,7 @@ def test_running_out_of_memory_names_the_file_and_the_limit(run, monkeypatch):
     def exhausted(*_, **__):
         raise MemoryError
 
-    for place, work in (("_cli.solve.solve", "the work"), ("_formats.reading.clean_text", "reading it")):
+    for place, work in (("_cli.solve.solve_shown", "the work"), ("_formats.reading.clean_text", "reading it")):
         monkeypatch.setattr(f"circuitlp.{place}", exhausted)
         code, _, err = run("solve", GRID, "--quiet")
         assert code == 2 and f"error: {GRID}: {work} takes more than the memory that this process may use" in err

@@ -15,7 +15,7 @@ import pytest
 from sample_files import FLOW, bakery, parse
 
 import circuitlp
-from circuitlp import Basis, Errors, Exact, Progress, Result, Status
+from circuitlp import Basis, Errors, Exact, Progress, Result, StageReport, Status
 from circuitlp._formats import block_folder
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -31,7 +31,9 @@ def result_for(problem, status=Status.TIME_LIMIT):
     x, y, ray = (None if part is None else tuple(Fraction(value) / 3 for value in part) for part in (x, y, ray))
     exact = {"optimal": Exact(Fraction(0), x, y), "infeasible": Exact(ray=ray), "unbounded": Exact(x=x, ray=ray)}
     basis = Basis(np.arange(n) % 4, (3 - np.arange(m)) % 4) if status == Status.OPTIMAL else None
-    return dataclasses.replace(result, basis=basis, exact=exact.get(status), pivots=7, finish_seconds=0.125)
+    stages = StageReport("presolve", 1 / 3, "done", "leaves 1,000; =2: 3"), StageReport("rounds", 0.0, str(status))
+    added = {"pivots": 7, "finish_seconds": 0.125, "stages": stages}
+    return dataclasses.replace(result, basis=basis, exact=exact.get(status), **added)
 
 
 def saved(problem, result, format):
@@ -218,7 +220,7 @@ def test_a_solution_of_another_model_is_refused():
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        ({"version": 3}, "format version 3, but this release reads up to 2"),
+        ({"version": 4}, "format version 4, but this release reads up to 3"),
         *(({"version": version}, "must be a whole number from 1") for version in (0, 1.5, "1", True, None)),
         ({"basis": {"columns": ["basic"], "rows": ["upper"] * 3}}, "'basis.columns' has 1 entries"),
         ({"basis": {"columns": ["up"] * 3, "rows": []}}, "'up' is none of lower, basic, upper, free"),

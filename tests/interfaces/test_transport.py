@@ -9,12 +9,12 @@ from scipy.spatial.distance import cdist
 
 import circuitlp
 from benchmarks.support import checker
-from circuitlp._finish.pairs import Transport
 from circuitlp._model.costs import Costs, best_of
 from circuitlp._model.monitor import Monitor
 from circuitlp._model.options import Options
 from circuitlp._native import best_build
 from circuitlp._native import transport as portable
+from circuitlp._simplex.pairs import Transport
 from circuitlp._sources.pairs import PairColumns
 from circuitlp._sources.values import no_values
 from circuitlp.columns import PairProblem
@@ -239,7 +239,7 @@ def test_a_working_set_that_cannot_carry_the_masses_is_widened():
     a, b, monitor = np.repeat([2.0, 1.0], n // 2), np.repeat([1.0, 2.0], n // 2), Monitor(Options())
     costs = Costs.of_matrix(M)
     columns = PairColumns(costs, False, 1, None, monitor)
-    end = Transport(a, b, costs, M.max()).finish(columns, no_values(), np.zeros(2 * n), 4 * n, monitor)
+    end = Transport(a, b, costs, M.max()).cross_over(columns, no_values(), np.zeros(2 * n), 4 * n, monitor)
     assert end.status == "optimal"
     assert_optimal(a, b, M, end.x.at(np.arange(n * n)).reshape(n, n), end.y[:n], end.y[n:])
 

@@ -40,7 +40,7 @@ def test_the_primal_weight_helps_the_side_that_is_still_missing(earlier, directi
     assert np.sign(weight.value - before) == direction
 
 
-def test_points_that_keep_failing_on_the_original_model_go_to_the_finish():
+def test_points_that_keep_failing_on_the_original_model_go_to_the_crossover():
     convergence = Convergence(columns(), Y, 1e-8, UNITS, lambda x, y: False)
     for _ in range(REFUSALS):
         assert not convergence.record(Errors(0, 0, 0), 1.0, 1.0, Y)

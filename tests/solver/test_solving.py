@@ -167,7 +167,7 @@ def test_nothing_is_printed_unasked(capfd, caplog, solve):
         result = solve(problem)
     assert capfd.readouterr() == ("", "")
     solve(problem, verbose=True)
-    assert len(capfd.readouterr().out.splitlines()) == len(caplog.records) == len(result.history) + 1
+    assert len(capfd.readouterr().out.splitlines()) == len(caplog.records) > len(result.history) + len(result.stages)
 
 
 def test_a_result_prints_a_summary(solve):

@@ -11,7 +11,7 @@ from models import assert_basic, assert_proved, changed, diet, planted
 
 import circuitlp
 from circuitlp import Solver
-from circuitlp._finish.kept import KeptSimplex
+from circuitlp._simplex.kept import KeptSimplex
 from circuitlp._solver import restart
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
@@ -91,7 +91,7 @@ def test_an_edit_that_is_undone_goes_back_to_the_earlier_basis(solver, first):
     assert back.objective == pytest.approx(first.objective, rel=1e-12)
 
 
-def test_the_forecast_follows_the_faster_of_pivots_and_mended_faults():
+def test_the_forecast_follows_the_faster_of_pivots_and_removed_infeasibilities():
     assert restart._forecast(restart.Pace(0, 0, 0), restart.Pace(10, 5, 100)) == 200
     assert restart._forecast(restart.Pace(10, 5, 100), restart.Pace(20, 10, 20)) == 2.5
 
@@ -125,7 +125,7 @@ def test_ctrl_c_among_the_pivots_loses_nothing(solver, monkeypatch):
     assert result.steps == 0
 
 
-def test_a_wrong_claim_of_the_pivots_is_not_passed_on(solver, monkeypatch):
+def test_a_wrong_candidate_of_the_pivots_is_not_passed_on(solver, monkeypatch):
     pivot = KeptSimplex.pivot
     monkeypatch.setattr(KeptSimplex, "pivot", lambda *arguments: replace(pivot(*arguments), y=np.zeros(900)))
     assert_proved(solver.problem, solver.solve())

@@ -13,10 +13,10 @@ import circuitlp
 from benchmarks.support import checker
 from circuitlp import Problem, solve
 from circuitlp._cli import main
-from circuitlp._finish.blocks import BlockFinish
 from circuitlp._model.errors import Units
 from circuitlp._model.monitor import Monitor
 from circuitlp._model.options import Options
+from circuitlp._simplex.blocks import BlockPivots
 from circuitlp._sources import values as held
 from circuitlp._sources.blocks import BlockColumns
 from circuitlp._sources.columns import MemoryColumns
@@ -96,7 +96,7 @@ def test_blocks_end_at_a_basis_of_the_whole(seed, n):
 
 
 @pytest.mark.parametrize("ending", ["optimal", "infeasible", "unbounded"])
-def test_the_finish_prices_its_way_from_any_point(ending):
+def test_the_crossover_prices_its_way_from_any_point(ending):
     """As it has to where the rounds stall. The first working sets cannot meet the rows."""
     rng, m, n = np.random.default_rng(4), 20, 3000
     A = sp.random_array((m, n), density=0.15, rng=rng, format="lil")
@@ -105,8 +105,8 @@ def test_the_finish_prices_its_way_from_any_point(ending):
         costs[7], upper[:] = -1e-3, np.inf
     problem, monitor = Problem(costs, A, 1, None, 0, upper), Monitor(Options())
     columns = BlockColumns(in_blocks(problem), 1, None, monitor)
-    finish = BlockFinish(columns, (problem.row_lower, problem.row_upper), Units(1.0, 1.0), 100, monitor, 1e-8)
-    end = finish.from_point(held.no_values(), np.zeros(m))
+    crossover = BlockPivots(columns, (problem.row_lower, problem.row_upper), Units(1.0, 1.0), 100, monitor, 1e-8)
+    end = crossover.from_point(held.no_values(), np.zeros(m))
     x = end.x.at(np.arange(n))
     assert end.status == ending
     if ending == "optimal":

@@ -50,7 +50,7 @@ def test_each_way_to_the_solvers_arithmetic_is_refused(source):
 
 
 def test_the_copies_of_tolerances_equal_the_solvers():
-    assert point.SUM_ROUNDING == host_tolerances.SUM_ROUNDING == solver_errors.ROUNDING
+    assert point.SUM_ROUNDING == host_tolerances.SUM_ROUNDING == solver_errors.SUM_ROUNDING
     assert point.MOST_FORGIVEN == solver_errors.MOST_FORGIVEN
     assert point.MOST_UNITS == host_tolerances.LARGEST_UNIT - 1
     assert point.PAPER_DUAL_TOLERANCE == paper_check.DUAL_TOLERANCE

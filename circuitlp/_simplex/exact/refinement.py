@@ -13,10 +13,10 @@ import numpy as np
 import scipy.sparse as sp
 
 from circuitlp._common.types import Statuses
-from circuitlp._finish.exact.ratios import Ratio, approximate, exponent, minus
-from circuitlp._finish.exact.vertex import BASIC, Vertex
 from circuitlp._model.problem import Problem
 from circuitlp._model.result import Status
+from circuitlp._simplex.exact.ratios import Ratio, approximate, exponent, minus
+from circuitlp._simplex.exact.vertex import BASIC, Vertex
 
 FloatSolve = Callable[[Problem, Statuses], tuple[Status, Statuses]]
 """The simplex method in float64, from a basis: how it ended, and its last basis."""

@@ -9,8 +9,8 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.csgraph import connected_components
 
-from circuitlp._finish.exact.dixon import IntegerSystem, Singular
-from circuitlp._finish.exact.ratios import ZERO, Checkpoint, Ratio, Terms, dot, over
+from circuitlp._simplex.exact.dixon import IntegerSystem, Singular
+from circuitlp._simplex.exact.ratios import ZERO, Checkpoint, Ratio, Terms, dot, over
 
 Block = tuple[list[int], list[int]]
 """The equations and the unknowns of a diagonal block. Those at equal positions share a nonzero."""

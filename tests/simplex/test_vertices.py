@@ -11,11 +11,11 @@ from numpy.testing import assert_array_equal
 import circuitlp
 from benchmarks.models.generators import small_lp
 from circuitlp import Basis, BasisStatus, solve
-from circuitlp._finish.simplex import Finish
 from circuitlp._model.monitor import Monitor
 from circuitlp._model.options import Options
 from circuitlp._model.problem import minimising
 from circuitlp._presolve import presolve
+from circuitlp._simplex.pivots import Pivots
 
 both_ways = pytest.mark.parametrize("presolve", [True, False])
 
@@ -109,12 +109,12 @@ def test_postsolve_keeps_a_basis_optimal():
         if ((model.lower > model.upper).any()) or (model.row_lower > model.row_upper).any():
             continue
         reduction = presolve(model, math.inf)
-        corner = Finish(reduction.model, Monitor(Options()), 1e-8).cold()
+        corner = Pivots(reduction.model, Monitor(Options()), 1e-8).cold()
         if reduction.model is model or reduction.column_ray is not None or corner.status != "optimal":
             continue
         basis = reduction.restore_basis(corner.basis, corner.x, corner.y)
         assert np.count_nonzero(basis == BasisStatus.BASIC) == model.A.shape[0]
-        assert Finish(model, monitor, 1e-8).from_basis(basis).status == "optimal"
+        assert Pivots(model, monitor, 1e-8).from_basis(basis).status == "optimal"
         undone += 1
     assert undone > 50
     assert monitor.pivots <= undone / 50

@@ -1,4 +1,4 @@
-"""The finish for a model with an incidence matrix: the network simplex method, which is exact on integer data."""
+"""The network simplex method for a model with an incidence matrix. It is exact on integer data."""
 
 from __future__ import annotations
 
@@ -14,7 +14,7 @@ from circuitlp._common.types import Ids, Indices, Mask, Statuses, Vector
 from circuitlp._model.basis import BasisStatus
 from circuitlp._model.monitor import Monitor
 from circuitlp._model.problem import Problem
-from circuitlp._model.rays import SUM_ROUNDING
+from circuitlp._model.rays import GAIN_ROUNDING
 from circuitlp._model.result import Errors, Status
 from circuitlp._native import network as kernel
 
@@ -84,7 +84,7 @@ class Graph(NamedTuple):
 
 def _is_rounding(terms: Vector) -> bool:
     """Whether a sum differs from zero by no more than the rounding of its terms. Whole numbers have none."""
-    return bool(abs(math.fsum(terms)) <= SUM_ROUNDING * np.abs(terms).sum(where=terms != np.rint(terms)))
+    return bool(abs(math.fsum(terms)) <= GAIN_ROUNDING * np.abs(terms).sum(where=terms != np.rint(terms)))
 
 
 class NetworkVertex(NamedTuple):
@@ -123,7 +123,7 @@ class Network:
         """Whether the rounds have done their part. Rows need not be met, as the pivots reroute what is missing."""
         return max(errors.columns, errors.gap) <= (NEAR_VERTEX_ON_EXPANDER if self.is_expander else NEAR_VERTEX)
 
-    def finish(self, point: tuple[Vector, Vector] | None, monitor: Monitor) -> NetworkVertex:
+    def solve(self, point: tuple[Vector, Vector] | None, monitor: Monitor) -> NetworkVertex:
         """Pivot from a point of any quality, or from none. No bounds may be crossed."""
         model, signs, (m, n) = self.model, self.signs, self.model.A.shape
         ranged = np.flatnonzero(model.row_lower != model.row_upper)
@@ -188,9 +188,3 @@ def as_network(model: Problem) -> Network | None:
     """The minimising model as a network, if negating some rows makes its matrix an incidence matrix."""
     signs = row_signs(model.A) if sum(model.A.shape) <= kernel.MOST_ARCS else None
     return None if signs is None else Network(model, signs)
-
-
-def finish_network(model: Problem, point: tuple[Vector, Vector] | None, monitor: Monitor) -> NetworkVertex | None:
-    """An optimal basis of the minimising model or a ray, or None if it is no network."""
-    network = as_network(model)
-    return None if network is None else network.finish(point, monitor)

@@ -12,9 +12,9 @@ from scipy.optimize import linear_sum_assignment, linprog
 from benchmarks.models.generators import network
 from benchmarks.support import checker
 from circuitlp import Problem, solve, verify
-from circuitlp._finish.network import as_network, finish_network
 from circuitlp._model.monitor import Monitor
 from circuitlp._model.options import Options
+from circuitlp._simplex.network import as_network
 
 inf = np.inf
 LOWER, BASIC, UPPER, FREE = range(4)
@@ -22,7 +22,7 @@ LOWER, BASIC, UPPER, FREE = range(4)
 
 def finish(model, x=None, y=None, **options):
     point = None if x is None else (np.array(x, float), np.array(y, float))
-    return finish_network(model, point, Monitor(Options(**{"time_limit": 60} | options)))
+    return as_network(model).solve(point, Monitor(Options(**{"time_limit": 60} | options)))
 
 
 def exact(values):

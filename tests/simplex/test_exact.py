@@ -13,11 +13,11 @@ pytest.importorskip("gmpy2")
 
 from benchmarks.models.paper_models import flow
 from circuitlp import BasisStatus, Exact, Problem, read, solve, verify
-from circuitlp._finish.exact import driver, pivoting
 from circuitlp._model.monitor import Monitor
 from circuitlp._model.options import Options
 from circuitlp._model.problem import minimising
 from circuitlp._model.result import Outcome, Status
+from circuitlp._simplex.exact import driver, pivoting
 
 inf = np.inf
 THIRDS = Problem([1, 1], [[2, 1], [1, 2]], None, [1, 1], offset=0.5, maximize=True)

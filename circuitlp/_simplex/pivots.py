@@ -1,4 +1,4 @@
-"""The finish on any model in memory: crossover and simplex pivots, under the limits of a solve."""
+"""Crossover and the simplex method on any model in memory, under the limits of a solve."""
 
 from __future__ import annotations
 
@@ -27,12 +27,12 @@ def powers_of_two(units: Units) -> Units:
     return Units(*(2.0 ** max(math.frexp(unit)[1] - 1, -900) for unit in units))
 
 
-class Finish:
+class Pivots:
     """Pivots on a minimising model with no crossed bounds.
 
     Each method returns None if its crossover or its simplex runs out of `work`, which counts in units of about a
-    nanosecond. Otherwise its outcome has the last basis, whatever the status, and is a claim that the caller has yet to
-    check.
+    nanosecond. Otherwise its outcome has the last basis, whatever the status, and is a candidate that the caller has
+    yet to check.
     """
 
     def __init__(self, model: Problem, monitor: Monitor, tol: float, units: Units | None = None) -> None:

@@ -9,9 +9,8 @@ import numpy as np
 import scipy.sparse as sp
 
 from circuitlp._common.types import Vector
-from circuitlp._model.errors import largest_finite
+from circuitlp._model.errors import largest_finite, small_size
 from circuitlp._model.problem import Problem
-from circuitlp._solver.presolved import small_size
 
 # Rows and costs are tightened by this share of the sizes of their terms: far more than rounding, far less than tol.
 TIGHTENING = 1e-3
@@ -60,17 +59,6 @@ def without_tiny_entries(model: Problem) -> Problem | None:
     other.A.data[tiny_entries] = 0
     other.A.eliminate_zeros()
     return other
-
-
-def elastic(model: Problem) -> Problem:
-    """Minimise the rows' violations. It always has an optimum, whose duals are a Farkas ray unless it is 0."""
-    m, n = model.A.shape
-    sizes = np.bincount(model.A.indices, np.abs(model.A.data), m)
-    give = sp.diags_array(np.where(sizes > 0, sizes, 1), format="csc")
-    A = sp.hstack([model.A, give[:, np.isfinite(model.row_lower)], -give[:, np.isfinite(model.row_upper)]], "csc")
-    extra = A.shape[1] - n
-    lower, upper = np.r_[model.lower, np.zeros(extra)], np.r_[model.upper, np.full(extra, np.inf)]
-    return Problem(np.r_[np.zeros(n), np.ones(extra)], A, model.row_lower, model.row_upper, lower, upper)
 
 
 def tightened(model: Problem, x: Vector, y: Vector, tol: float) -> Problem:

@@ -9,13 +9,13 @@ from hard_families import FAMILIES, instance, reference
 pytest.importorskip("gmpy2")
 
 from circuitlp import Problem
-from circuitlp._finish.exact import dixon, ratios
-from circuitlp._finish.exact.linear import substitutions
-from circuitlp._finish.exact.pivoting import pivot_to_optimum
-from circuitlp._finish.exact.vertex import Program, Vertex
 from circuitlp._model.monitor import Monitor
 from circuitlp._model.options import Options
 from circuitlp._model.problem import minimising
+from circuitlp._simplex.exact import dixon, ratios
+from circuitlp._simplex.exact.linear import substitutions
+from circuitlp._simplex.exact.pivoting import pivot_to_optimum
+from circuitlp._simplex.exact.vertex import Program, Vertex
 
 
 def no_limit():

@@ -11,7 +11,7 @@ from circuitlp._model.problem import Problem
 FIXED_WORK = 2e7
 # A cold start takes about a pivot for each row, and a pivot costs 2 to 20 for each nonzero and column.
 PIVOT_WORK = 8
-# Presolve and its undoing have fixed costs too, of about a millisecond.
+# Presolve and postsolve have fixed costs too, of about a millisecond.
 PRESOLVE_WORK = 1e6
 # A vertex that nobody asked for may add this share to the rounds' work.
 UNASKED_SHARE = 0.1

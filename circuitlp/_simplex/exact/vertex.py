@@ -8,10 +8,10 @@ from functools import cached_property
 import numpy as np
 
 from circuitlp._common.types import Statuses
-from circuitlp._finish.exact.linear import substitutions
-from circuitlp._finish.exact.ratios import ZERO, Checkpoint, Ratio, Terms, dot, minus
 from circuitlp._model.basis import BasisStatus
 from circuitlp._model.problem import Problem
+from circuitlp._simplex.exact.linear import substitutions
+from circuitlp._simplex.exact.ratios import ZERO, Checkpoint, Ratio, Terms, dot, minus
 
 LOWER, BASIC, UPPER, FREE = map(int, BasisStatus)
 

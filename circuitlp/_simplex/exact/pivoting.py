@@ -6,9 +6,9 @@ from collections.abc import Iterable
 from functools import cmp_to_key
 from typing import NamedTuple
 
-from circuitlp._finish.exact.ratios import ZERO, Ratio, exponent, minus, over
-from circuitlp._finish.exact.vertex import BASIC, LOWER, UPPER, Vertex
 from circuitlp._model.monitor import Monitor
+from circuitlp._simplex.exact.ratios import ZERO, Ratio, exponent, minus, over
+from circuitlp._simplex.exact.vertex import BASIC, LOWER, UPPER, Vertex
 
 
 class Pivot(NamedTuple):

@@ -16,8 +16,8 @@ FITS = 3
 # A refined plan keeps at most this many pairs for each point. Under ties, as with city-block costs, the coarse plan is
 # spread over a wide face, and would otherwise grow with every level until it had a fixed share of all pairs.
 PAIRS_KEPT = 4
-# Sweeps of scaling rows and columns, which mend the masses after thinning.
-MENDS = 10
+# Sweeps of scaling rows and columns, which repair the masses after thinning.
+REPAIRS = 10
 
 
 class Groups(NamedTuple):
@@ -95,7 +95,7 @@ def _thinned(ids: Ids, x: Vector, n: int, m: int) -> Values:
         rank = np.arange(len(x)) - np.searchsorted(owners[order], owners[order])
         kept[order[rank < PAIRS_KEPT]] = True
     i, j, x = i[kept], j[kept], x[kept]
-    for _ in range(MENDS):
+    for _ in range(REPAIRS):
         x *= b[j] / np.bincount(j, x, m)[j]
         x *= a[i] / np.bincount(i, x, n)[i]
     return Values.of(ids[kept], x)

@@ -9,8 +9,8 @@ import numpy as np
 from gmpy2 import lcm, mpz, next_prime
 from numpy.typing import NDArray
 
-from circuitlp._finish.exact.ratios import Checkpoint, Integer, Ratio, Terms
 from circuitlp._native.lifting import Lifting
+from circuitlp._simplex.exact.ratios import Checkpoint, Integer, Ratio, Terms
 
 # Nearly the largest that the kernel takes. A determinant that all three divide is taken for zero.
 PRIMES = tuple(int(next_prime(2**28 - 1000 * k)) for k in (1, 2, 3))

@@ -1,4 +1,4 @@
-"""The finish for transport: the network simplex method on a working set of pairs, which pricing all pairs extends."""
+"""Crossover for transport: the network simplex method on a working set of pairs, which pricing all pairs extends."""
 
 from __future__ import annotations
 
@@ -7,17 +7,17 @@ from typing import NamedTuple, cast
 import numpy as np
 
 from circuitlp._common.types import Ids, Vector
-from circuitlp._finish.network import Graph
 from circuitlp._model.costs import Costs
 from circuitlp._model.errors import unit
 from circuitlp._model.monitor import Monitor
 from circuitlp._model.result import Outcome, Status
+from circuitlp._simplex.network import Graph
 from circuitlp._sources.pairs import PairColumns
 from circuitlp._sources.values import Values, distinct, locate
 
 # A reduced cost of this share of its terms may be their rounding, and so may a flow of this share of its masses. Half
 # a unit never is.
-ROUNDING = 1e-14
+PIVOT_ROUNDING = 1e-14
 
 
 class Transport(NamedTuple):
@@ -35,7 +35,7 @@ class Transport(NamedTuple):
         ids = (cost < np.inf).nonzero()[0]
         return self._pivot(ids, cost[ids], x.at(ids), y, monitor)
 
-    def finish(self, columns: PairColumns, x: Values, y: Vector, margin: int, monitor: Monitor) -> Outcome:
+    def cross_over(self, columns: PairColumns, x: Values, y: Vector, margin: int, monitor: Monitor) -> Outcome:
         """Pivot from the point of the rounds, until no pair is left that would improve the plan."""
 
         def select(x: Values, y: Vector) -> Ids:
@@ -61,7 +61,7 @@ class Transport(NamedTuple):
         if isinstance(plan.ray, np.ndarray):
             return bool((plan.ray[i] + plan.ray[len(self.a) + j] > 0).any())
         u, v = plan.y[i], plan.y[len(self.a) + j]
-        return bool((u + v - self.costs.at(i, j) > np.minimum(ROUNDING * (np.abs(u) + np.abs(v)), 0.5)).any())
+        return bool((u + v - self.costs.at(i, j) > np.minimum(PIVOT_ROUNDING * (np.abs(u) + np.abs(v)), 0.5)).any())
 
     def _pivot(self, ids: Ids, cost: Vector, flow: Vector, y: Vector, monitor: Monitor) -> Outcome:
         """Trees are left unjoined, at the potentials nearest y, since those suit the pairs that are not here."""
@@ -77,5 +77,5 @@ class Transport(NamedTuple):
         end = graph.solve(flow, signs * y, monitor, spanning=False)
         ray = None if end.ray is None else signs * end.ray + 0.0
         used, x = Values.of(None, end.flow)
-        real = x > np.minimum(ROUNDING * np.minimum(masses[tail[used]], masses[head[used]]), 0.5)
+        real = x > np.minimum(PIVOT_ROUNDING * np.minimum(masses[tail[used]], masses[head[used]]), 0.5)
         return Outcome(end.status, Values(ids[used[real]], x[real]), signs * end.potential, ray)

@@ -7,12 +7,12 @@ import copy
 import numpy as np
 
 from circuitlp._common.types import Statuses, Vector
-from circuitlp._finish.simplex import pivot_tolerance, powers_of_two
 from circuitlp._model.errors import Units
 from circuitlp._model.monitor import Monitor
 from circuitlp._model.problem import Problem
 from circuitlp._model.result import Outcome, Status
 from circuitlp._native.simplex import BASIC, LOWER, UPPER, Simplex
+from circuitlp._simplex.pivots import pivot_tolerance, powers_of_two
 
 _STATUSES = {
     "optimal": Status.OPTIMAL,

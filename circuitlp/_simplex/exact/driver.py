@@ -8,17 +8,17 @@ import numpy as np
 import scipy.sparse as sp
 
 from circuitlp._common.types import Statuses
-from circuitlp._finish.exact.dixon import Singular
-from circuitlp._finish.exact.pivoting import pivot_to_optimum
-from circuitlp._finish.exact.ratios import fractions, scientific
-from circuitlp._finish.exact.refinement import Zoom, next_basis
-from circuitlp._finish.exact.vertex import BASIC, LOWER, UPPER, Program, Vertex
-from circuitlp._finish.simplex import Finish
 from circuitlp._model.errors import Units
 from circuitlp._model.exact import Exact, rounded
 from circuitlp._model.monitor import Monitor
 from circuitlp._model.problem import Problem
 from circuitlp._model.result import Outcome, Status
+from circuitlp._simplex.exact.dixon import Singular
+from circuitlp._simplex.exact.pivoting import pivot_to_optimum
+from circuitlp._simplex.exact.ratios import fractions, scientific
+from circuitlp._simplex.exact.refinement import Zoom, next_basis
+from circuitlp._simplex.exact.vertex import BASIC, LOWER, UPPER, Program, Vertex
+from circuitlp._simplex.pivots import Pivots
 
 # A level that repairs one side may break the other, when both have errors of the size of rounding. If this many
 # have brought no better vertex, float64 does not see what is wrong.
@@ -39,7 +39,7 @@ def prove(model: Problem, guess: Outcome, monitor: Monitor) -> Outcome:
     basis = guess.basis
     if guess.status not in NO_OPTIMUM:
         if basis is None:
-            basis = prover.basis_of(Finish(model, monitor, LEVEL_TOL).from_point(guess.x, guess.y))
+            basis = prover.basis_of(Pivots(model, monitor, LEVEL_TOL).from_point(guess.x, guess.y))
         ending, vertex = prover.refined(model, basis)
         if ending not in NO_OPTIMUM:
             vertex = pivot_to_optimum(vertex, monitor)
@@ -80,11 +80,12 @@ class _Prover:
     def basis_of(self, outcome: Outcome | None) -> Statuses:
         if outcome is None or outcome.basis is None or outcome.status == Status.TIME_LIMIT:
             raise TimeIsUp
-        return outcome.basis
+        basis: Statuses = outcome.basis
+        return basis
 
     def optimum(self, model: Problem, basis: Statuses) -> Vertex:
         """The optimal vertex of a model that has one."""
-        basis = self.basis_of(Finish(model, self._monitor, LEVEL_TOL).from_basis(basis))
+        basis = self.basis_of(Pivots(model, self._monitor, LEVEL_TOL).from_basis(basis))
         return pivot_to_optimum(self.refined(model, basis)[1], self._monitor)
 
     def refined(self, model: Problem, basis: Statuses) -> tuple[Status, Vertex]:
@@ -110,7 +111,7 @@ class _Prover:
         return ending, best
 
     def _solve_level(self, level: Problem, basis: Statuses) -> tuple[Status, Statuses]:
-        outcome = Finish(level, self._monitor, LEVEL_TOL, Units(1.0, 1.0)).from_basis(basis)
+        outcome = Pivots(level, self._monitor, LEVEL_TOL, Units(1.0, 1.0)).from_basis(basis)
         return Status.TIME_LIMIT if outcome is None else outcome.status, self.basis_of(outcome)
 
 

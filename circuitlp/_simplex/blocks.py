@@ -1,4 +1,4 @@
-"""The finish for a model in blocks: the simplex method on a working set, which pricing all columns extends."""
+"""Crossover for a model in blocks: the simplex method on a working set, which pricing all columns extends."""
 
 from __future__ import annotations
 
@@ -7,7 +7,6 @@ import math
 import numpy as np
 
 from circuitlp._common.types import Ids, Statuses, Vector
-from circuitlp._finish.simplex import Finish
 from circuitlp._model.basis import BasisStatus
 from circuitlp._model.blocks import Block
 from circuitlp._model.errors import PricingSums, Units, with_allowed_signs
@@ -15,14 +14,15 @@ from circuitlp._model.monitor import Monitor
 from circuitlp._model.problem import Problem
 from circuitlp._model.rays import cleanings, improving_proof, is_farkas_ray
 from circuitlp._model.result import Outcome, Status
+from circuitlp._simplex.pivots import Pivots
 from circuitlp._sources.blocks import BlockColumns
 from circuitlp._sources.values import Values, distinct, locate
 
 # If the columns outside the working set seem to have under this share of a row's terms, they have none.
-ROUNDING = 1e-13
+NO_SHARE = 1e-13
 
 
-class BlockFinish:
+class BlockPivots:
     """The columns outside the working set stay at their bounds, and their activity moves the rows' bounds."""
 
     def __init__(
@@ -45,8 +45,8 @@ class BlockFinish:
             block = self._columns.fetch(ids)
             values = np.clip(x.at(ids), block.lower, block.upper)
             model = self._restricted(block, values, sums)
-            finish = Finish(model, self._monitor, self._tol, self._units)
-            end = finish.from_point(values, y, work) if basis is None else finish.from_basis(basis, work)
+            pivots = Pivots(model, self._monitor, self._tol, self._units)
+            end = pivots.from_point(values, y, work) if basis is None else pivots.from_basis(basis, work)
             if end is None or end.status == Status.NUMERICAL_ERROR:
                 return None
             assert end.basis is not None
@@ -84,7 +84,7 @@ class BlockFinish:
         return ray if is_farkas_ray(self._columns.price_ray(ray), ray, *self._row_bounds) else None
 
     def _restricted(self, block: Block, values: Vector, sums: PricingSums) -> Problem:
-        has_others = sums.terms - abs(block.A) @ np.abs(values) > ROUNDING * sums.terms
+        has_others = sums.terms - abs(block.A) @ np.abs(values) > NO_SHARE * sums.terms
         others = np.where(has_others, sums.activity - block.A @ values, 0.0)
         lower, upper = self._row_bounds
         return Problem(self._columns.sense * block.c, block.A, lower - others, upper - others, block.lower, block.upper)
