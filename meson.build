@@ -1,7 +1,13 @@
 project('circuitlp', 'c', 'cython', meson_version: '>=1.3', default_options: ['buildtype=release', 'c_std=c11'])
 
-fs = import('fs')
 py = import('python').find_installation(pure: false)
+if '@0@'.format(py.get_variable('Py_GIL_DISABLED', 0)) == '1'
+  error(
+    'circuitlp cannot be built for a free-threaded Python: its compiled modules use the stable ABI, which those builds',
+    'lack. Use an ordinary build of Python. The solver releases the GIL while it works.',
+  )
+endif
+
 cc = meson.get_compiler('c')
 openmp = dependency('openmp', language: 'c', required: get_option('openmp'))
 libm = cc.find_library('m', required: false)
@@ -11,11 +17,13 @@ add_project_arguments(cc.get_supported_arguments('-ffp-contract=off', '-fno-math
 add_project_arguments(
   '-Xboundscheck=' + (get_option('boundscheck') ? 'True' : 'False'),
   '-Xwraparound=False', '-Xcdivision=True', '-Xinitializedcheck=False',
+  '-I' + meson.project_source_root() / 'src', '-I' + meson.project_source_root(),
   language: 'cython',
 )
 
 # Each module is src/NAME/NAME.pyx. Those marked true are built a second time for AVX2, and chosen at run time.
 modules = {
+  'memory': false,
   'rounds': true,
   'ordering': false,
   'presolve': false,
@@ -26,23 +34,27 @@ modules = {
   'circuits': false,
   'network': false,
   'transport': true,
+  'lu': false,
   'simplex': false,
 }
 has_avx2_build = get_option('avx2') and host_machine.cpu_family() == 'x86_64' and cc.has_argument('-march=x86-64-v3')
 
 foreach name, vectorised : modules
-  source = 'src' / name / name + '.pyx'
-  builds = [[name, source, []]]
+  builds = {name: []}
   if vectorised and has_avx2_build
-    builds += [[name + '_avx2', fs.copyfile(source, name + '_avx2.pyx'), ['-march=x86-64-v3']]]
+    builds += {name + '_avx2': ['-march=x86-64-v3']}
   endif
-  foreach build : builds
+  foreach build, flags : builds
+    # By its full name a module finds its own .pxd in circuitlp/_native, and the others find it at run time.
     py.extension_module(
-      build[0], build[1], c_args: build[2], dependencies: [openmp, libm], include_directories: 'src',
-      cython_args: '-I' + meson.project_source_root() / 'src' / name,
+      build, 'src' / name / name + '.pyx', cython_args: '--module-name=circuitlp._native.' + build, c_args: flags,
+      dependencies: [openmp, libm], include_directories: 'src',
       limited_api: '3.11', subdir: 'circuitlp/_native', install: true,
     )
   endforeach
 endforeach
 
-install_subdir('circuitlp', install_dir: py.get_install_dir(), exclude_directories: ['__pycache__'])
+install_subdir(
+  'circuitlp', install_dir: py.get_install_dir(),
+  exclude_directories: ['__pycache__'], exclude_files: ['_native/lu.pxd', '_native/memory.pxd'],
+)

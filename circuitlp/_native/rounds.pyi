@@ -1,9 +1,14 @@
-from typing import final
+from typing import Final, final
 
 import numpy as np
 from numpy.typing import NDArray
 
 from circuitlp._common.types import Ids, Indices, Vector
+
+SUM_ROUNDING: Final[float]
+"""The share of its terms' sizes that a sum is forgiven as rounding."""
+MOST_FORGIVEN: Final[float]
+"""The most that is forgiven in that way, as a share of the bound or cost."""
 
 @final
 class Matrix:

@@ -43,12 +43,12 @@ class Simplex:
         """A deterministic count of the operations so far, in units of about a nanosecond."""
 
     def set_basis(self, status: ArrayLike) -> None:
-        """Take n + m statuses as the basis, mending a wrong count, a singular matrix or a missing bound."""
+        """Take n + m statuses as the basis, repairing a wrong count, a singular matrix or a missing bound."""
 
     def cross_over(
         self, x: ArrayLike, y: ArrayLike, *, seconds: float = ..., pivots: float = ..., work: float = ...
     ) -> Literal["pushed", "limit"]:
-        """Move from a nearly optimal point to a nearly optimal basis, which `solve` then finishes.
+        """Move from a nearly optimal point to a nearly optimal basis, which `solve` then cleans up.
 
         After "limit", a call with the same x and y goes on where this one stopped.
         """

@@ -63,7 +63,7 @@ class _Recorded(Reduction):
         m, n = self.original.A.shape
         statuses = np.full(m + n, BasisStatus.BASIC, np.int8)
         statuses[self.kept] = np.roll(basis, len(y))
-        self.tape.undo_basis(
+        self.tape.postsolve_basis(
             statuses, self._lines(np.zeros(len(y)), x), self._lines(y, self.model.c - y @ self.model.A)
         )
         return np.roll(statuses, n)
@@ -76,7 +76,7 @@ class _Recorded(Reduction):
 
     def reduce(self, x: Vector, y: Vector) -> tuple[Vector, Vector]:
         primal, dual = np.concatenate([np.zeros(len(y)), x]), np.concatenate([y, np.zeros(len(x))])
-        self.tape.redo(primal, dual)
+        self.tape.presolve_point(primal, dual)
         model, rows = self.model, self.model.A.shape[0]
         return np.clip(primal[self.kept[rows:]], model.lower, model.upper), _signed(model, dual[self.kept[:rows]])
 
@@ -87,13 +87,13 @@ class _Recorded(Reduction):
 
     def _primal(self, x: Vector, *, ray: bool) -> Vector:
         lines = self._lines(np.zeros(self.model.A.shape[0]), x)
-        self.tape.undo_primal(lines, ray)
+        self.tape.postsolve_primal(lines, ray)
         return lines[self.original.A.shape[0] :]
 
     def _dual(self, y: Vector, *, ray: bool) -> Vector:
         prices = np.asarray(y @ self.model.A)
         lines = self._lines(y, -prices if ray else self.model.c - prices)
-        self.tape.undo_dual(lines, ray)
+        self.tape.postsolve_dual(lines, ray)
         return _signed(self.original, lines[: self.original.A.shape[0]])
 
 

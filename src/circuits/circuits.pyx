@@ -5,16 +5,16 @@ An element that does not is a column to delete. One that does is pivoted into th
 are Bareiss's, so every entry is a minor of the first tableau.
 """
 
-cimport cython
+import numpy as np
+
 from libc.math cimport INFINITY, copysign
-from libc.stdint cimport INT64_MAX, int32_t, int64_t, uint8_t, uint64_t
+from libc.stdint cimport INT64_MAX, int64_t, uint64_t, uint8_t
 from libc.stdlib cimport llabs
 from libc.string cimport memcpy, memset
 
-import numpy as np
-
-include "../common/deadline.pxi"
-include "../common/memory.pxi"
+from circuitlp._native.memory cimport Arena
+from common.deadline cimport Deadline, expired, start_deadline
+from common.indices cimport index_t
 
 cdef extern from *:
     """
@@ -38,7 +38,7 @@ cdef int PROBES = 1000
 ctypedef struct Walk:
     Py_ssize_t rows, columns
     int64_t* entries    # for each depth, a tableau by columns
-    int32_t* elements   # for each depth: the rows' elements, the rows' numbers of nonzeros, the columns' elements
+    index_t* elements   # for each depth: the rows' elements, the rows' numbers of nonzeros, the columns' elements
     const int64_t* scale
     int64_t limit       # on an entry, so that products fit
     int64_t high, low, height
@@ -56,7 +56,7 @@ cdef inline int64_t common_divisor(int64_t a, int64_t b) noexcept nogil:
     return a
 
 
-cdef void keep_support(Walk* w, int which, const int64_t* column, const int32_t* basis, int32_t own) noexcept nogil:
+cdef void keep_support(Walk* w, int which, const int64_t* column, const index_t* basis, index_t own) noexcept nogil:
     cdef Py_ssize_t i, size = w.rows + w.columns
     for i in range(size):
         w.supports[which * size + i] = i == own
@@ -64,7 +64,7 @@ cdef void keep_support(Walk* w, int which, const int64_t* column, const int32_t*
         w.supports[which * size + basis[i]] = column[i] != 0
 
 
-cdef inline void weigh(Walk* w, const int64_t* column, const int32_t* basis, int32_t own, int64_t D) noexcept nogil:
+cdef inline void weigh(Walk* w, const int64_t* column, const index_t* basis, index_t own, int64_t D) noexcept nogil:
     """Compare the circuit of one column with the worst so far."""
     cdef int64_t size, common = llabs(D) * w.scale[own], high = common, low = common
     cdef Py_ssize_t i
@@ -90,11 +90,11 @@ cdef int64_t pivot(
     cdef int64_t* source = w.entries + depth * r * w.columns
     cdef int64_t* target = source + r * w.columns
     cdef const int64_t* entering = source + j * r
-    cdef int32_t* basis = w.elements + (depth + 1) * labels
+    cdef index_t* basis = w.elements + (depth + 1) * labels
     cdef int64_t p = entering[row], along, largest = llabs(p)
     cdef double quotient, inverse = 1.0 / D
     cdef wide exact
-    memcpy(basis, basis - labels, (2 * r + columns) * sizeof(int32_t))
+    memcpy(basis, basis - labels, (2 * r + columns) * sizeof(index_t))
     basis[row], basis[2 * r + j] = basis[2 * r + j], basis[row]
     basis[row], basis[depth] = basis[depth], basis[row]
     for i in range(depth + 1):
@@ -132,9 +132,9 @@ cdef int branch(
     """Weigh every circuit that holds the `depth` chosen rows. False if the work or the integers do not suffice."""
     cdef Py_ssize_t i, j, row, scarcest, r = w.rows
     cdef int64_t* entries = w.entries + depth * r * w.columns
-    cdef int32_t* basis = w.elements + depth * (2 * r + w.columns)
-    cdef int32_t* nonzeros = basis + r
-    cdef int32_t* own = basis + 2 * r
+    cdef index_t* basis = w.elements + depth * (2 * r + w.columns)
+    cdef index_t* nonzeros = basis + r
+    cdef index_t* own = basis + 2 * r
     cdef double share
     cdef int64_t next_largest
     w.nodes += 1
@@ -194,7 +194,7 @@ def walk_circuits(const int64_t[:, ::1] columns, const int64_t[::1] scale, doubl
     w.rows, w.columns, w.scale, w.supports = r, d, &scale[0], &marks[0, 0]
     w.entries = <int64_t*> arena.take((r + 1) * r * d, sizeof(int64_t))
     w.elements = arena.indices((r + 1) * (2 * r + d))
-    memset(w.elements, 0, (2 * r + d) * sizeof(int32_t))
+    memset(w.elements, 0, (2 * r + d) * sizeof(index_t))
     w.limit = <int64_t> (2.0 ** (4.0 * sizeof(wide) - 2.5)) // int(np.max(scale))
     w.high, w.low, w.height, w.chance, w.nodes = 0, 1, 0, 0, 0
     w.work, w.most_work, w.deadline = 0, most_work * PROBES, start_deadline(INFINITY)

@@ -1,6 +1,9 @@
-/* What differs between compilers and systems: OpenMP, the clock and the instruction set. */
+/* What differs between compilers and systems: OpenMP, the clock, the instruction set and hints about memory. */
 #ifndef CIRCUITLP_PLATFORM_H
 #define CIRCUITLP_PLATFORM_H
+
+#include <stddef.h>
+#include <stdint.h>
 
 #ifdef _OPENMP
 #include <omp.h>
@@ -18,6 +21,14 @@ static inline void clp_dismiss_threads(void) {
 }
 
 #ifdef _WIN32
+/* These keep most of its macros, such as `small`, `interface`, `min` and `max`, away from the members of our structs.
+   `far`, `near`, `IN` and `OUT` remain, which .ci/cross would show. */
+#ifndef WIN32_LEAN_AND_MEAN
+#define WIN32_LEAN_AND_MEAN
+#endif
+#ifndef NOMINMAX
+#define NOMINMAX
+#endif
 #include <windows.h>
 static inline double clp_seconds(void) {
     LARGE_INTEGER now, rate;
@@ -43,6 +54,25 @@ static inline int clp_supports_avx2(void) {
     return __builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma") && __builtin_cpu_supports("bmi2");
 #else
     return 0;
+#endif
+}
+
+/* Ask for a cache line that will soon be needed. The address need not be valid. */
+#ifdef __GNUC__
+#define clp_prefetch(address) __builtin_prefetch(address)
+#else
+#define clp_prefetch(address) ((void)0)
+#endif
+
+#ifdef __linux__
+#include <sys/mman.h>
+#endif
+
+/* Large arrays are often read at random. From 4 MB on, an array is sure to hold a whole page of 2 MB. */
+static inline void clp_ask_for_huge_pages(void *memory, size_t bytes) {
+#ifdef MADV_HUGEPAGE
+    size_t skipped = -(uintptr_t)memory % 4096;
+    if (bytes >= (size_t)4 << 20) madvise((char *)memory + skipped, bytes - skipped, MADV_HUGEPAGE);
 #endif
 }
 

@@ -1,37 +1,32 @@
 # Left-looking L D L.T of  [[A W A.T + diag(extra), B], [B.T, -1 / W_B]],  assembled column by column.
-# B is the border of long columns. The matrix is quasi-definite, so any order will do. Needs structure.pxi.
+# B is the border of long columns. The matrix is quasi-definite, so any order will do.
 
+from libc.math cimport copysign, fabs
+from libc.stdint cimport int64_t
+from libc.string cimport memset
 from scipy.linalg.cython_blas cimport dgemm
+
+from common.arrays cimport larger
+from common.deadline cimport expired
+from common.indices cimport NONE, index_t, offset_t
+from common.platform cimport clp_seconds
+from common.threads cimport run_job
+from factor.jobs cimport Factoring, Scratch
+from factor.layout cimport RUN, TILE, Layout, Panel, Section, locate_rows
+from factor.structure cimport Term, Update
 
 cdef extern from "factor/dense.h" nogil:
     const bint CLP_HAS_PRODUCT
     void clp_add_product(int rows, int columns, int depth, const double* left, Py_ssize_t stride, const double* right,
-                         double** out, const int32_t* place, double* packed)
+                         double** out, const index_t* place, double* packed)
 
 cdef enum:
     # Below this many multiplications a call to BLAS costs more than a plain loop.
     LEAST_PRODUCT = 400
-    # A panel is finished in strips of this width: by products between strips, by plain loops inside one.
+    # A panel is eliminated in strips of this width: by products between strips, by plain loops inside one.
     STRIP = 8
     # And in bands of this many rows, which stay in the second-level cache meanwhile.
     BAND = 384
-
-ctypedef struct Scratch:
-    double* column   # zeros, between two thin columns
-    int32_t* local   # each row's place in the current panel
-    int32_t* places  # as many as the tallest panel has rows
-    double* right    # TILE × TILE
-    double* product  # TILE × TILE
-    int32_t next_column, next_panel
-
-ctypedef struct Factoring:
-    const Layout* L
-    const Structure* S
-    const double* diagonal  # added to each diagonal entry; in exact arithmetic no pivot is nearer to zero
-    double* inverse_pivots
-    Scratch* scratch        # for each thread
-    Deadline* deadline
-    int32_t shared          # the panel that all threads are working on
 
 
 cdef void add_product(const Scratch* X, int rows, int columns, int depth, const double* left, const double* right,
@@ -78,10 +73,10 @@ cdef inline double set_pivot(const Factoring* F, Py_ssize_t j, double pivot) noe
     return F.inverse_pivots[j]
 
 
-cdef inline void factor_column(const Factoring* F, Py_ssize_t j, double* column, const int32_t* rows, double* out,
+cdef inline void factor_column(const Factoring* F, Py_ssize_t j, double* column, const index_t* rows, double* out,
                                Py_ssize_t length) noexcept nogil:
     """Compute a column whose sources are all thin."""
-    cdef const int32_t* row = F.S.row
+    cdef const index_t* row = F.S.row
     cdef const double* value = F.S.value
     cdef Term term
     cdef double factor
@@ -96,10 +91,10 @@ cdef inline void factor_column(const Factoring* F, Py_ssize_t j, double* column,
         out[q], column[rows[q]] = column[rows[q]] * factor, 0
 
 
-cdef void assemble(const Factoring* F, const Panel* panel, const int32_t* local, int32_t first,
-                   int32_t end) noexcept nogil:
+cdef void assemble(const Factoring* F, const Panel* panel, const index_t* local, index_t first,
+                   index_t end) noexcept nogil:
     """Start a supernode's columns from `first` to `end` with their diagonal and their terms."""
-    cdef const int32_t* row = F.S.row
+    cdef const index_t* row = F.S.row
     cdef const double* value = F.S.value
     cdef Term term
     cdef double factor
@@ -116,8 +111,8 @@ cdef void assemble(const Factoring* F, const Panel* panel, const int32_t* local,
                 out[local[row[q]]] += factor * value[q]
 
 
-cdef inline int32_t first_at_least(const int32_t* rows, int32_t first, int32_t end, int32_t row) noexcept nogil:
-    cdef int32_t middle
+cdef inline index_t first_at_least(const index_t* rows, index_t first, index_t end, index_t row) noexcept nogil:
+    cdef index_t middle
     while first < end:
         middle = first + (end - first) // 2
         if rows[middle] < row:
@@ -127,17 +122,17 @@ cdef inline int32_t first_at_least(const int32_t* rows, int32_t first, int32_t e
     return first
 
 
-cdef void apply_update(const Factoring* F, const Panel* panel, Update update, const Scratch* X, int32_t low,
-                       int32_t high) noexcept nogil:
+cdef void apply_update(const Factoring* F, const Panel* panel, Update update, const Scratch* X, index_t low,
+                       index_t high) noexcept nogil:
     """Add the share of a panel and of its attached blocks to the rows between the places `low` and `high`."""
     cdef const Layout* L = F.L
     cdef const Panel* source = &L.panel[update.source]
-    cdef const int32_t* rows = L.rows + source.rows_at
+    cdef const index_t* rows = L.rows + source.rows_at
     cdef const double* values
     cdef double* out[TILE]
-    cdef int32_t r, columns = 0, first = update.offset, end = source.height, top = update.offset
+    cdef index_t r, columns = 0, first = update.offset, end = source.height, top = update.offset
     while top + columns < end and rows[top + columns] < panel.first + panel.width:
-        out[columns] = F.S.values + panel.values_at + <int64_t>(rows[top + columns] - panel.first) * panel.height
+        out[columns] = F.S.values + panel.values_at + <Py_ssize_t>(rows[top + columns] - panel.first) * panel.height
         columns += 1
     if high < panel.height:
         end = first_at_least(rows, first, end, L.rows[panel.rows_at + high])
@@ -154,17 +149,17 @@ cdef void apply_update(const Factoring* F, const Panel* panel, Update update, co
         source = &L.panel[source.attached]
 
 
-cdef void apply_updates(const Factoring* F, int32_t s, const Scratch* X, int32_t low, int32_t high) noexcept nogil:
+cdef void apply_updates(const Factoring* F, index_t s, const Scratch* X, index_t low, index_t high) noexcept nogil:
     cdef const Panel* panel = &F.L.panel[s]
-    cdef int64_t k
+    cdef Py_ssize_t k
     if panel.attached != NONE:
         apply_update(F, panel, Update(panel.attached, 0), X, low, high)
     for k in range(F.S.updates_of[s].first, F.S.updates_of[s].end):
         apply_update(F, panel, F.S.updates[k], X, low, high)
 
 
-cdef void finish_band(const Factoring* F, const Panel* panel, const Scratch* X, int32_t low,
-                      int32_t high) noexcept nogil:
+cdef void eliminate_band(const Factoring* F, const Panel* panel, const Scratch* X, index_t low,
+                         index_t high) noexcept nogil:
     """Eliminate within a supernode: its pivots if `low` is 0, else only the rows from `low` to `high` below them."""
     cdef double* values = F.S.values + panel.values_at
     cdef const double* weights = F.S.weights + panel.first
@@ -195,21 +190,21 @@ cdef void finish_band(const Factoring* F, const Panel* panel, const Scratch* X, 
         strip += size
 
 
-cdef inline void finish_rows(const Factoring* F, const Panel* panel, const Scratch* X, int32_t low,
-                             int32_t high) noexcept nogil:
+cdef inline void eliminate_rows(const Factoring* F, const Panel* panel, const Scratch* X, index_t low,
+                                index_t high) noexcept nogil:
     while low < high:
-        finish_band(F, panel, X, low, min(high, low + <int32_t>BAND))
+        eliminate_band(F, panel, X, low, min(high, low + <index_t>BAND))
         low += BAND
 
 
-cdef void factor_panel(const Factoring* F, int32_t s, const Scratch* X) noexcept nogil:
+cdef void factor_panel(const Factoring* F, index_t s, const Scratch* X) noexcept nogil:
     cdef const Panel* panel = &F.L.panel[s]
     cdef Py_ssize_t c
     if panel.own:
         locate_rows(F.L, panel, X.local)
         assemble(F, panel, X.local, 0, panel.width)
         apply_updates(F, s, X, 0, panel.height)
-        finish_rows(F, panel, X, 0, panel.height)
+        eliminate_rows(F, panel, X, 0, panel.height)
         return
     for c in range(panel.width):
         factor_column(F, panel.first + c, X.column, F.L.rows + panel.rows_at,
@@ -218,7 +213,7 @@ cdef void factor_panel(const Factoring* F, int32_t s, const Scratch* X) noexcept
 
 cdef bint factor_thin(const Factoring* F, const Section* section, Scratch* X) noexcept nogil:
     """Go on with a section's thin columns. Returns False if it paused for a look at the deadline."""
-    cdef const int32_t* start = F.S.start
+    cdef const offset_t* start = F.S.start
     cdef Py_ssize_t j
     for j in range(X.next_column, section.thin_end):
         factor_column(F, j, X.column, F.S.row + start[j], F.S.value + start[j], start[j + 1] - start[j])
@@ -245,7 +240,7 @@ cdef void subtrees_job(void* arguments, int part) noexcept nogil:
 cdef void assemble_job(void* arguments, int part) noexcept nogil:
     cdef Factoring* F = <Factoring*>arguments
     cdef const Panel* panel = &F.L.panel[F.shared]
-    cdef int32_t* local = F.scratch[part].local
+    cdef index_t* local = F.scratch[part].local
     locate_rows(F.L, panel, local)
     assemble(F, panel, local, panel.width * part // F.L.parts, panel.width * (part + 1) // F.L.parts)
 
@@ -256,11 +251,11 @@ cdef void update_job(void* arguments, int part) noexcept nogil:
     apply_updates(F, F.shared, &F.scratch[part], height * part // F.L.parts, height * (part + 1) // F.L.parts)
 
 
-cdef void finish_job(void* arguments, int part) noexcept nogil:
+cdef void eliminate_job(void* arguments, int part) noexcept nogil:
     cdef Factoring* F = <Factoring*>arguments
     cdef const Panel* panel = &F.L.panel[F.shared]
     cdef int64_t width = panel.width, below = panel.height - width, parts = F.L.parts
-    finish_rows(F, panel, &F.scratch[part], width + below * part // parts, width + below * (part + 1) // parts)
+    eliminate_rows(F, panel, &F.scratch[part], width + below * part // parts, width + below * (part + 1) // parts)
 
 
 cdef bint subtrees_done(const Factoring* F) noexcept nogil:
@@ -276,7 +271,7 @@ cdef int factor_all(Factoring F) except -1 nogil:
     """The threads take subtrees first, and then share each tall supernode of the top. Returns 0 if time ran out."""
     cdef const Layout* L = F.L
     cdef const Section* top = &L.section[L.parts]
-    cdef int32_t s
+    cdef index_t s
     for s in range(L.parts):
         F.scratch[s].next_column, F.scratch[s].next_panel = L.section[s].first, L.section[s].first_panel
     while not subtrees_done(&F):
@@ -294,8 +289,8 @@ cdef int factor_all(Factoring F) except -1 nogil:
             F.shared = s
             run_job(L.pool, L.parts, assemble_job, &F)
             run_job(L.pool, L.parts, update_job, &F)
-            finish_rows(&F, &L.panel[s], F.scratch, 0, L.panel[s].width)
-            run_job(L.pool, L.parts, finish_job, &F)
+            eliminate_rows(&F, &L.panel[s], F.scratch, 0, L.panel[s].width)
+            run_job(L.pool, L.parts, eliminate_job, &F)
         if expired(F.deadline):
             return 0
     return 1

@@ -1,5 +1,18 @@
 # The metric M in which a round measures its residual: a diagonal, or a factor.
-# Needs the rest of factor/ and common/transpose.pxi.
+
+import numpy as np
+
+cimport cython
+from libc.stdint cimport int64_t
+from libc.string cimport memset
+
+from circuitlp._native.memory cimport Arena
+from common.arrays cimport expect_length, indices_of, output_of, values_of
+from common.deadline cimport Deadline, start_deadline
+from common.indices cimport NONE, index_t
+from factor.jobs cimport Factoring, Scratch, Solving
+from factor.layout cimport TILE, Layout
+from factor.structure cimport BLOCK_LENGTH, Structure
 
 # A solve on several threads starts and joins them twice, which a factor with fewer entries a thread does not repay.
 cdef int64_t LEAST_FACTOR_SHARE = 30000
@@ -55,8 +68,8 @@ cdef class Factor(Metric):
     cdef Matrix matrix  # holds the threads' state
     cdef const int64_t[::1] long_columns
 
-    def __init__(self, Matrix A, const int64_t[::1] long_columns, const int32_t[::1] order, const int32_t[::1] parent,
-                 const int32_t[::1] count, Factor retired=None):
+    def __init__(self, Matrix A, const int64_t[::1] long_columns, const index_t[::1] order, const index_t[::1] parent,
+                 const index_t[::1] count, Factor retired=None):
         cdef Layout* L = &self.layout
         cdef Arena arena = Arena() if retired is None else retired.arena.rewound()
         cdef Py_ssize_t k, tallest = 0
@@ -84,7 +97,8 @@ cdef class Factor(Metric):
         expect_length("extra", extra.shape[0], self.m)
         cdef const Layout* L = &self.layout
         cdef const Structure* S = &self.structure
-        cdef double[::1] diagonal = np.empty(L.size + 1)
+        cdef Arena arena = Arena()
+        cdef double* diagonal = arena.numbers(L.size)
         cdef Deadline deadline = start_deadline(seconds)
         cdef Py_ssize_t k, row
         cdef bint finished
@@ -98,7 +112,7 @@ cdef class Factor(Metric):
             for k in range(S.blocked_count):
                 S.weights[L.size + self.n + 1 + k] = weights[S.blocked[k]]
             memset(self.vectors, 0, L.parts * self.stride * sizeof(double))
-            finished = factor_all(Factoring(L, S, &diagonal[0], self.inverse_pivots, self.scratch, &deadline, NONE))
+            finished = factor_all(Factoring(L, S, diagonal, self.inverse_pivots, self.scratch, &deadline, NONE))
         return finished
 
     cdef void solve_into(self, const double* right_side, double* out) noexcept nogil:

@@ -1,60 +1,32 @@
-# The rows of each column of the factor, and what each column is summed from. Needs supernodes.pxi
-# and common/sweep.pxi.
-#
-# A column of A and a thin column of L enter the factor in the same way, as weight * column @ column.T, where the
-# weight of L's is minus its pivot. So they share one list of entries, and one of terms.
+# The symbolic factorisation: listing the rows of each column of the factor, and what each column is summed from.
 
-cdef enum:
-    # What a column of A is, unless it is a row of the border.
-    SPARSE = -1
-    IN_BLOCK = -2
-    # Columns of A are multiplied in dense blocks from this length, on the rows of a supernode of this width.
-    BLOCK_LENGTH = 16
-    BLOCK_HOST = 8
-    # With more rows than this, A and the factor's lists no longer fit in the cache.
-    CACHED_ROWS = 15000
+from libc.stdint cimport int64_t
+from libc.string cimport memset
 
-# And only if they have this share of the block's rows: the work goes with its square, and dense is eight times faster.
+from circuitlp._native.memory cimport Arena
+from common.indices cimport INDEX_MAX, NONE, OFFSET_MAX, index_t, offset_t
+from common.platform cimport clp_prefetch
+from common.sparse cimport Csc
+from common.threads cimport run_job
+from common.transpose cimport transpose_pattern
+from factor.layout cimport TILE, Layout, Panel, Section, attach, locate_rows
+from factor.structure cimport BLOCK_HOST, BLOCK_LENGTH, CACHED_ROWS, IN_BLOCK, SPARSE, Span, Structure, Term, Update
+
+# A column joins a block only if it has this share of its rows: work goes with the square, and dense is 8 times faster.
 cdef double BLOCK_SHARE = 0.35
-
-# weights[weight] * value[lead] * value[first:end] is added to the rows row[first:end] of a column.
-ctypedef struct Term:
-    int32_t lead, first, end, weight
-
-# The rows of the supernode `source` from `offset` on begin among the columns of the supernode that lists this.
-ctypedef struct Update:
-    int32_t source, offset
-
-ctypedef struct Span:
-    int32_t first, end
-
-ctypedef struct Structure:
-    # The entries of A's columns, of the border, and of L's thin columns, with rows in elimination order.
-    int32_t* row
-    double* value
-    int32_t* start       # of each thin column
-    Term* terms
-    Span* terms_of       # each column
-    Update* updates
-    Span* updates_of     # each panel
-    # The factor's columns, then A's, then a 1, then A's columns in blocks once more.
-    double* weights
-    int32_t* blocked     # those columns
-    Py_ssize_t blocked_count, block_count
-    double* values       # of the panels
 
 # A thin column or a supernode, as the walks up the tree meet it.
 ctypedef struct Stop:
-    int32_t seen    # the last row that it got
-    int32_t above
-    int32_t filled  # where its next row goes
-    int32_t end     # of a thin column's entries; for a panel, -1 minus its number
+    index_t seen    # the last row that it got
+    index_t above
+    offset_t filled  # where its next row goes
+    offset_t end     # of a thin column's entries; for a panel, -1 minus its number
 
 ctypedef struct Cursor:
-    int32_t place   # of the column's next entry
-    int32_t end
-    int32_t role    # its row in the border, SPARSE, or IN_BLOCK minus the first row of its block
-    int32_t lowest  # the stop of its first row, from which the paths to its other rows lead
+    offset_t place   # of the column's next entry
+    offset_t end
+    index_t role    # its row in the border, SPARSE, or IN_BLOCK minus the first row of its block
+    index_t lowest  # the stop of its first row, from which the paths to its other rows lead
 
 # What listing one section's rows needs. Each section has its own room for terms, updates and entries of the border.
 ctypedef struct Walk:
@@ -62,29 +34,29 @@ ctypedef struct Walk:
     Structure* S
     const Csc* A
     const int64_t* long_columns
-    const int32_t* rank
-    const int32_t* row_start  # A by rows
-    const int32_t* column
-    const int32_t* source
+    const index_t* rank
+    const offset_t* row_start  # A by rows
+    const index_t* column
+    const offset_t* source
     Stop* stop
     Cursor* cursor
-    int32_t terms, updates, free
+    offset_t terms, updates, free
 
 
-cdef inline int32_t supernode_width(const Layout* L, int32_t j) noexcept nogil:
+cdef inline index_t supernode_width(const Layout* L, index_t j) noexcept nogil:
     return 0 if L.owner[j] == NONE else L.panel[L.owner[j]].own
 
 
-cdef inline int32_t stop_of(const Layout* L, int32_t j) noexcept nogil:
+cdef inline index_t stop_of(const Layout* L, index_t j) noexcept nogil:
     return L.panel[L.owner[j]].first if supernode_width(L, j) else j
 
 
-cdef inline void add_term(Walk* W, int32_t lead, int32_t first, int32_t end, int32_t weight) noexcept nogil:
+cdef inline void add_term(Walk* W, offset_t lead, offset_t first, offset_t end, index_t weight) noexcept nogil:
     W.S.terms[W.terms] = Term(lead, first, end, weight)
     W.terms += 1
 
 
-cdef inline void walk_up(Walk* W, int32_t k, int32_t i, int32_t goal) noexcept nogil:
+cdef inline void walk_up(Walk* W, index_t k, index_t i, index_t goal) noexcept nogil:
     """Give row i to the stops on the path from k to i's own, `goal`, and list them as its sources."""
     cdef Stop stop = W.stop[k]
     cdef const Panel* panel
@@ -103,9 +75,9 @@ cdef inline void walk_up(Walk* W, int32_t k, int32_t i, int32_t goal) noexcept n
         stop = W.stop[k]
 
 
-cdef void set_stops(const Layout* L, Structure* S, Stop* stop, int32_t place) noexcept nogil:
+cdef void set_stops(const Layout* L, Structure* S, Stop* stop, offset_t place) noexcept nogil:
     """Thin columns get their entries from `place` on."""
-    cdef int32_t j, above
+    cdef index_t j, above
     for j in range(L.size):
         S.start[j], above = place, NONE if L.parent[j] == NONE else stop_of(L, L.parent[j])
         if L.owner[j] == NONE:
@@ -116,10 +88,11 @@ cdef void set_stops(const Layout* L, Structure* S, Stop* stop, int32_t place) no
     S.start[L.size] = place
 
 
-cdef inline void list_border_row(Walk* W, int32_t i, int32_t goal) noexcept nogil:
+cdef inline void list_border_row(Walk* W, index_t i, index_t goal) noexcept nogil:
     """A long column is a row of the factor as far as the diagonal, and a column of it from there on."""
     cdef const Csc* A = W.A
-    cdef int32_t k, other, j = W.long_columns[W.L.order[i] - A.m], end = A.start[j]
+    cdef index_t other, j = W.long_columns[W.L.order[i] - A.m]
+    cdef offset_t k, end = A.start[j]
     for k in range(A.start[j], A.start[j + 1]):
         other = W.rank[A.row[k]]
         if other < i:
@@ -130,12 +103,13 @@ cdef inline void list_border_row(Walk* W, int32_t i, int32_t goal) noexcept nogi
     add_term(W, A.start[A.n], A.start[j], end, W.L.size + A.n)
 
 
-cdef inline void list_row(Walk* W, int32_t i, int32_t goal) noexcept nogil:
+cdef inline void list_row(Walk* W, index_t i, index_t goal) noexcept nogil:
     cdef const Csc* A = W.A
-    cdef int32_t* row = W.S.row
+    cdef index_t* row = W.S.row
     cdef double* value = W.S.value
     cdef Cursor at
-    cdef int32_t j, k, first = W.free
+    cdef index_t j
+    cdef offset_t k, first = W.free
     for k in range(W.row_start[W.L.order[i]], W.row_start[W.L.order[i] + 1]):
         j = W.column[k]
         at = W.cursor[j]
@@ -154,9 +128,9 @@ cdef inline void list_row(Walk* W, int32_t i, int32_t goal) noexcept nogil:
         add_term(W, A.start[A.n], first, W.free, W.L.size + A.n)
 
 
-cdef inline void fetch_rows(const Walk* W, const int32_t* order) noexcept nogil:
+cdef inline void fetch_rows(const Walk* W, const index_t* order) noexcept nogil:
     """The elimination order jumps about in A, so each link of a row's data is asked for some rows ahead."""
-    cdef int32_t k, first
+    cdef offset_t k, first
     clp_prefetch(W.row_start + order[12])
     first = W.row_start[min(order[8], W.A.m)]
     clp_prefetch(W.column + first)
@@ -170,7 +144,8 @@ cdef void list_section(void* arguments, int part) noexcept nogil:
     """Go through a section's rows in elimination order, which leaves every list sorted. The top comes last."""
     cdef Walk W = (<Walk*>arguments)[part]
     cdef const Layout* L = W.L
-    cdef int32_t i, s, goal, first
+    cdef index_t i, s, goal
+    cdef offset_t first
     cdef bint fetch = L.size > CACHED_ROWS
     for i in range(L.section[part].first, L.section[part].end):
         if fetch and i + 12 < L.size:
@@ -191,11 +166,11 @@ cdef void list_section(void* arguments, int part) noexcept nogil:
             W.S.updates_of[s].end = W.updates
 
 
-cdef void list_rows(Walk W, Walk* walks, int32_t border_room) noexcept nogil:
+cdef void list_rows(Walk W, Walk* walks, offset_t border_room) noexcept nogil:
     """No section has more terms or updates than its rows and columns have entries. The top takes what is left."""
     cdef const Layout* L = W.L
     cdef const Section* section
-    cdef int32_t k, part, given
+    cdef index_t k, part, given
     for part in range(L.parts):
         walks[part], section = W, &L.section[part]
         W.free += border_room
@@ -210,14 +185,15 @@ cdef void list_rows(Walk W, Walk* walks, int32_t border_room) noexcept nogil:
     list_section(walks, L.parts)
 
 
-cdef void form_blocks(Layout* L, Structure* S, const Csc* A, const int32_t* rank, Cursor* cursor, int32_t* chain,
-                      int32_t* latest) noexcept nogil:
+cdef void form_blocks(Layout* L, Structure* S, const Csc* A, const index_t* rank, Cursor* cursor, index_t* chain,
+                      offset_t* latest) noexcept nogil:
     """Group the columns of A that have many rows of the first wide supernode that they meet, in new panels.
 
     Their entries before that supernode stay terms.
     """
     cdef Panel* block = NULL
-    cdef int32_t j, k, s, length, first, members
+    cdef index_t j, s, length, first, members
+    cdef offset_t k
     for s in range(L.panels):
         latest[s] = NONE
     for j in range(A.n):
@@ -249,21 +225,16 @@ cdef void form_blocks(Layout* L, Structure* S, const Csc* A, const int32_t* rank
             j, members = chain[j], members + 1
 
 
-cdef inline void locate_rows(const Layout* L, const Panel* panel, int32_t* local) noexcept nogil:
-    cdef int32_t r
-    for r in range(panel.height):
-        local[L.rows[panel.rows_at + r]] = r
-
-
-cdef void fill_blocks(const Layout* L, const Structure* S, const Csc* A, int32_t* local) noexcept nogil:
+cdef void fill_blocks(const Layout* L, const Structure* S, const Csc* A, index_t* local) noexcept nogil:
     cdef const Panel* block
     cdef double* out
-    cdef int32_t b, c, j, k
+    cdef index_t b, c, j
+    cdef offset_t k
     for b in range(S.block_count):
         block = &L.panel[L.panels + b]
         locate_rows(L, block, local)
         for c in range(block.width):
-            j, out = S.blocked[block.first + c], S.values + block.values_at + <int64_t>c * block.height
+            j, out = S.blocked[block.first + c], S.values + block.values_at + <Py_ssize_t>c * block.height
             memset(out, 0, block.height * sizeof(double))
             for k in range(A.start[j], A.start[j + 1]):
                 if S.row[k] >= L.rows[block.rows_at]:
@@ -272,16 +243,16 @@ cdef void fill_blocks(const Layout* L, const Structure* S, const Csc* A, int32_t
 
 cdef int find_structure(Structure* S, Layout* L, Arena arena, const Csc* A, const int64_t[::1] long_columns) except -1:
     cdef Py_ssize_t j, k, size = L.size, nonzeros = A.start[A.n]
-    cdef int64_t thin = 0, border = 0
+    cdef Py_ssize_t thin = 0, border = 0
     for j in range(size):
         thin += L.count[j] - 1 if L.owner[j] == NONE else 0
     for k in range(long_columns.shape[0]):
         border += A.start[long_columns[k] + 1] - A.start[long_columns[k]]
-    cdef int64_t thin_at = nonzeros + 1 + (L.parts + 1) * border
-    if thin_at + 2 * (thin + size) >= INT32_MAX or 2 * L.row_count >= INT32_MAX:
-        raise MemoryError("the factor's sparse columns are more than 32-bit indices can hold")
+    cdef Py_ssize_t thin_at = nonzeros + 1 + (L.parts + 1) * border
+    if thin_at + 2 * (thin + size) >= OFFSET_MAX or 2 * L.row_count >= OFFSET_MAX:
+        raise MemoryError(f"the factor's sparse columns are more than {8 * sizeof(offset_t)}-bit indices can hold")
     S.row, S.value = arena.indices(thin_at + thin), arena.numbers(thin_at + thin)
-    S.start, S.blocked, L.rows = arena.indices(size + 1), arena.indices(A.n), arena.indices(L.row_count)
+    S.start, S.blocked, L.rows = arena.offsets(size + 1), arena.indices(A.n), arena.indices(L.row_count)
     S.terms = <Term*>arena.take(nonzeros + 2 * thin + size, sizeof(Term))
     S.terms_of = <Span*>arena.take(size, sizeof(Span))
     S.updates = <Update*>arena.take(2 * L.row_count, sizeof(Update))
@@ -290,21 +261,22 @@ cdef int find_structure(Structure* S, Layout* L, Arena arena, const Csc* A, cons
     cdef Stop* stop = <Stop*>arena.take(size, sizeof(Stop))
     cdef Walk* walks = <Walk*>arena.take(L.parts + 1, sizeof(Walk))
     cdef const int64_t* bordered = &long_columns[0] if long_columns.shape[0] else NULL
-    cdef int32_t* rank = arena.indices(2 * size + 1)
-    cdef int32_t* row_start = rank + size
-    cdef int32_t* column = arena.indices(2 * nonzeros + A.n)
+    cdef index_t* rank = arena.indices(size)
+    cdef offset_t* row_start = arena.offsets(size + 1)
+    cdef index_t* column = arena.indices(max(nonzeros, A.n))
+    cdef offset_t* source = arena.offsets(nonzeros)
     with nogil:
         for j in range(size):
             rank[L.order[j]] = j
         for j in range(A.n):
-            cursor[j] = Cursor(A.start[j], A.start[j + 1], SPARSE, INT32_MAX)
+            cursor[j] = Cursor(A.start[j], A.start[j + 1], SPARSE, INDEX_MAX)
         for k in range(long_columns.shape[0]):
             cursor[long_columns[k]].role = rank[A.m + k]
         S.value[nonzeros] = 1
         form_blocks(L, S, A, rank, cursor, column, row_start)
-        transpose_pattern(A.m, A.n, A.start, A.row, row_start, column, column + nonzeros)
+        transpose_pattern(A.m, A.n, A.start, A.row, row_start, column, source)
         set_stops(L, S, stop, thin_at)
-        list_rows(Walk(L, S, A, bordered, rank, row_start, column, column + nonzeros, stop, cursor, 0, 0,
+        list_rows(Walk(L, S, A, bordered, rank, row_start, column, source, stop, cursor, 0, 0,
                        nonzeros + 1), walks, border)
     S.weights, S.values = arena.numbers(size + A.n + 1 + S.blocked_count), arena.numbers(L.value_count)
     with nogil:

@@ -1,19 +1,13 @@
-# The layout of a factor L D L.T: which thread takes each column, and how it is stored. Needs common/memory.pxi.
-#
-# Most columns of a sparse factor lie at the bottom of the elimination tree and share their rows with no other. These
-# are stored as *thin* columns, with a row for each entry. The rest are dense *panels*: supernodes, and blocks of
-# sibling columns that have most of the rows of their parent's supernode.
+# Choosing a factor's layout: subtrees for the threads, supernodes, and blocks of siblings.
 
-cdef enum:
-    NONE = -1
-    # No panel is wider than this. OpenBLAS keeps products below 2**19 multiplications on the calling thread, so its
-    # threads never compete with ours and its settings need not be touched.
-    TILE = 80
-    # Dense loops pay from this height on a supernode of three columns, and from twice as much on one of two.
-    LEAST_HEIGHT = 12
-    LEAST_SIBLINGS = 4
-    # Thin columns are sorted within runs of this many, which keeps their rows in the first-level cache.
-    RUN = 2048
+from libc.math cimport INFINITY
+from libc.stdint cimport int64_t
+from libc.string cimport memset
+
+from circuitlp._native.memory cimport Arena
+from common.arrays cimport larger
+from common.indices cimport NONE, index_t
+from factor.layout cimport LEAST_HEIGHT, LEAST_SIBLINGS, RUN, TILE, Layout, Panel, Section, attach
 
 cdef enum Kind:
     THIN, SIBLING, SUPERNODE
@@ -21,43 +15,19 @@ cdef enum Kind:
 # A dense product is about eight times as fast as a sparse one, but every step reads a sibling's zeros again.
 cdef double SIBLING_SHARE = 0.6
 
-# Columns with the same rows, stored densely by columns.
-ctypedef struct Panel:
-    int32_t first, width, height
-    int32_t own       # how many of its first rows are its own columns: all for a supernode, else none
-    int32_t attached  # the next block with the rows of the same supernode, or NONE
-    int64_t rows_at, values_at, weights_at
-
-# Whole subtrees for one thread, or the top of the tree: first the thin columns, then the panels.
-ctypedef struct Section:
-    int32_t first, thin_end, end, first_panel, end_panel
-
-ctypedef struct Layout:
-    Py_ssize_t size, panels
-    int parts
-    Threads* pool
-    Section* section  # one for each part, and the top
-    Panel* panel
-    int32_t* order
-    int32_t* owner    # the panel of each column, or NONE
-    int32_t* parent
-    int32_t* count
-    int32_t* rows     # of the supernodes
-    int64_t row_count, value_count
-
 # The elimination tree in postorder, and what is decided for each of its columns.
 ctypedef struct Tree:
     Py_ssize_t size
-    const int32_t* parent
-    const int32_t* count
-    int32_t* part
-    int32_t* head    # the first column of its supernode
-    int32_t* height  # of that supernode
-    int32_t* kind
+    const index_t* parent
+    const index_t* count
+    index_t* part
+    index_t* head    # the first column of its supernode
+    index_t* height  # of that supernode
+    index_t* kind
 
 
-cdef double deal_subtrees(const Tree* T, int parts, const double* work, const int32_t* span, double most,
-                          double* load, int32_t* part) noexcept nogil:
+cdef double deal_subtrees(const Tree* T, int parts, const double* work, const index_t* span, double most,
+                          double* load, index_t* part) noexcept nogil:
     """Deal out in order the subtrees with at most this much work, and return the time that the whole would take."""
     cdef double below_top = 0, top = 0, dealt = 0, longest = 0
     cdef Py_ssize_t k, j = T.size - 1
@@ -83,7 +53,7 @@ cdef double deal_subtrees(const Tree* T, int parts, const double* work, const in
     return longest + (top - below_top) * (0.6 + 0.4 / parts)
 
 
-cdef void share_subtrees(Tree* T, int parts, double* work, int32_t* span) noexcept nogil:
+cdef void share_subtrees(Tree* T, int parts, double* work, index_t* span) noexcept nogil:
     """Give each column to a thread, or to the top (`parts`). `work` has room for `parts` numbers more."""
     cdef double total = 0, best = INFINITY, chosen = 0, time, most
     cdef Py_ssize_t j, _attempt
@@ -108,8 +78,8 @@ cdef void find_supernodes(Tree* T) noexcept nogil:
     """A column joins its last child's supernode if that stores few zeros. Small ones with thin subtrees are thin."""
     cdef int64_t width, entries
     cdef Py_ssize_t j, first = 0, last, height
-    cdef int32_t kind
-    memset(T.kind, 0, T.size * sizeof(int32_t))
+    cdef index_t kind
+    memset(T.kind, 0, T.size * sizeof(index_t))
     while first < T.size:
         last, entries, kind = first, T.count[first], T.kind[first]
         while T.parent[last] == last + 1 and T.part[last] == T.part[last + 1] and last + 1 - first < TILE:
@@ -129,10 +99,10 @@ cdef void find_supernodes(Tree* T) noexcept nogil:
         first = last + 1
 
 
-cdef void find_siblings(Tree* T, int32_t* family) noexcept nogil:
+cdef void find_siblings(Tree* T, index_t* family) noexcept nogil:
     """Mark the thin columns that have most rows of their parent's supernode, where there are enough for a block."""
     cdef Py_ssize_t j, above
-    memset(family, 0, T.size * sizeof(int32_t))
+    memset(family, 0, T.size * sizeof(index_t))
     for j in range(T.size):
         if T.count[j] > LEAST_HEIGHT // 2 and T.kind[j] == THIN:
             above = T.parent[j]
@@ -144,11 +114,11 @@ cdef void find_siblings(Tree* T, int32_t* family) noexcept nogil:
             T.kind[j] = THIN
 
 
-cdef void sort_by(Py_ssize_t size, const int32_t* items, const int32_t* key, Py_ssize_t keys, int32_t* start,
-                  int32_t* out) noexcept nogil:
+cdef void sort_by(Py_ssize_t size, const index_t* items, const index_t* key, Py_ssize_t keys, index_t* start,
+                  index_t* out) noexcept nogil:
     """A stable counting sort of a permutation, or of 0, 1, 2, ... for NULL."""
     cdef Py_ssize_t k, item
-    memset(start, 0, (keys + 1) * sizeof(int32_t))
+    memset(start, 0, (keys + 1) * sizeof(index_t))
     for k in range(size):
         start[key[k] + 1] += 1
     for k in range(keys):
@@ -163,8 +133,8 @@ cdef inline Py_ssize_t sorting_keys(Py_ssize_t size, int parts) noexcept nogil:
     return size + RUN + (parts + 1) * (size // RUN + 3)
 
 
-cdef void sort_columns(const Tree* T, int parts, int32_t* key, int32_t* start, int32_t* spare,
-                       int32_t* out) noexcept nogil:
+cdef void sort_columns(const Tree* T, int parts, index_t* key, index_t* start, index_t* spare,
+                       index_t* out) noexcept nogil:
     """Order the columns by part and kind, siblings by parent, and each run of thin ones by level and length.
 
     Children stay before their parents. Neighbours in a level do not wait for each other's results, and loops of equal
@@ -172,9 +142,9 @@ cdef void sort_columns(const Tree* T, int parts, int32_t* key, int32_t* start, i
     """
     cdef Py_ssize_t j, above, runs = T.size // RUN + 1
     for j in range(T.size):
-        key[j] = min(T.count[j], <int32_t>LEAST_HEIGHT) if T.kind[j] == THIN else 0
+        key[j] = min(T.count[j], <index_t>LEAST_HEIGHT) if T.kind[j] == THIN else 0
     sort_by(T.size, NULL, key, LEAST_HEIGHT + 1, start, out)
-    memset(key, 0, T.size * sizeof(int32_t))
+    memset(key, 0, T.size * sizeof(index_t))
     for j in range(T.size):
         above = T.parent[j]
         if T.kind[j] != THIN:
@@ -187,7 +157,7 @@ cdef void sort_columns(const Tree* T, int parts, int32_t* key, int32_t* start, i
     sort_by(T.size, spare, key, (parts + 1) * (runs + 2), start, out)
 
 
-cdef void cut_panels(Layout* L, const Tree* T, const int32_t* old, const int32_t* new) noexcept nogil:
+cdef void cut_panels(Layout* L, const Tree* T, const index_t* old, const index_t* new) noexcept nogil:
     """Fill in the sections and the panels. Column j of the layout is column old[j] of the tree."""
     cdef Panel* panel = NULL
     cdef Section* section
@@ -219,25 +189,20 @@ cdef void cut_panels(Layout* L, const Tree* T, const int32_t* old, const int32_t
             attach(L, k, L.owner[new[T.head[old[L.panel[k].first]]]])
 
 
-cdef inline void attach(Layout* L, int32_t block, int32_t supernode) noexcept nogil:
-    L.panel[block].rows_at, L.panel[block].attached = L.panel[supernode].rows_at, L.panel[supernode].attached
-    L.panel[supernode].attached = block
-
-
-cdef int lay_out(Layout* L, Arena arena, const int32_t* order, const int32_t* parent, const int32_t* count,
+cdef int lay_out(Layout* L, Arena arena, const index_t* order, const index_t* parent, const index_t* count,
                  Py_ssize_t spare_panels) except -1:
     """Renumber and group the columns of a postordered tree, given the layout's size and parts."""
     cdef Py_ssize_t j, size = L.size, dense = 0
-    cdef int32_t* space = arena.indices(7 * size + sorting_keys(size, L.parts))
+    cdef index_t* space = arena.indices(7 * size + sorting_keys(size, L.parts))
     cdef Tree T = Tree(size, parent, count, space, space + size, space + 2 * size, space + 3 * size)
-    cdef int32_t* old = space + 4 * size
-    cdef int32_t* new = space + 5 * size
+    cdef index_t* old = space + 4 * size
+    cdef index_t* new = space + 5 * size
     cdef double* work = arena.numbers(size + L.parts)
     L.order = arena.indices(4 * size)
     L.owner, L.parent, L.count = L.order + size, L.order + 2 * size, L.order + 3 * size
     L.section = <Section*>arena.take(L.parts + 1, sizeof(Section))
     with nogil:
-        memset(T.part, 0, size * sizeof(int32_t))
+        memset(T.part, 0, size * sizeof(index_t))
         if L.parts > 1:
             share_subtrees(&T, L.parts, work, new)
         find_supernodes(&T)

@@ -1,6 +1,15 @@
-# Solves with the factor. Needs structure.pxi.
+# Solves with the factor.
 #
 # Each thread works in a vector of its own, of which it uses its section and the top.
+
+from libc.stdint cimport int64_t
+from libc.string cimport memcpy, memset
+
+from common.indices cimport index_t, offset_t
+from common.sparse cimport sparse_dot
+from common.threads cimport run_job
+from factor.jobs cimport Solving
+from factor.layout cimport TILE, Layout, Panel, Section
 
 cdef extern from "factor/dense.h" nogil:
     void clp_four_dots(Py_ssize_t size, const double** columns, Py_ssize_t ahead, const double* v, double* out)
@@ -8,16 +17,6 @@ cdef extern from "factor/dense.h" nogil:
 
 # The threads share a panel of the top from this many entries, which take about twice as long as joining them.
 cdef int64_t LEAST_SHARED_PANEL = 20000
-
-ctypedef struct Solving:
-    const Layout* L
-    const Structure* S
-    const double* inverse_pivots
-    Py_ssize_t m, stride
-    double* vectors  # `stride` apart: the vector, then room for TILE sums, then for a panel's rows
-    const double* right_side
-    double* out
-    const Panel* shared
 
 
 cdef inline void four_columns(const Solving* X, const Panel* panel, Py_ssize_t first, Py_ssize_t row,
@@ -36,7 +35,7 @@ cdef inline Py_ssize_t fetch_distance(const Panel* panel) noexcept nogil:
 cdef void forward_rows(const Solving* X, const Panel* panel, Py_ssize_t low, Py_ssize_t high, double* v,
                        double* work) noexcept nogil:
     """Eliminate with a panel's rows from `low` to `high`. They hold either all of its own rows or none."""
-    cdef const int32_t* rows = X.L.rows + panel.rows_at
+    cdef const index_t* rows = X.L.rows + panel.rows_at
     cdef const double* column[4]
     cdef double[4] x
     cdef Py_ssize_t k, r, end, first = low, c = 0, own = 0 if low else panel.own
@@ -67,7 +66,7 @@ cdef void forward_rows(const Solving* X, const Panel* panel, Py_ssize_t low, Py_
 cdef void backward_rows(const Solving* X, const Panel* panel, Py_ssize_t low, Py_ssize_t high, const double* v,
                         double* work, double* out) noexcept nogil:
     """out -= panel[low:high].T @ v[rows[low:high]], where the values of its own rows are those of `out`."""
-    cdef const int32_t* rows = X.L.rows + panel.rows_at
+    cdef const index_t* rows = X.L.rows + panel.rows_at
     cdef const double* column[4]
     cdef double[4] sums
     cdef Py_ssize_t k, r, end, first, c = (panel.width - 1) // 4 * 4, own = 0 if low else panel.own
@@ -110,8 +109,8 @@ cdef inline bint is_shared(const Solving* X, int part, const Panel* panel) noexc
 
 cdef void forward_section(Solving X, int part, double* v) noexcept nogil:
     cdef const Section* section = &X.L.section[part]
-    cdef const int32_t* start = X.S.start
-    cdef const int32_t* row = X.S.row
+    cdef const offset_t* start = X.S.start
+    cdef const index_t* row = X.S.row
     cdef const double* value = X.S.value
     cdef double x
     cdef Py_ssize_t j, q
@@ -130,8 +129,8 @@ cdef void forward_section(Solving X, int part, double* v) noexcept nogil:
 
 cdef void backward_section(Solving X, int part, double* v) noexcept nogil:
     cdef const Section* section = &X.L.section[part]
-    cdef const int32_t* start = X.S.start
-    cdef const int32_t* order = X.L.order
+    cdef const offset_t* start = X.S.start
+    cdef const index_t* order = X.L.order
     cdef double* x
     cdef Py_ssize_t j, c, other, height
     for j in range(section.end_panel - 1, section.first_panel - 1, -1):

@@ -11,7 +11,7 @@ cimport cython
 from libc.stdint cimport int32_t, int64_t
 from libc.string cimport memmove, memset
 
-import numpy as np
+from circuitlp._native.memory cimport Arena, zeros
 
 include "modular_lu.pxi"
 
@@ -24,8 +24,10 @@ cdef class Lifting:
     cdef Rows low, high  # B₀, and [0, B₁, B₂, ...] side by side
     cdef int64_t p
     cdef Py_ssize_t n, depth
-    cdef int32_t[::1] recent  # zₜ, zₜ₋₁, ... end to end
-    cdef int64_t[::1] carry, remainder
+    cdef Arena arena
+    cdef int32_t* recent  # zₜ, zₜ₋₁, ... end to end
+    cdef int64_t* carry
+    cdef int64_t* remainder
 
     def __init__(self, list rows, int64_t p):
         cdef Py_ssize_t i, j, place
@@ -49,8 +51,10 @@ cdef class Lifting:
                         self.lu.add_entry(i, j, sign * digit)
                     place += 1
                 self.depth = max(self.depth, place)
-        self.recent = np.zeros(self.depth * self.n + 1, np.int32)
-        self.carry, self.remainder = np.zeros((2, self.n + 1), np.int64)
+        self.arena = Arena()
+        self.recent = <int32_t*>zeros(&self.arena.pool, self.depth * self.n, sizeof(int32_t))
+        self.carry = <int64_t*>zeros(&self.arena.pool, self.n, sizeof(int64_t))
+        self.remainder = <int64_t*>zeros(&self.arena.pool, self.n, sizeof(int64_t))
 
     def factorise(self, int64_t work):
         """Go on with the LU for about `work` operations. Returns "done", "unfinished" or "singular" (modulo p)."""
@@ -68,8 +72,8 @@ cdef class Lifting:
 
     def restart(self):
         """Prepare for another right-hand side."""
-        self.recent[:] = 0
-        self.carry[:] = 0
+        memset(self.recent, 0, self.depth * self.n * sizeof(int32_t))
+        memset(self.carry, 0, self.n * sizeof(int64_t))
 
     def lift(self, int32_t[:, ::1] digits):
         """Replace the next digits of b, a row for each place and below p in size, by those of z, in [0, p)."""
@@ -81,7 +85,7 @@ cdef class Lifting:
                 self.next_digit(&digits[t, 0])
 
     cdef void next_digit(self, int32_t* digit) noexcept nogil:
-        cdef int32_t* z = &self.recent[0]
+        cdef int32_t* z = self.recent
         cdef Py_ssize_t i, n = self.n
         cdef int64_t total, p = self.p
         cdef Row* row
@@ -93,7 +97,7 @@ cdef class Lifting:
             known = split_dot(row.entry, row.size, z, p)
             total = digit[i] + self.carry[i] - known.remainder
             self.carry[i], self.remainder[i] = total // p - known.quotient, total % p
-        self.lu.solve(&self.remainder[0], z)
+        self.lu.solve(self.remainder, z)
         for i in range(n):
             row = &self.low.row[i]
             known = split_dot(row.entry, row.size, z, p)

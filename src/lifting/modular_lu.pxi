@@ -1,7 +1,11 @@
 # A sparse LU factorisation modulo a prime. Nothing is rounded, so the pivots are chosen for sparsity alone.
 # Residues lie between -p and p, as C's % leaves them.
 
-from libc.stdlib cimport calloc, free, realloc
+cimport cython
+from libc.stdint cimport int32_t, int64_t
+
+from circuitlp._native.memory cimport Arena, resize, zeros
+from common.indices cimport index_t
 
 cdef enum:
     LARGEST_PRIME = 1 << 28
@@ -9,7 +13,8 @@ cdef enum:
     SAFE_TERMS = 120
 
 ctypedef struct Entry:
-    int32_t index, value
+    index_t index
+    int32_t value
 
 ctypedef struct Row:
     Entry* entry
@@ -46,30 +51,19 @@ cdef int64_t inverse(int64_t a, int64_t p) noexcept nogil:
 cdef class Rows:
     """Sparse rows that can grow."""
 
+    cdef Arena arena
     cdef Row* row
-    cdef Py_ssize_t count
     cdef int64_t entries
 
     def __cinit__(self, Py_ssize_t count):
-        self.row = <Row*>calloc(count + 1, sizeof(Row))
-        if self.row == NULL:
-            raise MemoryError()
-        self.count = count
+        self.arena = Arena()
+        self.row = <Row*>zeros(&self.arena.pool, count, sizeof(Row))
 
-    def __dealloc__(self):
-        cdef Py_ssize_t i
-        for i in range(self.count):
-            free(self.row[i].entry)
-        free(self.row)
-
-    cdef inline int append(self, Py_ssize_t i, int32_t index, int32_t value) except -1 nogil:
+    cdef inline int append(self, Py_ssize_t i, index_t index, int32_t value) except -1 nogil:
         cdef Row* row = &self.row[i]
-        cdef void* grown
         if row.size == row.capacity:
-            grown = realloc(row.entry, (2 * row.size + 4) * sizeof(Entry))
-            if grown == NULL:
-                raise MemoryError()
-            row.entry, row.capacity = <Entry*>grown, 2 * row.size + 4
+            resize(&self.arena.pool, &row.entry, 2 * row.size + 4, sizeof(Entry))
+            row.capacity = 2 * row.size + 4
         row.entry[row.size] = Entry(index, value)
         row.size += 1
         self.entries += 1
@@ -83,17 +77,29 @@ cdef class ModularLU:
     cdef Rows rows, columns  # `columns` lists the rows that have an entry in each column
     cdef int64_t p, work
     cdef Py_ssize_t n, rank
-    cdef int32_t[::1] eliminated, column_count, row_order, column_order, row_place, column_place, inverse_pivot
-    cdef int32_t[::1] pivot_row_entry, seen_in
+    cdef Arena arena
+    cdef index_t* eliminated
+    cdef index_t* column_count
+    cdef index_t* seen_in
+    cdef index_t* row_order
+    cdef index_t* column_order
+    cdef index_t* row_place
+    cdef index_t* column_place
+    cdef int32_t* inverse_pivot
+    cdef int32_t* pivot_row_entry
 
     def __init__(self, Py_ssize_t n, int64_t p):
-        self.n, self.p, self.rows, self.columns = n, p, Rows(n), Rows(n)
-        self.eliminated, self.column_count, self.inverse_pivot, self.pivot_row_entry, self.seen_in = np.zeros(
-            (5, n), np.int32
-        )
-        self.row_order, self.column_order, self.row_place, self.column_place = np.tile(
-            np.arange(n, dtype=np.int32), (4, 1)
-        )
+        cdef Arena arena = Arena()
+        cdef Py_ssize_t k
+        self.n, self.p, self.rows, self.columns, self.arena = n, p, Rows(n), Rows(n), arena
+        self.eliminated, self.column_count, self.seen_in = arena.indices(n), arena.indices(n), arena.indices(n)
+        self.row_order, self.row_place = arena.indices(n), arena.indices(n)
+        self.column_order, self.column_place = arena.indices(n), arena.indices(n)
+        self.inverse_pivot = <int32_t*>zeros(&arena.pool, n, sizeof(int32_t))
+        self.pivot_row_entry = <int32_t*>zeros(&arena.pool, n, sizeof(int32_t))
+        for k in range(n):
+            self.eliminated[k] = self.column_count[k] = self.seen_in[k] = 0
+            self.row_order[k] = self.row_place[k] = self.column_order[k] = self.column_place[k] = k
 
     cdef inline int add_entry(self, Py_ssize_t i, Py_ssize_t j, int32_t value) except -1 nogil:
         self.rows.append(i, j, value)
@@ -202,8 +208,8 @@ cdef class ModularLU:
             z[j] = total + p if total < 0 else total
 
 
-cdef inline void move_to(int32_t[::1] order, int32_t[::1] place, int32_t item, int32_t position) noexcept nogil:
+cdef inline void move_to(index_t* order, index_t* place, index_t item, index_t position) noexcept nogil:
     """Swap `item` into `position` of a permutation, and keep its inverse `place` up to date."""
-    cdef int32_t other = order[position]
+    cdef index_t other = order[position]
     order[place[item]], place[other] = other, place[item]
     order[position], place[item] = item, position

@@ -1,12 +1,18 @@
-# How hard a graph is to cut, from one breadth-first search. Needs forest.pxi.
+# How hard a graph is to cut, from one breadth-first search.
+
+from libc.stdint cimport int64_t
+
+from common.indices cimport NONE, index_t, offset_t
+from network.forest cimport Network, end_of, list_exits
 
 # A node with this many times the mean degree is a hub. A factor sets it aside, so the search does too.
 cdef int64_t HUB = 16
 
 
-cdef int32_t widest_level(Network* g, int32_t* parent) noexcept nogil:
+cdef index_t widest_level(Network* g, index_t* parent) noexcept nogil:
     """The most nodes at one distance from the start that close a cycle."""
-    cdef int32_t k, start, u, v, level_end, width, widest = 0, met = 0, scanned = 0
+    cdef offset_t k
+    cdef index_t start, u, v, level_end, width, widest = 0, met = 0, scanned = 0
     cdef int64_t most = HUB * 2 * g.arcs // g.nodes + HUB
     cdef bint closes
     list_exits(g, True)

@@ -7,17 +7,20 @@ There is no first phase. A tree that lacks flow has its potentials lowered by a 
 start's errors and grows until the flow arrives. So good potentials are not lost, and most arcs need no pricing.
 """
 
-cimport cython
-from libc.math cimport INFINITY, fabs, frexp, ldexp, sqrt
-from libc.stdint cimport int8_t, int32_t, int64_t, uint8_t
-from libc.string cimport memcpy, memset
-
 import numpy as np
 
-include "../common/deadline.pxi"
-include "../common/memory.pxi"
-include "wide.pxi"
-include "forest.pxi"
+from libc.math cimport INFINITY, frexp, ldexp
+from libc.stdint cimport int8_t, uint8_t
+from libc.string cimport memset
+
+from circuitlp._native.memory cimport Arena
+from common.deadline cimport start_deadline
+from common.indices cimport NONE, index_t
+from common.statuses cimport BETWEEN
+from network.forest cimport Candidate, Network, Node, number_by_name
+from network.limits cimport INFEASIBLE, LIMIT, OPTIMAL, STALLED, UNBOUNDED, Limits
+from network.wide cimport Wide, add, negated, plus
+
 include "pivots.pxi"
 include "refresh.pxi"
 include "crossover.pxi"
@@ -56,7 +59,7 @@ cdef double typical_cost(const Network* g) noexcept nogil:
 
 cdef bint is_short(const Network* g, const uint8_t* lacking) noexcept nogil:
     """Whether a tree that lacked flow at the last refresh still does."""
-    cdef int32_t v
+    cdef index_t v
     for v in range(g.nodes):
         if lacking[v] and g.node[v].dart == NONE:
             return True
@@ -64,7 +67,7 @@ cdef bint is_short(const Network* g, const uint8_t* lacking) noexcept nogil:
 
 
 cdef void penalise(Network* g, const uint8_t* lacking, double penalty) noexcept nogil:
-    cdef int32_t v
+    cdef index_t v
     for v in range(g.nodes):
         if lacking[v]:
             g.potential[v], g.shift[v] = plus(g.potential[v], -penalty), -penalty
@@ -103,8 +106,8 @@ cdef int optimise(
 
 
 def solve(
-    const int32_t[::1] tail, const int32_t[::1] head, const double[::1] cost, const double[::1] lower,
-    const double[::1] upper, const double[::1] supply, double[::1] flow, double[::1] potential, *, int32_t slack,
+    const index_t[::1] tail, const index_t[::1] head, const double[::1] cost, const double[::1] lower,
+    const double[::1] upper, const double[::1] supply, double[::1] flow, double[::1] potential, *, index_t slack,
     bint spanning, double seconds,
 ):
     """Minimise cost @ flow within the bounds, so that each node sends out its supply. `slack` takes their sum.
@@ -162,24 +165,24 @@ def solve(
     return ENDINGS[ending], statuses[:arcs], tops.view(bool), ray, g.pivots, g.work
 
 
-def breadth(const int32_t[::1] tail, const int32_t[::1] head, int32_t nodes):
+def breadth(const index_t[::1] tail, const index_t[::1] head, index_t nodes):
     """An estimate of how many nodes it takes to cut the graph in two."""
     cdef Network g
     cdef Arena arena = Arena()
-    cdef int32_t widest
+    cdef index_t widest
     check_ends(tail, head, nodes)
     if not tail.shape[0]:
         return 0
     g.nodes, g.arcs, g.tail, g.head = nodes, tail.shape[0], &tail[0], &head[0]
-    g.first, g.exits, g.order = arena.indices(nodes + 2), arena.indices(2 * g.arcs), arena.indices(nodes)
+    g.first, g.exits, g.order = arena.offsets(nodes + 2), arena.indices(2 * g.arcs), arena.indices(nodes)
     g.scratch, g.status = arena.indices(nodes), <int8_t*> arena.take(g.arcs, 1)
     with nogil:
-        memset(g.status, FREE, g.arcs)
+        memset(g.status, BETWEEN, g.arcs)
         widest = widest_level(&g, g.scratch)
     return widest
 
 
-cdef int check_ends(const int32_t[::1] tail, const int32_t[::1] head, Py_ssize_t nodes) except -1:
+cdef int check_ends(const index_t[::1] tail, const index_t[::1] head, Py_ssize_t nodes) except -1:
     cdef Py_ssize_t a
     if not tail.shape[0] == head.shape[0] <= MOST_ARCS:
         raise ValueError("the tails and heads differ in number, or are too many")
@@ -194,8 +197,8 @@ cdef int allocate(Network* g, Arena arena) except -1:
     g.supply, g.potential = <Wide*> arena.take(nodes, sizeof(Wide)), <Wide*> arena.take(nodes, sizeof(Wide))
     g.shift, g.node = arena.numbers(nodes), <Node*> arena.take(nodes, sizeof(Node))
     g.after, g.before, g.order = arena.indices(nodes), arena.indices(nodes), arena.indices(nodes)
-    g.scratch, g.first = arena.indices(nodes), arena.indices(nodes + 1)
+    g.scratch, g.first = arena.indices(nodes), arena.offsets(nodes + 1)
     g.name, g.spare = arena.indices(nodes), <Node*> arena.take(nodes, sizeof(Node))
     g.candidates, g.darts = <Candidate*> arena.take(g.arcs, sizeof(Candidate)), arena.indices(g.arcs)
-    g.exits = <int32_t*> g.candidates  # they are never needed at the same time
+    g.exits = <index_t*> g.candidates  # they are never needed at the same time
     return 0

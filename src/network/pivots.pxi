@@ -1,37 +1,32 @@
-# Primal pivots in float64, between two refreshes. Needs forest.pxi.
+# Primal pivots in float64, between two refreshes.
 
-cdef enum:
-    OPTIMAL, INFEASIBLE, UNBOUNDED, LIMIT, STALLED
+from libc.math cimport INFINITY, fabs, sqrt
+from libc.stdint cimport int64_t
+
+from common.indices cimport NONE, index_t
+from common.statuses cimport IN_BASIS
+from network.forest cimport (
+    Candidate, Network, Node, cost_of, number_in_preorder, rehang, room_of, saturate, shift_subtree,
+)
+from network.limits cimport LIMIT, OPTIMAL, UNBOUNDED, Limits, is_over
+from network.wide cimport Wide, plus
 
 # A reduced cost under this share of the largest shift may be drift. The next refresh shows what it is.
 cdef double DRIFT = 2.0 ** -42
 # The nodes are renumbered after this many times the work of doing so. That saves a third of the time, unless they
 # are so few that they stay in the cache.
 cdef int64_t RENUMBER = 3
-cdef int32_t CACHED_NODES = 4000
-# The clock is read after about this many operations.
-cdef int64_t CLOCK_INTERVAL = 100000
-
-ctypedef struct Limits:
-    Deadline deadline
-    int64_t next_look
+cdef index_t CACHED_NODES = 4000
 
 
-cdef inline int is_over(Network* g, Limits* limits) except -1 nogil:
-    if g.work < limits.next_look:
-        return False
-    limits.next_look = g.work + CLOCK_INTERVAL
-    return expired(&limits.deadline)
-
-
-cdef bint pivot(Network* g, int32_t* dart, Candidate* arc) noexcept nogil:
+cdef bint pivot(Network* g, index_t* dart, Candidate* arc) noexcept nogil:
     """Push along a nonbasic dart and round its cycle until an arc blocks, or return False if none does.
 
     `dart` and `arc` then describe the way back for the arc that is left outside the basis; NONE if it is artificial.
     Of several that block, the last one from the cycle's top leaves, which keeps the forest strongly feasible.
     """
     cdef Node* node = g.node
-    cdef int32_t u = arc.start, v = arc.end, cut_down = NONE, cut_up = NONE, entering = dart[0]
+    cdef index_t u = arc.start, v = arc.end, cut_down = NONE, cut_up = NONE, entering = dart[0]
     cdef double down = INFINITY, up = INFINITY, own = room_of(g, entering)
     while u != v:
         g.work += 4
@@ -43,7 +38,7 @@ cdef bint pivot(Network* g, int32_t* dart, Candidate* arc) noexcept nogil:
             if node[v].up <= up:
                 up, cut_up = node[v].up, v
             v = node[v].parent
-    cdef int32_t join = u
+    cdef index_t join = u
     cdef double amount = min(down, own, up)
     if amount == INFINITY:
         return False
@@ -58,14 +53,14 @@ cdef bint pivot(Network* g, int32_t* dart, Candidate* arc) noexcept nogil:
         return True
 
     cdef bint upwards = up == amount
-    cdef int32_t top = cut_up if upwards else cut_down, above = node[top].parent
+    cdef index_t top = cut_up if upwards else cut_down, above = node[top].parent
     cdef double reduced = arc.cost - g.shift[u] + g.shift[v], back = room_of(g, entering ^ 1) + amount
     cdef double difference = g.shift[top] - g.shift[above]
     dart[0] = NONE if node[top].dart == NONE else node[top].dart ^ upwards
     arc[0] = Candidate(-difference, above, top) if upwards else Candidate(difference, top, above)
     if dart[0] != NONE:
         saturate(g, dart[0] ^ 1)
-    g.status[entering >> 1] = BASIC
+    g.status[entering >> 1] = IN_BASIS
     shift_subtree(g, top, -reduced if upwards else reduced)
     if upwards:
         rehang(g, top, v, Node(back, own - amount, u, entering ^ 1, 0, NONE), join)
@@ -74,16 +69,16 @@ cdef bint pivot(Network* g, int32_t* dart, Candidate* arc) noexcept nogil:
     return True
 
 
-cdef inline void push_up(Node* node, int32_t v, int32_t join, double amount) noexcept nogil:
+cdef inline void push_up(Node* node, index_t v, index_t join, double amount) noexcept nogil:
     while v != join:
         node[v].up -= amount
         node[v].down += amount
         v = node[v].parent
 
 
-cdef bint is_improving_cycle(const Network* g, int32_t dart, Candidate arc, double* ray) noexcept nogil:
+cdef bint is_improving_cycle(const Network* g, index_t dart, Candidate arc, double* ray) noexcept nogil:
     """Whether a dart closes a cycle of real arcs whose exact cost is negative. If so, it is added to `ray`."""
-    cdef int32_t u, v, step
+    cdef index_t u, v, step
     cdef Wide cost = Wide(cost_of(g, dart), 0)
     for write in range(2):
         u, v = arc.start, arc.end

@@ -1,8 +1,16 @@
-# The flows and potentials of a basis, computed from the data in twice the precision. Needs forest.pxi.
+# The flows and potentials of a basis, computed from the data in twice the precision.
+
+from libc.math cimport INFINITY, fabs
+from libc.stdint cimport int64_t, uint8_t
+
+from common.indices cimport NONE, index_t
+from common.statuses cimport AT_UPPER, BETWEEN, IN_BASIS
+from network.forest cimport Candidate, Network, Node, cost_of, reduced_cost, saturate, thread_forest
+from network.wide cimport Wide, add, negated, plus
 
 # A node's imbalance is rounding if it is under this share of its own flows, or under the next of the greatest flow.
 # Half a unit never is, so integers are exact.
-cdef double ROUNDING = 2.0 ** -51
+cdef double BALANCE_ROUNDING = 2.0 ** -51
 cdef double WIDE_ROUNDING = 2.0 ** -98
 
 ctypedef struct Survey:
@@ -12,7 +20,7 @@ ctypedef struct Survey:
 
 cdef void refresh_potentials(Network* g) noexcept nogil:
     """The top of each tree keeps its potential, and the others follow from it. This also renews `order`."""
-    cdef int32_t k, v = g.nodes
+    cdef index_t k, v = g.nodes
     g.shift[v] = 0
     for k in range(g.nodes):
         v = g.after[v]
@@ -21,7 +29,7 @@ cdef void refresh_potentials(Network* g) noexcept nogil:
             g.potential[v] = plus(g.potential[g.node[v].parent], cost_of(g, g.node[v].dart))
 
 
-cdef inline void carry(Wide* excess, double* terms, int32_t u, int32_t v, Wide amount) noexcept nogil:
+cdef inline void carry(Wide* excess, double* terms, index_t u, index_t v, Wide amount) noexcept nogil:
     excess[u] = add(excess[u], negated(amount))
     excess[v] = add(excess[v], amount)
     terms[u] += fabs(amount.high)
@@ -33,7 +41,7 @@ cdef bint refresh_flows(Network* g, Wide* excess, double* terms, uint8_t* lackin
 
     Marks the nodes of the trees that lack flow, and says whether there are any, beyond rounding.
     """
-    cdef int32_t a, k, v
+    cdef index_t a, k, v
     cdef Node* node
     cdef Wide sent
     cdef double least, most, largest = 0
@@ -41,7 +49,7 @@ cdef bint refresh_flows(Network* g, Wide* excess, double* terms, uint8_t* lackin
     for v in range(g.nodes):
         excess[v], terms[v] = g.supply[v], fabs(g.supply[v].high)
     for a in range(g.arcs):
-        if g.status[a] != BASIC and g.flow[a] != 0:
+        if g.status[a] != IN_BASIS and g.flow[a] != 0:
             carry(excess, terms, g.tail[a], g.head[a], Wide(g.flow[a], 0))
     for k in range(g.nodes - 1, -1, -1):
         v = g.order[k]
@@ -61,7 +69,7 @@ cdef bint refresh_flows(Network* g, Wide* excess, double* terms, uint8_t* lackin
                 node.parent, node.dart = g.nodes, NONE
         largest = max(largest, terms[v])
     for v in range(g.nodes):
-        if fabs(excess[v].high) > min(max(ROUNDING * terms[v], WIDE_ROUNDING * largest), 0.5):
+        if fabs(excess[v].high) > min(max(BALANCE_ROUNDING * terms[v], WIDE_ROUNDING * largest), 0.5):
             balanced = False
     for k in range(g.nodes):
         v = g.order[k]
@@ -79,15 +87,15 @@ cdef bint refresh_flows(Network* g, Wide* excess, double* terms, uint8_t* lackin
 cdef Survey list_candidates(Network* g, const uint8_t* lacking) noexcept nogil:
     """Every nonbasic dart that has room, with its reduced cost."""
     cdef Survey survey = Survey(0, INFINITY)
-    cdef int32_t a, u, v, dart
+    cdef index_t a, u, v, dart
     cdef Py_ssize_t listed = 0
     cdef double reduced
     for a in range(g.arcs):
-        if g.status[a] == BASIC or g.lower[a] == g.upper[a]:
+        if g.status[a] == IN_BASIS or g.lower[a] == g.upper[a]:
             continue
         reduced = reduced_cost(g, 2 * a).high
         u, v, dart = g.tail[a], g.head[a], 2 * a
-        if g.status[a] == UPPER or (g.status[a] == FREE and reduced > 0):
+        if g.status[a] == AT_UPPER or (g.status[a] == BETWEEN and reduced > 0):
             u, v, dart, reduced = v, u, dart + 1, -reduced
         g.candidates[listed], g.darts[listed] = Candidate(reduced, u, v), dart
         listed += 1

@@ -1,25 +1,34 @@
 # Joining the trees of an optimal forest, by moving their potentials until an arc between them is tight.
 #
 # This is Dijkstra's method with trees for nodes. The trees that are still apart move together: up until a dart that
-# leaves one of them is tight, or down if there is no such dart. Needs forest.pxi.
+# leaves one of them is tight, or down if there is no such dart.
+
+from libc.stdint cimport uint8_t
+from libc.string cimport memset
+
+from circuitlp._native.memory cimport Arena
+from common.indices cimport NONE, index_t, offset_t
+from common.statuses cimport AT_UPPER, IN_BASIS
+from network.forest cimport Network, end_of, list_exits, reduced_cost
+from network.wide cimport Wide, add, is_less, negated
 
 # Trees, each with the least move that makes one of its darts tight.
 ctypedef struct Heap:
     Py_ssize_t length
-    int32_t* trees
-    int32_t* place  # of each tree, or NONE
-    int32_t* dart
+    index_t* trees
+    index_t* place  # of each tree, or NONE
+    index_t* dart
     Wide* move
 
 
-cdef Heap new_heap(Arena arena, int32_t nodes) except *:
+cdef Heap new_heap(Arena arena, index_t nodes) except *:
     cdef Heap heap = Heap(0, arena.indices(nodes), arena.indices(nodes), arena.indices(nodes), NULL)
     heap.move = <Wide*> arena.take(nodes, sizeof(Wide))
-    memset(heap.place, NONE, nodes * sizeof(int32_t))
+    memset(heap.place, NONE, nodes * sizeof(index_t))
     return heap
 
 
-cdef inline void sift_up(Heap* heap, int32_t tree, Py_ssize_t place) noexcept nogil:
+cdef inline void sift_up(Heap* heap, index_t tree, Py_ssize_t place) noexcept nogil:
     while place and is_less(heap.move[tree], heap.move[heap.trees[(place - 1) >> 1]]):
         heap.trees[place] = heap.trees[(place - 1) >> 1]
         heap.place[heap.trees[place]] = place
@@ -27,7 +36,7 @@ cdef inline void sift_up(Heap* heap, int32_t tree, Py_ssize_t place) noexcept no
     heap.trees[place], heap.place[tree] = tree, place
 
 
-cdef inline void offer(Heap* heap, int32_t tree, Wide move, int32_t dart) noexcept nogil:
+cdef inline void offer(Heap* heap, index_t tree, Wide move, index_t dart) noexcept nogil:
     if heap.place[tree] == NONE:
         heap.place[tree] = heap.length
         heap.length += 1
@@ -37,9 +46,9 @@ cdef inline void offer(Heap* heap, int32_t tree, Wide move, int32_t dart) noexce
     sift_up(heap, tree, heap.place[tree])
 
 
-cdef int32_t pop(Heap* heap, const uint8_t* joined) noexcept nogil:
+cdef index_t pop(Heap* heap, const uint8_t* joined) noexcept nogil:
     """The tree of the least move that is still apart, or NONE."""
-    cdef int32_t tree
+    cdef index_t tree
     cdef Py_ssize_t place, child
     while heap.length:
         tree, place, child = heap.trees[0], 0, 1
@@ -59,8 +68,9 @@ cdef int32_t pop(Heap* heap, const uint8_t* joined) noexcept nogil:
 
 cdef void join_trees(Network* g, Heap* rising, Heap* falling, uint8_t* joined, uint8_t* is_top) noexcept nogil:
     """Leave one tree in each connected part, whose last node gets the potential 0 and is marked in `is_top`."""
-    cdef int32_t k, v, first, tree, dart
-    cdef int32_t* tree_of = g.scratch
+    cdef offset_t k
+    cdef index_t v, first, tree, dart
+    cdef index_t* tree_of = g.scratch
     cdef Wide move
     for k in range(g.nodes):
         v = g.order[k]
@@ -77,12 +87,12 @@ cdef void join_trees(Network* g, Heap* rising, Heap* falling, uint8_t* joined, u
                     dart = g.exits[k]
                     if joined[tree_of[end_of(g, dart)]]:
                         continue
-                    if (g.status[dart >> 1] == UPPER) != (dart & 1):
+                    if (g.status[dart >> 1] == AT_UPPER) != (dart & 1):
                         offer(rising, tree_of[end_of(g, dart)], reduced_cost(g, dart ^ 1), dart)
                     else:
                         offer(falling, tree_of[end_of(g, dart)], reduced_cost(g, dart), dart)
                 v = g.after[v]
             if (v := pop(rising, joined)) != NONE:
-                tree, move, g.status[rising.dart[v] >> 1] = v, rising.move[v], BASIC
+                tree, move, g.status[rising.dart[v] >> 1] = v, rising.move[v], IN_BASIS
             elif (v := pop(falling, joined)) != NONE:
-                tree, move, g.status[falling.dart[v] >> 1] = v, negated(falling.move[v]), BASIC
+                tree, move, g.status[falling.dart[v] >> 1] = v, negated(falling.move[v]), IN_BASIS

@@ -1,31 +1,42 @@
-# Nested dissection: separators of the graph, of its two halves, and so on. Needs separator.pxi and neighbours.pxi.
+# Nested dissection: separators of the graph, of its two halves, and so on.
 #
 # It only says which nodes are in separators. Minimum fill then orders the others, and these after them (Ashcraft and
 # Liu's multisection), which gave less fill than eliminating the separators level by level.
 
+from libc.math cimport INFINITY
+from libc.stdint cimport int64_t, uint8_t
+from libc.string cimport memcpy, memset
+
+from circuitlp._native.memory cimport Arena
+from common.deadline cimport Deadline, expired
+from common.indices cimport NONE, index_t
+from common.platform cimport clp_seconds
+from common.threads cimport Threads, run_job
+from ordering.graphs cimport SEPARATOR, Edge, Level, Neighbours, Search, is_long, reserve
+
 # Halving more often than this takes longer and gives no less fill.
 cdef int DEPTH = 8
 # A region of fewer nodes is not split: minimum fill orders it as well, and in a fraction of the time.
-cdef int32_t LEAST_REGION = 400
+cdef index_t LEAST_REGION = 400
 # Nor is one whose separator would take more than this share of it.
 cdef double WIDEST_SEPARATOR = 0.25
 
 ctypedef struct Dissection:
     const Neighbours* graph
     int parts
-    int32_t* members  # each region is a run of these
-    int32_t* local    # a node's place in its region, or NONE once it is in a separator
+    index_t* members  # each region is a run of these
+    index_t* local    # a node's place in its region, or NONE once it is in a separator
     uint8_t* late
-    int32_t* regions  # first and end of each
-    int32_t* halves   # the same for the two halves of each
+    index_t* regions  # first and end of each
+    index_t* halves   # the same for the two halves of each
     Py_ssize_t count
     Search* search    # for each thread
 
 
-cdef void extract(const Dissection* D, const int32_t* members, Level* G, Search* X) noexcept nogil:
+cdef void extract(const Dissection* D, const index_t* members, Level* G, Search* X) noexcept nogil:
     """A region's own graph. Its nodes' other neighbours are all in separators."""
-    cdef int32_t v, used = 0
-    cdef int64_t k
+    cdef index_t v, used = 0
+    cdef Py_ssize_t k
     G.start, G.weight, G.side = reserve(X, G.n + 1), reserve(X, G.n), reserve(X, G.n)
     G.edge = <Edge*>X.free
     for v in range(G.n):
@@ -40,17 +51,17 @@ cdef void extract(const Dissection* D, const int32_t* members, Level* G, Search*
 
 
 cdef void split_region(const Dissection* D, Py_ssize_t region, Search X) noexcept nogil:
-    cdef int32_t v, first = D.regions[2 * region], size = D.regions[2 * region + 1] - first
-    cdef int32_t* members = D.members + first
-    cdef int32_t* halves = D.halves + 4 * region
+    cdef index_t v, first = D.regions[2 * region], size = D.regions[2 * region + 1] - first
+    cdef index_t* members = D.members + first
+    cdef index_t* halves = D.halves + 4 * region
     cdef Level G = Level(size, size, NULL, NULL, NULL, NULL)
-    cdef int32_t[3] place
+    cdef index_t[3] place
     extract(D, members, &G, &X)
     if not separate(&G, &X) or X.size[SEPARATOR] > WIDEST_SEPARATOR * size or not X.size[0] or not X.size[1]:
         return
     place[0], place[1], place[SEPARATOR] = 0, X.size[0], X.size[0] + X.size[1]
     halves[0], halves[1], halves[2], halves[3] = first, first + place[1], first + place[1], first + place[SEPARATOR]
-    memcpy(X.moves, members, size * sizeof(int32_t))
+    memcpy(X.moves, members, size * sizeof(index_t))
     for v in range(size):
         members[place[G.side[v]]] = X.moves[v]
         place[G.side[v]] += 1
@@ -70,7 +81,7 @@ cdef int split_levels(Dissection* D, Threads* pool, double widest, Deadline* dea
     """Returns 0 if time is up, or the first separator has over `widest` nodes."""
     cdef Py_ssize_t k, count, _level
     for _level in range(DEPTH):
-        memset(D.halves, 0, 4 * D.count * sizeof(int32_t))
+        memset(D.halves, 0, 4 * D.count * sizeof(index_t))
         run_job(pool, min(D.parts, D.count), split_job, D)
         if expired(deadline) or D.regions[1] - D.halves[3] > widest:
             return 0

@@ -3,10 +3,14 @@
 # A column of A joins its rows in a clique. The star from the clique's first row in the order causes the same fill,
 # so the stars, which have no more edges than A has entries, stand in for A @ A.T.
 
-cdef void find_parents(Py_ssize_t n, const int32_t* start, const int32_t* earlier, int32_t* parent,
-                       int32_t* top) noexcept nogil:
+from common.indices cimport NONE, index_t, offset_t
+
+
+cdef void find_parents(Py_ssize_t n, const offset_t* start, const index_t* earlier, index_t* parent,
+                       index_t* top) noexcept nogil:
     """Liu's algorithm. Node i's edges go to earlier[start[i]:start[i + 1]]; `top` is scratch for compressed paths."""
-    cdef int32_t i, k, node, above
+    cdef index_t i, node, above
+    cdef offset_t k
     for i in range(n):
         parent[i] = top[i] = NONE
         for k in range(start[i], start[i + 1]):
@@ -18,10 +22,10 @@ cdef void find_parents(Py_ssize_t n, const int32_t* start, const int32_t* earlie
                 node = above
 
 
-cdef void find_postorder(Py_ssize_t n, const int32_t* parent, int32_t* place, int32_t* size,
-                         int32_t* free_end) noexcept nogil:
+cdef void find_postorder(Py_ssize_t n, const index_t* parent, index_t* place, index_t* size,
+                         index_t* free_end) noexcept nogil:
     """Each node's place in a postorder that keeps siblings in order, and the size of its subtree."""
-    cdef int32_t i, roots_end = n
+    cdef index_t i, roots_end = n
     for i in range(n):
         size[i] = 1
     for i in range(n):
@@ -37,21 +41,22 @@ cdef void find_postorder(Py_ssize_t n, const int32_t* parent, int32_t* place, in
         free_end[i] = place[i]
 
 
-cdef inline int32_t representative(int32_t* top, int32_t node) noexcept nogil:
+cdef inline index_t representative(index_t* top, index_t node) noexcept nogil:
     while top[node] != node:
         top[node] = top[top[node]]
         node = top[node]
     return node
 
 
-cdef void count_columns(Py_ssize_t n, const int32_t* start, const int32_t* later, const int32_t* parent,
-                        const int32_t* by_place, int32_t* count, int32_t* top, int32_t* previous) noexcept nogil:
+cdef void count_columns(Py_ssize_t n, const offset_t* start, const index_t* later, const index_t* parent,
+                        const index_t* by_place, index_t* count, index_t* top, index_t* previous) noexcept nogil:
     """The entries in each column of the factor, diagonal included, in nearly linear time (Gilbert, Ng and Peyton).
 
     Row i of the factor is the union of the paths from i's earlier neighbours up to i. Adding 1 at each of those
     neighbours, and taking 1 off where consecutive paths meet and above i, makes subtree sums count the rows.
     """
-    cdef int32_t place, j, k, i
+    cdef index_t place, j, i
+    cdef offset_t k
     for j in range(n):
         count[j], top[j], previous[j] = 0, j, NONE
     for place in range(n):

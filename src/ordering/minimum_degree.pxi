@@ -5,47 +5,26 @@
 #
 # A hub, such as a capacity that meets every period, would have its long list read for each neighbour's elimination.
 # So it rests: it stays in the others' lists, while its own is rebuilt only whenever half the nodes have gone.
-# Needs common/deadline.pxi.
+
+from libc.math cimport sqrt
+from libc.stdint cimport int64_t, uint32_t
+from libc.string cimport memmove
+
+from common.deadline cimport Deadline, expired
+from common.indices cimport NONE, index_t
+from ordering.graphs cimport Neighbours, is_long
+from ordering.quotient cimport Graph, Links, Node
 
 cdef enum:
-    NONE = -1
     RESTING = -1
     # A hub's list is longer than this, and than HUB_RATIO times the mean list at first, or the pivots' degree later.
     HUB_LENGTH = 32
     HUB_RATIO = 3
 
-ctypedef struct Node:
-    int64_t at        # where its list starts in the pool
-    int64_t mark      # for an element, the stamp plus its size outside the newest element; 0 once absorbed
-    int32_t length    # of the list; 0 where the node is gone
-    int32_t elements  # how many of the list's entries are elements, or RESTING; an element's first entries that rested
-    int32_t size      # 0 once merged or eliminated; negated while the node is in the newest element
-    int32_t degree    # a bound on the neighbours' total size; for an element, its size
 
-ctypedef struct Links:
-    int32_t after, before  # in the queue, or in a hash bucket while the node is out of the queue
-    int32_t key
-    int32_t member, last_member  # the chain of nodes that were merged into this one
-
-ctypedef struct Graph:
-    Py_ssize_t n
-    Node* node
-    Links* link
-    int32_t* pool
-    int64_t used, capacity, stamp
-    const uint8_t* late  # whether a node waits for all the others, by a key that is n higher; or NULL
-    int32_t* queue   # the first node of each key
-    int32_t* bucket  # the first node of each hash
-    int32_t least_key
-    int32_t* order
-    Py_ssize_t ordered, remaining
-    int32_t* hubs    # those that rest
-    Py_ssize_t resting
-
-
-cdef inline void enqueue(Graph* g, int32_t i, int32_t key) noexcept nogil:
+cdef inline void enqueue(Graph* g, index_t i, index_t key) noexcept nogil:
     key += g.n if g.late != NULL and g.late[i] else 0
-    cdef int32_t first = g.queue[key]
+    cdef index_t first = g.queue[key]
     g.link[i].key, g.link[i].after, g.link[i].before = key, first, NONE
     if first != NONE:
         g.link[first].before = i
@@ -53,7 +32,7 @@ cdef inline void enqueue(Graph* g, int32_t i, int32_t key) noexcept nogil:
     g.least_key = min(g.least_key, key)
 
 
-cdef inline void dequeue(Graph* g, int32_t i) noexcept nogil:
+cdef inline void dequeue(Graph* g, index_t i) noexcept nogil:
     cdef Links* link = &g.link[i]
     if link.after != NONE:
         g.link[link.after].before = link.before
@@ -65,8 +44,8 @@ cdef inline void dequeue(Graph* g, int32_t i) noexcept nogil:
 
 cdef void start_queue(Graph* g, const Neighbours* graph) noexcept nogil:
     """Take over the lists of neighbours as the pool, and queue the nodes by degree."""
-    cdef int32_t i, last = graph.n
-    cdef int64_t k
+    cdef index_t i, last = graph.n
+    cdef Py_ssize_t k
     g.n, g.pool, g.used, g.capacity = graph.n, graph.node, graph.start[graph.n], graph.capacity
     for k in range(2 * g.n):
         g.queue[k] = NONE
@@ -89,7 +68,7 @@ cdef void start_queue(Graph* g, const Neighbours* graph) noexcept nogil:
             enqueue(g, i, g.node[i].degree)
 
 
-cdef inline void emit(Graph* g, int32_t i) noexcept nogil:
+cdef inline void emit(Graph* g, index_t i) noexcept nogil:
     """Put a node, and those merged into it, next in the order."""
     while i != NONE:
         g.order[g.ordered] = i
@@ -100,8 +79,8 @@ cdef inline void emit(Graph* g, int32_t i) noexcept nogil:
 
 cdef void compact(Graph* g) noexcept nogil:
     """Close the gaps in the pool. Each list's first entry is swapped for its owner's negated number to find it."""
-    cdef int64_t read = 0, write = 0
-    cdef int32_t i, first
+    cdef Py_ssize_t read = 0, write = 0
+    cdef index_t i, first
     for i in range(g.n):
         if g.node[i].length:
             first = g.pool[g.node[i].at]
@@ -114,16 +93,16 @@ cdef void compact(Graph* g) noexcept nogil:
         i = -1 - g.pool[read]
         g.pool[read] = g.node[i].at
         g.node[i].at = write
-        memmove(g.pool + write, g.pool + read, g.node[i].length * sizeof(int32_t))
+        memmove(g.pool + write, g.pool + read, g.node[i].length * sizeof(index_t))
         write += g.node[i].length
         read += g.node[i].length
     g.used = write
 
 
-cdef inline int32_t collect(Graph* g, int64_t first, int64_t end) noexcept nogil:
+cdef inline index_t collect(Graph* g, Py_ssize_t first, Py_ssize_t end) noexcept nogil:
     """Append the live nodes of a list to the newest element, and return their total size."""
-    cdef int32_t i, total = 0
-    cdef int64_t k
+    cdef index_t i, total = 0
+    cdef Py_ssize_t k
     for k in range(first, end):
         i = g.pool[k]
         if g.node[i].size > 0:
@@ -136,13 +115,13 @@ cdef inline int32_t collect(Graph* g, int64_t first, int64_t end) noexcept nogil
     return total
 
 
-cdef void form_element(Graph* g, int32_t pivot) noexcept nogil:
+cdef void form_element(Graph* g, index_t pivot) noexcept nogil:
     """Replace the pivot's list by all its neighbours, direct or through elements, which it absorbs."""
     if g.used + g.remaining > g.capacity:
         compact(g)
     cdef Node* p = &g.node[pivot]
     cdef Node* element
-    cdef int64_t k, at = g.used
+    cdef Py_ssize_t k, at = g.used
     p.size = p.degree = 0
     for k in range(p.at, p.at + p.elements):
         element = &g.node[g.pool[k]]
@@ -152,20 +131,20 @@ cdef void form_element(Graph* g, int32_t pivot) noexcept nogil:
     p.at, p.length = at, g.used - at
 
 
-cdef inline int32_t resting_overlap(const Graph* g, const Node* element) noexcept nogil:
+cdef inline index_t resting_overlap(const Graph* g, const Node* element) noexcept nogil:
     """The size of the resting nodes that an element shares with the new one."""
-    cdef int32_t total = 0
-    cdef int64_t k
+    cdef index_t total = 0
+    cdef Py_ssize_t k
     for k in range(element.at, element.at + element.elements):
         total += (g.node[g.pool[k]].size < 0) & (g.node[g.pool[k]].elements == RESTING)
     return total
 
 
-cdef void measure_overlaps(Graph* g, int32_t pivot) noexcept nogil:
+cdef void measure_overlaps(Graph* g, index_t pivot) noexcept nogil:
     """For each element that meets the new one, leave the size of the rest of it in its mark."""
     cdef Node* node
     cdef Node* element
-    cdef int64_t k, q
+    cdef Py_ssize_t k, q
     for k in range(g.node[pivot].at, g.node[pivot].at + g.node[pivot].length):
         node = &g.node[g.pool[k]]
         for q in range(node.at, node.at + node.elements):
@@ -176,13 +155,14 @@ cdef void measure_overlaps(Graph* g, int32_t pivot) noexcept nogil:
                 element.mark = g.stamp + element.degree + node.size - (resting_overlap(g, element) if g.resting else 0)
 
 
-cdef void prune_lists(Graph* g, int32_t pivot) noexcept nogil:
+cdef void prune_lists(Graph* g, index_t pivot) noexcept nogil:
     """Drop from each neighbour's list what the new element covers, bound what is left, and hash the list."""
     cdef Node* p = &g.node[pivot]
     cdef Node* node
-    cdef int64_t k, q, write, first_neighbour, outside
+    cdef Py_ssize_t k, q, write, first_neighbour
+    cdef int64_t outside
     cdef uint32_t digest
-    cdef int32_t i, other
+    cdef index_t i, other
     for k in range(p.at, p.at + p.length):
         i = g.pool[k]
         node = &g.node[i]
@@ -222,7 +202,7 @@ cdef void prune_lists(Graph* g, int32_t pivot) noexcept nogil:
 
 
 cdef inline bint is_marked_list(Graph* g, const Node* node, const Node* marked) noexcept nogil:
-    cdef int64_t q
+    cdef Py_ssize_t q
     if node.length != marked.length or node.elements != marked.elements:
         return False
     for q in range(node.at, node.at + node.length):
@@ -231,10 +211,10 @@ cdef inline bint is_marked_list(Graph* g, const Node* node, const Node* marked) 
     return True
 
 
-cdef void merge_twins(Graph* g, int32_t pivot) noexcept nogil:
+cdef void merge_twins(Graph* g, index_t pivot) noexcept nogil:
     """Merge those neighbours of the new element whose lists are equal."""
-    cdef int64_t k, q
-    cdef int32_t i, j, key
+    cdef Py_ssize_t k, q
+    cdef index_t i, j, key
     for k in range(g.node[pivot].at, g.node[pivot].at + g.node[pivot].length):
         if g.node[g.pool[k]].size == 0 or g.node[g.pool[k]].elements == RESTING:
             continue
@@ -257,16 +237,16 @@ cdef void merge_twins(Graph* g, int32_t pivot) noexcept nogil:
     g.stamp += 1
 
 
-cdef inline int32_t fill_key(const Node* node, double clique) noexcept nogil:
+cdef inline index_t fill_key(const Node* node, double clique) noexcept nogil:
     """Pairs inside an element are joined already, so they are no fill (Rothberg and Eisenstat)."""
-    return <int32_t>sqrt(max(<double>node.degree * node.degree - clique * clique, 0.0) / node.size)
+    return <index_t>sqrt(max(<double>node.degree * node.degree - clique * clique, 0.0) / node.size)
 
 
-cdef void requeue(Graph* g, int32_t pivot) noexcept nogil:
+cdef void requeue(Graph* g, index_t pivot) noexcept nogil:
     """Queue the neighbours again by the root of their mean fill, and keep only live ones in the new element."""
     cdef Node* p = &g.node[pivot]
     cdef Node* node
-    cdef int64_t k, write = p.at
+    cdef Py_ssize_t k, write = p.at
     p.elements = 0
     for k in range(p.at, p.at + p.length):
         node = &g.node[g.pool[k]]
@@ -290,8 +270,8 @@ cdef void rebuild_hubs(Graph* g) noexcept nogil:
     Meanwhile its neighbours are at the end of its list, from `key` on, and `degree` counts its elements.
     """
     cdef Node* node
-    cdef int64_t h, k, write
-    cdef int32_t e
+    cdef Py_ssize_t h, k, write
+    cdef index_t e
     for h in range(g.resting):
         node = &g.node[g.hubs[h]]
         write = node.at + node.length
@@ -309,14 +289,14 @@ cdef void rebuild_hubs(Graph* g) noexcept nogil:
                     node.degree += 1
     for h in range(g.resting):
         node, k = &g.node[g.hubs[h]], g.link[g.hubs[h]].key
-        memmove(g.pool + node.at + node.degree, g.pool + node.at + k, (node.length - k) * sizeof(int32_t))
+        memmove(g.pool + node.at + node.degree, g.pool + node.at + k, (node.length - k) * sizeof(index_t))
         node.length += node.degree - k
 
 
-cdef inline int32_t count_new(Graph* g, int64_t first, int64_t end) noexcept nogil:
+cdef inline index_t count_new(Graph* g, Py_ssize_t first, Py_ssize_t end) noexcept nogil:
     """Stamp the live nodes of a list, and return the size of those that had no stamp."""
-    cdef int32_t total = 0
-    cdef int64_t k
+    cdef index_t total = 0
+    cdef Py_ssize_t k
     for k in range(first, end):
         if g.node[g.pool[k]].size and g.node[g.pool[k]].mark != g.stamp:
             g.node[g.pool[k]].mark = g.stamp
@@ -324,12 +304,12 @@ cdef inline int32_t count_new(Graph* g, int64_t first, int64_t end) noexcept nog
     return total
 
 
-cdef void wake_hubs(Graph* g, int64_t longest) noexcept nogil:
+cdef void wake_hubs(Graph* g, Py_ssize_t longest) noexcept nogil:
     """Queue the resting nodes whose lists are now this short."""
     cdef Node* node
     cdef Node* element
-    cdef int64_t h, k, count = g.resting
-    cdef int32_t clique
+    cdef Py_ssize_t h, k, count = g.resting
+    cdef index_t clique
     rebuild_hubs(g)
     g.resting = 0
     for h in range(count):
@@ -349,7 +329,7 @@ cdef void wake_hubs(Graph* g, int64_t longest) noexcept nogil:
     g.stamp += 1
 
 
-cdef inline int32_t next_pivot(Graph* g) noexcept nogil:
+cdef inline index_t next_pivot(Graph* g) noexcept nogil:
     """The first node of the least key. No hub rests once only late nodes are queued, or none."""
     while g.queue[g.least_key] == NONE:
         g.least_key += 1
@@ -362,7 +342,7 @@ cdef int eliminate(Graph* g, double most_entries, double most_operations, Deadli
     """Order the queued nodes. Returns 0 as soon as the factor is known to pass a limit, or time is up."""
     cdef double entries = 0, operations = 0, width, below
     cdef Py_ssize_t before, pivots = 0, next_wake = g.remaining // 2
-    cdef int32_t pivot
+    cdef index_t pivot
     while g.remaining:
         if g.resting and g.remaining < next_wake:
             wake_hubs(g, max(<int64_t>HUB_LENGTH, HUB_RATIO * <int64_t>g.node[next_pivot(g)].degree))

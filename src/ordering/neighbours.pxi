@@ -1,33 +1,27 @@
-# The graph of A @ A.T: rows are neighbours if they share a column. Needs common/transpose.pxi and common/memory.pxi.
+# The graph of A @ A.T: rows are neighbours if they share a column.
+
+from libc.stdint cimport uint64_t
+from libc.string cimport memset
+
+from circuitlp._native.memory cimport Arena
+from common.deadline cimport Deadline, expired
+from common.indices cimport NONE, index_t, offset_t
+from common.transpose cimport transpose_pattern
+from ordering.graphs cimport Neighbours, Pattern
 
 cdef enum:
     # A column is kept as a row of bits from this length, if it has at least four entries for each word of them.
     LEAST_BITS = 32
 
-ctypedef struct Pattern:
-    Py_ssize_t m, n
-    const int32_t* start
-    const int32_t* row
-
-ctypedef struct Neighbours:
-    Py_ssize_t n
-    int64_t* start
-    int32_t* node
-    int64_t capacity
-
 # The words from `first` to `end` of a column's bits, which are stored from `at` on.
 ctypedef struct Bits:
-    int32_t first, end, at
-
-
-cdef inline bint is_long(const Neighbours* graph, Py_ssize_t i) noexcept nogil:
-    """Very long rows would make elimination quadratic, and hide every separator. They are ordered last instead."""
-    cdef double degree = graph.start[i + 1] - graph.start[i]
-    return degree > 40 and (degree * degree > 100.0 * graph.n or degree > 0.7 * graph.n)
+    index_t first, end
+    offset_t at
 
 
 cdef void write_bits(const Pattern* A, Bits* bits, uint64_t* words) noexcept nogil:
-    cdef int32_t j, k, low, high, used = 0
+    cdef index_t j, low, high
+    cdef offset_t k, used = 0
     for j in range(A.n):
         bits[j].end = 0
         if A.start[j + 1] - A.start[j] < LEAST_BITS:
@@ -47,21 +41,22 @@ cdef int list_neighbours(const Pattern* A, Neighbours* graph, Arena arena, doubl
     """Returns 0 if there are over `most` edges, counted both ways, or time is up. Room is left for elimination."""
     cdef Arena brief = Arena()
     cdef Py_ssize_t m = A.m, entries = A.start[A.n]
-    cdef int32_t* row_start = brief.indices(m + 1)
-    cdef int32_t* column = brief.indices(entries)
-    cdef int32_t* seen = brief.indices(m)
+    cdef offset_t* row_start = brief.offsets(m + 1)
+    cdef index_t* column = brief.indices(entries)
+    cdef index_t* seen = brief.indices(m)
     cdef Bits* bits = <Bits*>brief.take(A.n, sizeof(Bits))
     cdef uint64_t* gathered = <uint64_t*>brief.take(m // 64 + 1 + entries // 4, sizeof(uint64_t))
     cdef uint64_t* words = gathered + m // 64 + 1
     cdef double pairs = 0
-    cdef int32_t i, j, k, q, other, low, high
+    cdef index_t i, j, other, low, high
+    cdef offset_t k, q
     cdef Bits span
     for j in range(A.n):
         pairs += <double>(A.start[j + 1] - A.start[j]) * (A.start[j + 1] - A.start[j] - 1)
-    cdef int64_t used = 0, room = <int64_t>min(pairs, <double>m * m, most)
+    cdef Py_ssize_t used = 0, room = <Py_ssize_t>min(pairs, <double>m * m, most)
     graph.n, graph.capacity = m, room + room // 4 + 3 * m
-    graph.start, graph.node = <int64_t*>arena.take(m + 1, sizeof(int64_t)), arena.indices(graph.capacity)
-    cdef int32_t* node = graph.node
+    graph.start, graph.node = <Py_ssize_t*>arena.take(m + 1, sizeof(Py_ssize_t)), arena.indices(graph.capacity)
+    cdef index_t* node = graph.node
     with nogil:
         transpose_pattern(m, A.n, A.start, A.row, row_start, column, NULL)
         write_bits(A, bits, words)

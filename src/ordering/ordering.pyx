@@ -3,17 +3,18 @@
 A pattern is the `indptr` and `indices` of a CSC matrix with m rows.
 """
 
-cimport cython
-from libc.math cimport INFINITY, sqrt
-from libc.stdint cimport INT32_MAX, int32_t, int64_t, uint8_t, uint32_t, uint64_t
-from libc.string cimport memcpy, memmove, memset
-
 import numpy as np
 
-include "../common/deadline.pxi"
-include "../common/threads.pxi"
-include "../common/memory.pxi"
-include "../common/transpose.pxi"
+from libc.stdint cimport uint8_t
+from libc.string cimport memset
+
+from circuitlp._native.memory cimport Arena
+from common.deadline cimport Deadline, start_deadline
+from common.indices cimport INDEX_MAX, NONE, index_dtype, index_t, offset_t
+from common.transpose cimport transpose_pattern
+from ordering.graphs cimport Neighbours, Pattern
+from ordering.quotient cimport Graph, Links, Node
+
 include "neighbours.pxi"
 include "minimum_degree.pxi"
 include "separator.pxi"
@@ -21,13 +22,13 @@ include "dissection.pxi"
 include "elimination_tree.pxi"
 
 
-def reduce_fill(Py_ssize_t m, const int32_t[::1] indptr, const int32_t[::1] indices, double most_entries,
+def reduce_fill(Py_ssize_t m, const offset_t[::1] indptr, const index_t[::1] indices, double most_entries,
                 double most_operations, double seconds, const uint8_t[::1] late=None):
     """The rows in an order of little fill; None once the factor is known to pass a limit, or time is up.
 
     The `late` rows come after the others, but for those that follow another row without any fill.
     """
-    order = np.arange(m, dtype=np.int32)
+    order = np.arange(m, dtype=index_dtype())
     if late is not None and late.shape[0] != m:
         raise ValueError(f"late has {late.shape[0]} entries, but {m} are needed")
     if indices.shape[0] == 0:
@@ -38,7 +39,7 @@ def reduce_fill(Py_ssize_t m, const int32_t[::1] indptr, const int32_t[::1] indi
     cdef Neighbours neighbours
     if not list_neighbours(&A, &neighbours, arena, 2 * most_entries, &deadline):
         return None
-    cdef int32_t[::1] order_view = order
+    cdef index_t[::1] order_view = order
     cdef Graph g
     g.order, g.late = &order_view[0], NULL if late is None else &late[0]
     g.node, g.link = <Node*>arena.take(m, sizeof(Node)), <Links*>arena.take(m, sizeof(Links))
@@ -50,7 +51,7 @@ def reduce_fill(Py_ssize_t m, const int32_t[::1] indptr, const int32_t[::1] indi
     return order if finished else None
 
 
-def dissect(Py_ssize_t m, const int32_t[::1] indptr, const int32_t[::1] indices, double most_entries, double widest,
+def dissect(Py_ssize_t m, const offset_t[::1] indptr, const index_t[::1] indices, double most_entries, double widest,
             int threads, double seconds):
     """Which rows are in the separators of a nested dissection, for `reduce_fill`. Any thread count gives the same.
 
@@ -62,18 +63,19 @@ def dissect(Py_ssize_t m, const int32_t[::1] indptr, const int32_t[::1] indices,
     cdef Pattern A = Pattern(m, indptr.shape[0] - 1, &indptr[0], &indices[0])
     cdef Deadline deadline = start_deadline(seconds)
     cdef Neighbours neighbours
-    if not list_neighbours(&A, &neighbours, arena, min(2 * most_entries, INT32_MAX), &deadline):
+    if not list_neighbours(&A, &neighbours, arena, min(2 * most_entries, INDEX_MAX), &deadline):
         return None
     late = np.empty(m, np.bool_)
     cdef uint8_t[::1] view = late
     return late if find_separators(&neighbours, widest, max(threads, 1), &view[0], &deadline) else None
 
 
-cdef void list_stars(const Pattern* A, const int32_t* rank, int32_t* centre, int32_t* start,
-                     int32_t* later) noexcept nogil:
+cdef void list_stars(const Pattern* A, const index_t* rank, index_t* centre, offset_t* start,
+                     index_t* later) noexcept nogil:
     """For each rank, the later ranks in the columns whose first row has that rank."""
-    cdef int32_t i, j, k
-    memset(start, 0, (A.m + 1) * sizeof(int32_t))
+    cdef index_t i, j
+    cdef offset_t k
+    memset(start, 0, (A.m + 1) * sizeof(offset_t))
     for j in range(A.n):
         centre[j] = A.m
         for k in range(A.start[j], A.start[j + 1]):
@@ -88,36 +90,36 @@ cdef void list_stars(const Pattern* A, const int32_t* rank, int32_t* centre, int
                 later[start[centre[j]]] = rank[A.row[k]]
 
 
-def analyse(const int32_t[::1] indptr, const int32_t[::1] indices, const int32_t[::1] order):
+def analyse(const offset_t[::1] indptr, const index_t[::1] indices, const index_t[::1] order):
     """An order with the same fill in which subtrees are runs, and in it each column's parent (or -1) and length."""
     cdef Py_ssize_t m = order.shape[0], entries = indices.shape[0]
     if entries == 0:
-        return np.array(order), np.full(m, NONE, np.int32), np.ones(m, np.int32)
+        return np.array(order), np.full(m, NONE, index_dtype()), np.ones(m, index_dtype())
     cdef Arena arena = Arena()
     cdef Pattern A = Pattern(m, indptr.shape[0] - 1, &indptr[0], &indices[0])
-    cdef int32_t* centre = arena.indices(A.n)
-    cdef int32_t* later = arena.indices(2 * entries)
-    cdef int32_t* earlier = later + entries
-    cdef int32_t[:, ::1] scratch = np.empty((8, m + 1), np.int32)
-    cdef int32_t* later_start = &scratch[0, 0]
-    cdef int32_t* earlier_start = &scratch[1, 0]
-    cdef int32_t* parent = &scratch[2, 0]
-    cdef int32_t* place = &scratch[3, 0]
-    cdef int32_t* count = &scratch[4, 0]
-    cdef int32_t* inverse = &scratch[5, 0]
-    result = np.empty((3, m), np.int32)
-    cdef int32_t[:, ::1] out = result
-    cdef int32_t i
+    cdef index_t* centre = arena.indices(A.n)
+    cdef index_t* later = arena.indices(2 * entries)
+    cdef index_t* earlier = later + entries
+    cdef offset_t* later_start = arena.offsets(m + 1)
+    cdef offset_t* earlier_start = arena.offsets(m + 1)
+    cdef index_t* parent = arena.indices(m)
+    cdef index_t* place = arena.indices(m)
+    cdef index_t* count = arena.indices(m)
+    cdef index_t* inverse = arena.indices(m)
+    cdef index_t* scratch = arena.indices(2 * m)
+    result = np.empty((3, m), index_dtype())
+    cdef index_t[:, ::1] out = result
+    cdef index_t i
     with nogil:
         for i in range(m):
             inverse[order[i]] = i
         list_stars(&A, inverse, centre, later_start, later)
         transpose_pattern(m, m, later_start, later, earlier_start, earlier, NULL)
-        find_parents(m, earlier_start, earlier, parent, &scratch[6, 0])
-        find_postorder(m, parent, place, &scratch[6, 0], &scratch[7, 0])
+        find_parents(m, earlier_start, earlier, parent, scratch)
+        find_postorder(m, parent, place, scratch, scratch + m)
         for i in range(m):
             inverse[place[i]] = i
-        count_columns(m, later_start, later, parent, inverse, count, &scratch[6, 0], &scratch[7, 0])
+        count_columns(m, later_start, later, parent, inverse, count, scratch, scratch + m)
         for i in range(m):
             out[0, place[i]], out[2, place[i]] = order[i], count[i]
             out[1, place[i]] = NONE if parent[i] == NONE else place[parent[i]]

@@ -1,8 +1,15 @@
 # A small set of nodes that splits a graph in two, by the multilevel method: merge nodes until few are left, separate
 # those, and improve the separator on each finer graph with Fiduccia and Mattheyses's moves.
 
+from libc.math cimport INFINITY
+from libc.stdint cimport int64_t
+from libc.string cimport memcpy
+
+from common.indices cimport NONE, index_t
+from common.platform cimport clp_seconds
+from ordering.graphs cimport SEPARATOR, Edge, Level, Search, reserve
+
 cdef enum:
-    SEPARATOR = 2  # the sides are 0 and 1
     # Coarsening ends at this many nodes, where the best of this many starts is taken.
     COARSEST = 70
     STARTS = 6
@@ -18,33 +25,8 @@ cdef double CLUSTER_GROWTH = 3.5
 # With this share of all possible edges, a separator leaves next to nothing on one side.
 cdef double NEARLY_COMPLETE = 0.9
 
-ctypedef struct Edge:
-    int32_t to, weight
 
-ctypedef struct Level:
-    int32_t n, total  # the nodes, and their weight
-    int32_t* start
-    Edge* edge
-    int32_t* weight
-    int32_t* side
-
-ctypedef struct Search:
-    int32_t* free   # the workspace, used as a stack
-    int32_t* end
-    int32_t* pulled  # for a node of the separator, the weight that its move would pull in
-    int32_t* moves   # of a pass, for taking them back: a node that left the separator, or -1 minus one that entered
-    int64_t* heap    # gain * 2**32 + node; outdated entries are skipped
-    Py_ssize_t queued, capacity, moved
-    int64_t[3] size
-    double time_up   # after which separators are no longer improved
-
-
-cdef inline int32_t* reserve(Search* X, Py_ssize_t count) noexcept nogil:
-    X.free += count
-    return X.free - count
-
-
-cdef inline int64_t key_of(const Level* G, const Search* X, int32_t v) noexcept nogil:
+cdef inline int64_t key_of(const Level* G, const Search* X, index_t v) noexcept nogil:
     return <int64_t>(G.weight[v] - X.pulled[v]) * 0x100000000LL + v
 
 
@@ -72,7 +54,7 @@ cdef inline int64_t pop(Search* X) noexcept nogil:
     return top
 
 
-cdef inline void put(Level* G, Search* X, int32_t v, int32_t side) noexcept nogil:
+cdef inline void put(Level* G, Search* X, index_t v, index_t side) noexcept nogil:
     X.size[G.side[v]] -= G.weight[v]
     X.size[side] += G.weight[v]
     G.side[v] = side
@@ -86,8 +68,8 @@ cdef inline double badness(const Level* G, const Search* X) noexcept nogil:
     return (X.size[SEPARATOR] + 1) * (1 + UNEVENNESS * (most - least) / G.total)
 
 
-cdef inline void pull_in(Level* G, Search* X, int32_t u, int32_t other) noexcept nogil:
-    cdef int32_t k, v, pulled = 0
+cdef inline void pull_in(Level* G, Search* X, index_t u, index_t other) noexcept nogil:
+    cdef index_t k, v, pulled = 0
     put(G, X, u, SEPARATOR)
     X.moves[X.moved] = -1 - u
     X.moved += 1
@@ -102,12 +84,12 @@ cdef inline void pull_in(Level* G, Search* X, int32_t u, int32_t other) noexcept
     push(X, key_of(G, X, u))
 
 
-cdef bint grow_side(Level* G, Search* X, int32_t side, int32_t seed) noexcept nogil:
+cdef bint grow_side(Level* G, Search* X, index_t side, index_t seed) noexcept nogil:
     """Move the separator's nodes to one side, best first, and keep the best state met. Returns whether it is new.
 
     Where the separator runs out, as in a graph of several pieces, it starts again at the next node from `seed` on.
     """
-    cdef int32_t v, k, other = 1 - side
+    cdef index_t v, k, other = 1 - side
     cdef Py_ssize_t kept = 0, idle = 0
     cdef double best = badness(G, X), now
     cdef int64_t key
@@ -126,7 +108,7 @@ cdef bint grow_side(Level* G, Search* X, int32_t side, int32_t seed) noexcept no
                 seed = (seed + 1) % G.n
             pull_in(G, X, seed, other)
         key = pop(X)
-        v = <int32_t>(key & 0x7fffffff)
+        v = <index_t>(key & 0x7fffffff)
         if G.side[v] != SEPARATOR or key != key_of(G, X, v):
             continue
         put(G, X, v, side)
@@ -146,16 +128,16 @@ cdef bint grow_side(Level* G, Search* X, int32_t side, int32_t seed) noexcept no
 
 
 cdef void improve(Level* G, Search* X) noexcept nogil:
-    cdef int32_t side = X.size[0] > X.size[1], failures = 0, passes = 0
+    cdef index_t side = X.size[0] > X.size[1], failures = 0, passes = 0
     while failures < 2 and passes < 12 and clp_seconds() < X.time_up:
         failures = 0 if grow_side(G, X, side, 0) else failures + 1
         side, passes = 1 - side, passes + 1
 
 
 cdef void separate_coarsest(Level* G, Search* X) noexcept nogil:
-    cdef int32_t* kept = reserve(X, G.n)
+    cdef index_t* kept = reserve(X, G.n)
     cdef double best = INFINITY
-    cdef int32_t v, attempt
+    cdef index_t v, attempt
     for attempt in range(STARTS):
         for v in range(G.n):
             G.side[v] = 1
@@ -164,14 +146,14 @@ cdef void separate_coarsest(Level* G, Search* X) noexcept nogil:
         improve(G, X)
         if badness(G, X) < best:
             best = badness(G, X)
-            memcpy(kept, G.side, G.n * sizeof(int32_t))
+            memcpy(kept, G.side, G.n * sizeof(index_t))
     for v in range(G.n):
         put(G, X, v, kept[v])
 
 
-cdef int32_t form_clusters(const Level* G, int32_t* cluster, int32_t* weight) noexcept nogil:
+cdef index_t form_clusters(const Level* G, index_t* cluster, index_t* weight) noexcept nogil:
     """Join each node to the neighbour that it is most strongly tied to for its weight. Returns the clusters' number."""
-    cdef int32_t v, k, u, chosen, count = 0, lonely = NONE, joined
+    cdef index_t v, k, u, chosen, count = 0, lonely = NONE, joined
     cdef int64_t most = max(<int64_t>(G.total * min(2.0 / COARSEST, CLUSTER_GROWTH / G.n)), 2)
     cdef float best, tie
     for v in range(G.n):
@@ -202,19 +184,19 @@ cdef int32_t form_clusters(const Level* G, int32_t* cluster, int32_t* weight) no
     return count
 
 
-cdef inline bint are_alike(const Level* G, int32_t u, int32_t v) noexcept nogil:
+cdef inline bint are_alike(const Level* G, index_t u, index_t v) noexcept nogil:
     """Whether two nodes have the same first neighbour, or none."""
     if G.start[u] == G.start[u + 1] or G.start[v] == G.start[v + 1]:
         return G.start[u + 1] - G.start[u] == G.start[v + 1] - G.start[v]
     return G.edge[G.start[u]].to == G.edge[G.start[v]].to
 
 
-cdef void contract(const Level* G, Search* X, const int32_t* cluster, Level* coarse) noexcept nogil:
+cdef void contract(const Level* G, Search* X, const index_t* cluster, Level* coarse) noexcept nogil:
     """The graph of the clusters, whose edges add up those between their members."""
-    cdef int32_t* member = X.pulled
-    cdef int32_t* first = X.moves
-    cdef int32_t* place = X.moves + G.n
-    cdef int32_t v, k, c, other, used = 0, begin
+    cdef index_t* member = X.pulled
+    cdef index_t* first = X.moves
+    cdef index_t* place = X.moves + G.n
+    cdef index_t v, k, c, other, used = 0, begin
     coarse.start, coarse.side = reserve(X, coarse.n + 1), reserve(X, coarse.n)
     cdef Edge* edge = <Edge*>X.free
     for c in range(coarse.n):
@@ -243,8 +225,8 @@ cdef bint separate(Level* G, Search* X) noexcept nogil:
     the workspace runs out, or leaves a nearly complete graph.
     """
     cdef Level coarse
-    cdef int32_t* cluster
-    cdef int32_t v
+    cdef index_t* cluster
+    cdef index_t v
     cdef bint has_room = X.end - X.free > 2 * <int64_t>G.start[G.n] + 6 * <int64_t>G.n
     if G.n > 2 * COARSEST and (not has_room or G.start[G.n] > NEARLY_COMPLETE * G.n * G.n):
         return False

@@ -1,5 +1,4 @@
-# R-FGM, the restarted fast gradient method, over a box. Needs common/deadline.pxi, common/sparse.pxi and
-# common/sweep.pxi. It minimises
+# R-FGM, the restarted fast gradient method, over a box. It minimises
 #
 #     F(x) = max(0, cost @ x - tau)² / 2 + weight @ (A @ x - b)² / 2
 #
@@ -7,6 +6,17 @@
 #
 # Each restart moves the origin to the current point. Steps far below the last bit of x then still count, and the
 # residual keeps its relative accuracy however small it gets, which the duals read off it depend on.
+
+import numpy as np
+
+cimport cython
+from libc.math cimport fabs, sqrt
+from libc.stdint cimport int64_t
+
+from common.arrays cimport dot, expect_length, larger, output_of, smaller, values_of
+from common.deadline cimport Deadline, expired, start_deadline
+from common.sparse cimport Csc, multiply, multiply_transposed
+from common.sweep cimport Sweep, take_step
 
 # A look at F costs about a step and a half. Looking after an eighth of the steps since the restart, within these
 # limits, keeps both that cost and the delay of the next restart small.

@@ -1,10 +1,12 @@
 """The kernels of the paper's algorithm: R-FGM and the rounding of the cost. They release the GIL while they work."""
 
-from libc.math cimport fabs, sqrt, trunc
+import numpy as np
 
-include "../common/deadline.pxi"
-include "../common/sparse.pxi"
-include "../common/sweep.pxi"
+from libc.math cimport fabs, trunc
+
+from common.arrays cimport larger, output_of
+
+include "../common/matrix.pxi"
 include "descent.pxi"
 
 

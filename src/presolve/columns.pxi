@@ -1,5 +1,15 @@
-# The rules that look at one column: fixed, free to move one way, singleton, and substituted by an equation.
-# Needs steps.pxi.
+# The rules that look at one column: fixed, dual fixing, singleton, and substituted by an equation.
+
+from libc.math cimport INFINITY, fabs, isinf
+from libc.stdint cimport int64_t
+
+from common.indices cimport index_t
+from presolve.matrix cimport SHORT, Line, Model, delete_line, find, largest_entry, touch_crossing
+from presolve.numbers cimport ACCUMULATED_ROUNDING, MOST_GROWTH, PIVOT, clip, implies_bound
+from presolve.steps cimport (
+    INEXACT_SUM, ZERO_SUM, absorb, add_equation, fix_column, free_bound, inflates_costs, prove_improving,
+)
+from presolve.tape cimport Entry
 
 cdef enum:
     # Fill is counted exactly only where it would be at most this if no entries met.
@@ -9,11 +19,11 @@ cdef enum:
     NOT_IMPLIED = -2
 
 
-cdef int implying_row(Model* model, int j, bint below, double least_entry) noexcept nogil:
+cdef index_t implying_row(Model* model, index_t j, bint below, double least_entry) noexcept nogil:
     """The place in column j of a row that implies its lower (if `below`) or upper bound."""
     cdef Line* column = &model.lines[j]
     cdef Line* row
-    cdef int k, i
+    cdef index_t k, i
     if isinf(column.lower if below else column.upper):
         return OPEN
     for k in range(column.size):
@@ -36,14 +46,14 @@ cdef int implying_row(Model* model, int j, bint below, double least_entry) noexc
     return NOT_IMPLIED
 
 
-cdef bint can_pivot(Model* model, int j, int place, int most_fill) noexcept nogil:
+cdef bint can_pivot(Model* model, index_t j, index_t place, int most_fill) noexcept nogil:
     """Whether the equation at `place` can clear the rest of column j, with little fill and no loss of digits."""
     cdef Line* column = &model.lines[j]
-    cdef int i = column.entries[place].index, r, k, found
+    cdef index_t i = column.entries[place].index, r, k, found
     cdef Line* equation = &model.lines[i]
     cdef Line* row
     cdef double a = column.entries[place].value, factor, term, total
-    cdef long long fill = 1 - <long long> equation.size - column.size
+    cdef int64_t fill = 1 - <int64_t> equation.size - column.size
     if inflates_costs(model, i, column.cost / a):
         return False
     for r in range(column.size):
@@ -63,14 +73,14 @@ cdef bint can_pivot(Model* model, int j, int place, int most_fill) noexcept nogi
                 fill += 1
                 continue
             total = fabs(row.entries[found].value + term)
-            if total <= CANCELLED * fabs(term):
+            if total <= ZERO_SUM * fabs(term):
                 fill -= 1
-            elif total < CANCELLATION * fabs(term):
+            elif total < INEXACT_SUM * fabs(term):
                 return False
     return fill <= most_fill
 
 
-cdef int pivot(Model* model, int j, int place) except -1 nogil:
+cdef int pivot(Model* model, index_t j, index_t place) except -1 nogil:
     """Clear the rest of column j by the equation at `place`, which then takes the column in as its slack."""
     cdef Line* column = &model.lines[j]
     cdef Entry chosen = column.entries[place], entry
@@ -82,23 +92,23 @@ cdef int pivot(Model* model, int j, int place) except -1 nogil:
     return examine_row(model, chosen.index)
 
 
-cdef int substitute(Model* model, int j) except -1 nogil:
+cdef int substitute(Model* model, index_t j) except -1 nogil:
     """Remove a column whose bounds its rows imply, along with its shortest equation."""
     cdef Line* column = &model.lines[j]
     cdef Line* row
-    cdef int k, place = -1, shortest = 0
+    cdef index_t k, place = -1, shortest = 0
     for k in range(column.size):
         row = &model.lines[column.entries[k].index]
         if row.lower == row.upper and (place < 0 or row.size < shortest):
             place, shortest = k, row.size
-    if place < 0 or <long long> (shortest - 2) * (column.size - 2) > MOST_FILL_COUNTED:
+    if place < 0 or <int64_t> (shortest - 2) * (column.size - 2) > MOST_FILL_COUNTED:
         return 0
     # A violation of the implying row comes back divided by its entry, and then spreads to the column's other rows.
     cdef double least_entry = PIVOT * largest_entry(model, j), a = fabs(column.entries[place].value)
-    cdef int below = implying_row(model, j, True, least_entry)
+    cdef index_t below = implying_row(model, j, True, least_entry)
     if below == NOT_IMPLIED:
         return 0
-    cdef int above = implying_row(model, j, False, least_entry)
+    cdef index_t above = implying_row(model, j, False, least_entry)
     if above == NOT_IMPLIED:
         return 0
     if a < least_entry and a < PIVOT * largest_entry(model, column.entries[place].index):
@@ -111,10 +121,10 @@ cdef int substitute(Model* model, int j) except -1 nogil:
     return 0
 
 
-cdef int remove_singleton(Model* model, int j) except -1 nogil:
+cdef int remove_singleton(Model* model, index_t j) except -1 nogil:
     """Turn a column of one entry into its row's slack."""
     cdef Line* column = &model.lines[j]
-    cdef int i = column.entries[0].index, place = OPEN
+    cdef index_t i = column.entries[0].index, place = OPEN
     cdef Line* row = &model.lines[i]
     cdef double y = column.cost / column.entries[0].value, side = row.lower if y > 0 else row.upper
     cdef bint tightens = y != 0 and row.lower != row.upper
@@ -134,17 +144,17 @@ cdef int remove_singleton(Model* model, int j) except -1 nogil:
     return fix_column(model, j, clip(0.0, column.lower, column.upper))
 
 
-cdef int follow(Model* model, int j, double direction) except -1 nogil:
-    """Move a column that neither its cost nor any row holds back. Returns whether it was removed."""
+cdef int fix_dually(Model* model, index_t j, double direction) except -1 nogil:
+    """Dual fixing of a column that neither its cost nor any row holds back. Returns whether it was removed."""
     cdef Line* column = &model.lines[j]
-    cdef int i
+    cdef index_t i
     cdef double bound = column.upper if direction > 0 else column.lower
     if not isinf(bound):
         if column.cost == 0 and fabs(bound) > MOST_GROWTH * model.bound_unit:
             return False  # nothing asks for a value that would drown its rows
         fix_column(model, j, bound)
         return True
-    if fabs(column.cost) > 100 * ROUNDING * column.cost_scale:  # rounding piles up over a chain of substitutions
+    if fabs(column.cost) > 100 * ACCUMULATED_ROUNDING * column.cost_scale:  # a chain of substitutions adds more
         prove_improving(model, j, direction)
     column.cost = 0.0
     while column.size:  # the column can meet each of its rows, whatever the others do
@@ -155,11 +165,11 @@ cdef int follow(Model* model, int j, double direction) except -1 nogil:
     return True
 
 
-cdef int examine_column(Model* model, int j) except -1 nogil:
+cdef int examine_column(Model* model, index_t j) except -1 nogil:
     cdef Line* column = &model.lines[j]
     cdef Line* row
     cdef bint may_fall = column.cost >= 0, may_rise = column.cost <= 0
-    cdef int k
+    cdef index_t k
     if column.lower == column.upper or (column.size == 0 and column.cost == 0):
         return fix_column(model, j, clip(0.0, column.lower, column.upper))
     if column.stale:
@@ -171,7 +181,7 @@ cdef int examine_column(Model* model, int j) except -1 nogil:
         may_rise = may_rise and isinf(row.upper if column.entries[k].value > 0 else row.lower)
         if not (may_fall or may_rise):
             break
-    if (may_fall and follow(model, j, -1.0)) or (may_rise and follow(model, j, 1.0)):
+    if (may_fall and fix_dually(model, j, -1.0)) or (may_rise and fix_dually(model, j, 1.0)):
         return 0
     if column.size == 1:
         return remove_singleton(model, j)

@@ -2,39 +2,49 @@
 #
 # A column with no upper bound asks for a_j'y <= c_j, and one with no lower bound for the reverse. With the signs that
 # the rows allow, these give a box around y. The columns that shaped the box stay, so that it binds the reduced model.
-# Needs steps.pxi.
+
+from libc.math cimport INFINITY, isinf
+
+from circuitlp._native.memory cimport release, zeros
+from common.indices cimport index_t
+from presolve.matrix cimport Line, Model, halted
+from presolve.numbers cimport ACCUMULATED_ROUNDING, CLEAR, Activity, ActivityBound, add_term
+from presolve.steps cimport fix_column
+from presolve.tape cimport Box
 
 
 cdef inline Activity price_range(Model* model, const Line* column, const Box* boxes) noexcept nogil:
     """The range of a_j'y."""
-    cdef Activity activity = Activity(Reach(0.0, column.cost_scale, 0), Reach(0.0, column.cost_scale, 0))
-    cdef int k
+    cdef ActivityBound empty = ActivityBound(0.0, column.cost_scale, 0)
+    cdef Activity activity = Activity(empty, empty)
+    cdef index_t k
     cdef const Box* box
     model.work += column.size
     for k in range(column.size):
         box = &boxes[column.entries[k].index]
         add_term(&activity, column.entries[k].value, box.lower, box.upper, 0.0)
-        if activity.least.open > 1 and activity.most.open > 1:
+        if activity.least.infinite > 1 and activity.most.infinite > 1:
             break
     return activity
 
 
-cdef void bound_duals(Model* model, int j, Box* boxes, char* sources, double sign) noexcept nogil:
+cdef void bound_duals(Model* model, index_t j, Box* boxes, char* sources, double sign) noexcept nogil:
     """Shrink the box by sign * (c_j - a_j'y) >= 0."""
     cdef Line* column = &model.lines[j]
     cdef Activity activity = price_range(model, column, boxes)
-    cdef Reach reach = activity.least if sign > 0 else activity.most
+    cdef ActivityBound reach = activity.least if sign > 0 else activity.most
     cdef Box* box
     cdef double a, own, bound
-    cdef int k
-    if reach.open > 1:
+    cdef index_t k
+    if reach.infinite > 1:
         return
     for k in range(column.size):
         a, box = column.entries[k].value, &boxes[column.entries[k].index]
         own = a * (box.lower if sign * a > 0 else box.upper)
-        if reach.open and not isinf(own):
+        if reach.infinite and not isinf(own):
             continue
-        bound = (column.cost - reach.total + (0.0 if reach.open else own) + sign * ROUNDING * reach.scale) / a
+        bound = column.cost - reach.total + (0.0 if reach.infinite else own)
+        bound = (bound + sign * ACCUMULATED_ROUNDING * reach.scale) / a
         if sign * a > 0 and box.lower <= bound < box.upper:
             box.upper = bound
         elif sign * a < 0 and box.lower < bound <= box.upper:
@@ -49,10 +59,11 @@ cdef int fix_dominated(Model* model) except -1 nogil:
     cdef char* sources = NULL
     cdef Line* this
     cdef Activity prices
-    cdef int line, singletons
+    cdef index_t line
+    cdef int singletons
     try:
-        boxes = <Box*> zeros(model.m, sizeof(Box))
-        sources = <char*> zeros(model.count, sizeof(char))
+        boxes = <Box*> zeros(model.pool, model.m, sizeof(Box))
+        sources = <char*> zeros(model.pool, model.count, sizeof(char))
         for line in range(model.m):
             this = &model.lines[line]
             boxes[line] = Box(0.0 if isinf(this.upper) else -INFINITY, 0.0 if isinf(this.lower) else INFINITY)
@@ -71,15 +82,15 @@ cdef int fix_dominated(Model* model) except -1 nogil:
             if not this.size or sources[line]:
                 continue
             prices = price_range(model, this, boxes)
-            if not prices.most.open and this.cost - prices.most.total > CLEAR * prices.most.scale:
+            if not prices.most.infinite and this.cost - prices.most.total > CLEAR * prices.most.scale:
                 if not isinf(this.lower):
                     fix_column(model, line, this.lower)
-            elif not prices.least.open and prices.least.total - this.cost > CLEAR * prices.least.scale:
+            elif not prices.least.infinite and prices.least.total - this.cost > CLEAR * prices.least.scale:
                 if not isinf(this.upper):
                     fix_column(model, line, this.upper)
             if halted(model):
                 break
     finally:
-        free(boxes)
-        free(sources)
+        release(model.pool, boxes)
+        release(model.pool, sources)
     return 0

@@ -1,10 +1,22 @@
 # Rows that are multiples of one another, and columns that are.
-# Needs steps.pxi.
+
+from libc.math cimport fabs, isinf
+
+from circuitlp._native.memory cimport release, zeros
+from common.indices cimport index_t
+from common.platform cimport clp_prefetch
+from presolve.matrix cimport UNHASHED, Line, Model, box_of, delete_line, halted, wake
+from presolve.numbers cimport ACCUMULATED_ROUNDING, AHEAD, Fingerprint, Slot, digest, imprint, look_up, table_size
+from presolve.steps cimport fix_column, widen
+from presolve.tape cimport MERGE, Step, note
+
+# Entries are in proportion within this share: a few roundings and no more, as the difference is multiplied by x or y.
+cdef double PARALLEL_TOLERANCE = 2e-15
 
 
 cdef double ratio_of(const Line* line, const Line* base, double* scratch) noexcept nogil:
     """The multiple that `line` is of `base`, or 0. `scratch` is zero before and after."""
-    cdef int k
+    cdef index_t k
     cdef double ratio = 0.0, value
     if line.size != base.size or line.size == 0:
         return 0.0
@@ -13,9 +25,8 @@ cdef double ratio_of(const Line* line, const Line* base, double* scratch) noexce
     if scratch[line.entries[0].index]:
         ratio = line.entries[0].value / scratch[line.entries[0].index]
     for k in range(line.size):
-        # A few roundings, and no more: what is left over here is multiplied by x or y.
         value = line.entries[k].value
-        if not fabs(value - ratio * scratch[line.entries[k].index]) <= 2e-15 * fabs(value):
+        if not fabs(value - ratio * scratch[line.entries[k].index]) <= PARALLEL_TOLERANCE * fabs(value):
             ratio = 0.0
             break
     for k in range(base.size):
@@ -23,13 +34,13 @@ cdef double ratio_of(const Line* line, const Line* base, double* scratch) noexce
     return ratio
 
 
-cdef int join_columns(Model* model, int j, int k, double ratio) except -1 nogil:
+cdef int join_columns(Model* model, index_t j, index_t k, double ratio) except -1 nogil:
     """Merge or fix, given that column k is `ratio` times column j. Returns the one to compare later columns with."""
     cdef Line* base = &model.lines[j]
     cdef Line* column = &model.lines[k]
     cdef double extra = column.cost - ratio * base.cost
     cdef Step* step
-    if fabs(extra) <= ROUNDING * max(fabs(column.cost), fabs(ratio * base.cost)):
+    if fabs(extra) <= ACCUMULATED_ROUNDING * max(fabs(column.cost), fabs(ratio * base.cost)):
         step = note(model.tape, MERGE, k, j, ratio)
         step.box, step.other_box = box_of(column), box_of(base)
         widen(base, ratio, column)
@@ -47,9 +58,9 @@ cdef int join_columns(Model* model, int j, int k, double ratio) except -1 nogil:
     return k
 
 
-cdef int rehash(Model* model, int first, int last) except -1 nogil:
+cdef int rehash(Model* model, index_t first, index_t last) except -1 nogil:
     """Bring the digests up to date, and count the new ones."""
-    cdef int line, k, count = 0
+    cdef index_t line, k, count = 0
     cdef Line* this
     cdef Fingerprint mark
     for line in range(first, last):
@@ -66,7 +77,7 @@ cdef int rehash(Model* model, int first, int last) except -1 nogil:
     return count
 
 
-cdef int compare(Model* model, int line, Slot* slot, double* scratch) except -1 nogil:
+cdef int compare(Model* model, index_t line, Slot* slot, double* scratch) except -1 nogil:
     model.work += model.lines[line].size
     cdef double ratio = ratio_of(&model.lines[line], &model.lines[slot.line], scratch)
     if ratio == 0:
@@ -80,9 +91,10 @@ cdef int compare(Model* model, int line, Slot* slot, double* scratch) except -1 
     return 0
 
 
-cdef int merge_parallel(Model* model, int first, int last) except -1 nogil:
+cdef int merge_parallel(Model* model, index_t first, index_t last) except -1 nogil:
     """Find the parallel lines among first to last, which are all rows or all columns."""
-    cdef int line, is_new, count = rehash(model, first, last)
+    cdef index_t line, count = rehash(model, first, last)
+    cdef int is_new
     cdef size_t size = table_size(count)
     cdef Slot* slot
     cdef Slot* table = NULL
@@ -90,8 +102,8 @@ cdef int merge_parallel(Model* model, int first, int last) except -1 nogil:
     if count == 0:
         return 0
     try:
-        table = <Slot*> zeros(size, sizeof(Slot))
-        scratch = <double*> zeros(model.count, sizeof(double))
+        table = <Slot*> zeros(model.pool, size, sizeof(Slot))
+        scratch = <double*> zeros(model.pool, model.count, sizeof(double))
         for is_new in range(1, -1, -1):  # the old lines have met each other already, so they stay out of the table
             for line in range(first, last):
                 if model.keys[line] == 0 or model.marks[line] & UNHASHED != is_new:
@@ -108,6 +120,6 @@ cdef int merge_parallel(Model* model, int first, int last) except -1 nogil:
                 model.keys[line] = 0
             model.marks[line] &= ~UNHASHED
     finally:
-        free(table)
-        free(scratch)
+        release(model.pool, table)
+        release(model.pool, scratch)
     return 0

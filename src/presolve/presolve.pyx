@@ -1,23 +1,23 @@
-"""Presolve's rules, and the tape that maps points through them. docs/presolve.md has the mathematics.
+"""Presolve's rules, and the tape that maps points through them.
 
 Rows and columns are both *lines*, numbered with the m rows first. A vector over the lines holds x in its last n places
 if it is primal, and y followed by the reduced costs if it is dual.
 """
 
-cimport cython
-from libc.math cimport INFINITY, fabs, isinf
-from libc.stdint cimport int8_t, uint32_t, uint64_t
-from libc.stdlib cimport calloc, free, realloc
-from libc.string cimport memcpy, memset
-
 import numpy as np
 
-include "../common/deadline.pxi"
-include "numbers.pxi"
-include "tape.pxi"
+cimport cython
+from libc.stdint cimport int8_t
+
+from circuitlp._native.memory cimport Arena, zeros
+from common.deadline cimport start_deadline
+from common.indices cimport index_dtype, index_t, offset_dtype, offset_t
+from common.platform cimport clp_prefetch
+from presolve.matrix cimport SHORT, UNSWEPT, Line, Model, halted, peek, pop, release_workspace, touch, wake
+from presolve.tape cimport Record, postsolve_dual, postsolve_primal, presolve_point
+
+include "source.pxi"
 include "basis.pxi"
-include "matrix.pxi"
-include "steps.pxi"
 include "rows.pxi"
 include "columns.pxi"
 include "parallel.pxi"
@@ -36,7 +36,7 @@ cdef enum:
 cdef double PROGRESS = 0.01
 
 
-cdef int examine(Model* model, int line) except -1 nogil:
+cdef int examine(Model* model, index_t line) except -1 nogil:
     model.lines[line].waiting = False
     if not model.lines[line].alive:
         return 0
@@ -46,7 +46,7 @@ cdef int examine(Model* model, int line) except -1 nogil:
 
 cdef int drain(Model* model) except -1 nogil:
     cdef Line* coming
-    cdef int k
+    cdef index_t k
     while model.short_lines.size and not halted(model):
         if model.short_lines.size > 8:  # fetch in three stages: a line, its entries, the lines that cross it
             clp_prefetch(&model.lines[peek(&model.short_lines, 8)])
@@ -62,7 +62,8 @@ cdef int drain(Model* model) except -1 nogil:
 
 cdef int settle(Model* model) except -1 nogil:
     """Apply the rules that look at one line, wherever something has changed."""
-    cdef int _pass, _line
+    cdef int _pass
+    cdef index_t _line
     drain(model)
     for _pass in range(LONG_PASSES):
         model.epoch += 1
@@ -76,7 +77,7 @@ cdef int settle(Model* model) except -1 nogil:
 
 cdef int sweep(Model* model, int turn) except -1 nogil:
     """Try for substitution the columns whose rows have changed, or that a wider limit on fill may let through."""
-    cdef int line, k
+    cdef index_t line, k
     cdef Line* this
     model.substituting, model.most_fill = True, MOST_FILL if turn else 0
     for line in range(model.m):
@@ -94,7 +95,8 @@ cdef int sweep(Model* model, int turn) except -1 nogil:
 
 
 cdef int simplify(Model* model) except -1 nogil:
-    cdef int turn, line, rows
+    cdef int turn
+    cdef index_t line, rows
     cdef Py_ssize_t nonzeros, before
     cdef bint dominance_pays = True
     for line in range(model.count):
@@ -121,56 +123,45 @@ cdef int simplify(Model* model) except -1 nogil:
 cdef class Tape:
     """The steps of one presolve. Its methods work in place on vectors over all the original lines."""
 
+    cdef Arena arena
     cdef Record record
 
-    def __dealloc__(self):
-        free(self.record.steps)
-        free(self.record.entries)
+    def __cinit__(self):
+        self.arena = Arena()
+        self.record.pool = &self.arena.pool
 
-    def undo_primal(self, double[::1] x, bint ray):
+    def postsolve_primal(self, double[::1] x, bint ray):
         with nogil:
-            undo_primal(&self.record, &x[0], ray)
+            postsolve_primal(&self.record, &x[0], ray)
 
-    def undo_dual(self, double[::1] dual, bint ray):
+    def postsolve_dual(self, double[::1] dual, bint ray):
         with nogil:
-            undo_dual(&self.record, &dual[0], ray)
+            postsolve_dual(&self.record, &dual[0], ray)
 
-    def redo(self, double[::1] x, double[::1] y):
+    def presolve_point(self, double[::1] x, double[::1] y):
         with nogil:
-            redo(&self.record, &x[0], &y[0])
+            presolve_point(&self.record, &x[0], &y[0])
 
-    def undo_basis(self, int8_t[::1] status, double[::1] x, double[::1] dual):
-        cdef int[::1] holder = np.zeros(status.shape[0], np.int32)
-        cdef Vertex vertex = Vertex(&status[0], &x[0], &dual[0], &holder[0])
+    def postsolve_basis(self, int8_t[::1] status, double[::1] x, double[::1] dual):
+        cdef Arena arena = Arena()
+        cdef index_t* holder = <index_t*> zeros(&arena.pool, status.shape[0], sizeof(index_t))
+        cdef Vertex vertex = Vertex(&status[0], &x[0], &dual[0], holder)
         with nogil:
-            undo_basis(&self.record, &vertex)
-
-
-@cython.final
-cdef class Source:
-    """A minimising model's arrays, held while the rules read them."""
-
-    cdef const int[::1] starts, indices
-    cdef const double[::1] values, c, row_lower, row_upper, lower, upper
-    cdef int m, n
-
-    def __init__(self, problem):
-        self.m, self.n = problem.A.shape
-        self.starts, self.indices, self.values = problem.A.indptr, problem.A.indices, problem.A.data
-        self.c, self.lower, self.upper = problem.c, problem.lower, problem.upper
-        self.row_lower, self.row_upper = problem.row_lower, problem.row_upper
+            postsolve_basis(&self.record, &vertex)
 
 
 @cython.final
 cdef class Reducer:
     """A working copy of a model. `run` reduces it, and `export` hands over what is left."""
 
+    cdef Arena arena
     cdef Model model
     cdef readonly Tape tape
     cdef readonly object ray
 
-    def __dealloc__(self):
-        release(&self.model)
+    def __cinit__(self):
+        self.arena = Arena()
+        self.model.pool = &self.arena.pool
 
     def run(self, Source source, double seconds):
         """Whether there is anything to use: a proof of infeasibility, or a smaller model made in time."""
@@ -196,19 +187,22 @@ cdef class Reducer:
     def export(self):
         """The lines kept, their costs and bounds, the matrix as CSC arrays, and the objective's new constant."""
         cdef Model* model = &self.model
-        cdef int line, k, place, kept_count = 0, rows = model.rows_left
+        cdef index_t line, k, kept_count = 0, rows = model.rows_left
+        cdef offset_t place
         cdef Line* this
         release_workspace(model)
         with nogil:
             for line in range(model.count):
                 kept_count += model.lines[line].alive
         arrays = (
-            np.empty(kept_count, np.int32), np.empty(kept_count), np.empty(kept_count), np.empty(kept_count),
-            np.empty(model.nonzeros), np.empty(model.nonzeros, np.int32), np.zeros(kept_count - rows + 1, np.int32),
+            np.empty(kept_count, index_dtype()), np.empty(kept_count), np.empty(kept_count), np.empty(kept_count),
+            np.empty(model.nonzeros), np.empty(model.nonzeros, index_dtype()),
+            np.zeros(kept_count - rows + 1, offset_dtype()),
         )
-        cdef int[::1] kept = arrays[0], indices = arrays[5], starts = arrays[6]
+        cdef index_t[::1] kept = arrays[0], indices = arrays[5]
+        cdef offset_t[::1] starts = arrays[6]
         cdef double[::1] cost = arrays[1], lower = arrays[2], upper = arrays[3], values = arrays[4]
-        cdef int[::1] cursor = np.empty(model.count, np.int32)
+        cdef offset_t* cursor = self.arena.offsets(model.count)
         with nogil:
             place = 0
             for line in range(model.count):

@@ -1,12 +1,19 @@
 # The rules that look at one row: empty, singleton, forcing, redundant, and equations of two columns.
-# Needs steps.pxi.
+
+from libc.math cimport INFINITY, fabs, isinf
+
+from common.indices cimport index_t
+from presolve.matrix cimport SHORT, Line, Model, box_of, delete_line, touch_crossing, wake
+from presolve.numbers cimport ACCUMULATED_ROUNDING, CLEAR, PIVOT, Activity, ActivityBound, add_term
+from presolve.steps cimport fix_column, prove_infeasible
+from presolve.tape cimport BOUND, FORCE, LOOSEN, Entry, Step, note, save
 
 
-cdef Activity* measure(Model* model, int i) noexcept nogil:
+cdef Activity* measure(Model* model, index_t i) noexcept nogil:
     cdef Line* row = &model.lines[i]
     cdef Line* column
-    cdef Activity activity = Activity(Reach(0.0, row.scale, 0), Reach(0.0, row.scale, 0))
-    cdef int k
+    cdef Activity activity = Activity(ActivityBound(0.0, row.scale, 0), ActivityBound(0.0, row.scale, 0))
+    cdef index_t k
     cdef double a
     for k in range(row.size):
         column, a = &model.lines[row.entries[k].index], row.entries[k].value
@@ -18,14 +25,14 @@ cdef Activity* measure(Model* model, int i) noexcept nogil:
 
 cdef inline double leeway(const Model* model, double scale, double bound) noexcept nogil:
     """How far from `bound` a number made of terms of size `scale` may be, and still be taken for it."""
-    return min(ROUNDING * (scale + fabs(bound)), CLEAR * (model.bound_unit + fabs(bound)))
+    return min(ACCUMULATED_ROUNDING * (scale + fabs(bound)), CLEAR * (model.bound_unit + fabs(bound)))
 
 
 cdef inline bint is_clear(const Model* model, double violation, double scale) noexcept nogil:
     return violation > CLEAR * (min(model.bound_unit, 1.0) + scale)
 
 
-cdef int move_bounds(Model* model, int i, int line, double a) except -1 nogil:
+cdef int move_bounds(Model* model, index_t i, index_t line, double a) except -1 nogil:
     """Replace row i, which is `a` times a column or another row, by bounds on that line."""
     cdef Line* row = &model.lines[i]
     cdef Line* target = &model.lines[line]
@@ -35,7 +42,7 @@ cdef int move_bounds(Model* model, int i, int line, double a) except -1 nogil:
     cdef double size = scale + fabs(lower if sign > 0 else upper)
     if lower == INFINITY or upper == -INFINITY:  # the division overflowed
         return 0
-    if excess > 0 and excess > ROUNDING * size:
+    if excess > 0 and excess > ACCUMULATED_ROUNDING * size:
         if is_clear(model, excess * fabs(a), size * fabs(a)):
             prove_infeasible(model, i, sign / a, line, -sign)
         return 0
@@ -58,11 +65,11 @@ cdef int move_bounds(Model* model, int i, int line, double a) except -1 nogil:
     return 0
 
 
-cdef int force(Model* model, int i, double sign, double room) except -1 nogil:
+cdef int force(Model* model, index_t i, double sign, double room) except -1 nogil:
     """Fix the columns of a row that reaches its lower (`sign` 1) or upper side with only `room` to spare."""
     cdef Line* row = &model.lines[i]
     cdef Line* column
-    cdef int k, size = row.size
+    cdef index_t k, size = row.size
     for k in range(size):
         column = &model.lines[row.entries[k].index]
         if 0 < CLEAR * fabs(row.entries[k].value) * (column.upper - column.lower) < room:
@@ -76,26 +83,26 @@ cdef int force(Model* model, int i, double sign, double room) except -1 nogil:
     return True
 
 
-cdef int is_settled_by(Model* model, int i, double side, double sign, const Reach* reach) except -1 nogil:
+cdef int is_settled_by(Model* model, index_t i, double side, double sign, const ActivityBound* reach) except -1 nogil:
     """Deal with a side that the activity can barely reach, or not at all. Returns whether it is such a side."""
-    if isinf(side) or reach.open:
+    if isinf(side) or reach.infinite:
         return False
     cdef double room = sign * (reach.total - side), scale = reach.scale + fabs(side)
-    if room < -ROUNDING * scale:
+    if room < -ACCUMULATED_ROUNDING * scale:
         if is_clear(model, -room, scale):
             prove_infeasible(model, i, sign, model.m, 0.0)
         return True
     return room <= leeway(model, reach.scale, side) and force(model, i, sign, room)
 
 
-cdef inline bint is_idle(const Model* model, double side, double sign, const Reach* reach) noexcept nogil:
-    return isinf(side) or (not reach.open and sign * (reach.total - side) >= -leeway(model, reach.scale, side))
+cdef inline bint is_redundant(const Model* model, double side, double sign, const ActivityBound* reach) noexcept nogil:
+    return isinf(side) or (not reach.infinite and sign * (reach.total - side) >= -leeway(model, reach.scale, side))
 
 
-cdef int eliminate_doubleton(Model* model, int i) except -1 nogil:
+cdef int eliminate_doubleton(Model* model, index_t i) except -1 nogil:
     """Substitute for the shorter column of an equation of two, or failing that the other."""
     cdef Entry* entries = model.lines[i].entries
-    cdef int first = model.lines[entries[1].index].size < model.lines[entries[0].index].size, k
+    cdef index_t first = model.lines[entries[1].index].size < model.lines[entries[0].index].size, k
     cdef Entry entry
     for k in range(2):
         entry = entries[first ^ k]
@@ -106,9 +113,9 @@ cdef int eliminate_doubleton(Model* model, int i) except -1 nogil:
     return 0
 
 
-cdef int examine_row(Model* model, int i) except -1 nogil:
+cdef int examine_row(Model* model, index_t i) except -1 nogil:
     cdef Line* row = &model.lines[i]
-    cdef int k
+    cdef index_t k
     if isinf(row.lower) and isinf(row.upper):
         delete_line(model, i)
         return 0
@@ -121,8 +128,8 @@ cdef int examine_row(Model* model, int i) except -1 nogil:
         return 0
     if row.lower == row.upper:
         return eliminate_doubleton(model, i) if row.size == 2 else 0
-    cdef double lower = -INFINITY if is_idle(model, row.lower, 1.0, &activity.least) else row.lower
-    cdef double upper = INFINITY if is_idle(model, row.upper, -1.0, &activity.most) else row.upper
+    cdef double lower = -INFINITY if is_redundant(model, row.lower, 1.0, &activity.least) else row.lower
+    cdef double upper = INFINITY if is_redundant(model, row.upper, -1.0, &activity.most) else row.upper
     if isinf(lower) and isinf(upper):
         delete_line(model, i)
     elif lower != row.lower or upper != row.upper:

@@ -1,5 +1,16 @@
 # A look at the model where it lies, to tell whether presolve would earn its copy of the matrix.
-# Needs numbers.pxi.
+
+from libc.math cimport INFINITY, fabs, isinf
+from libc.stdint cimport int64_t, uint64_t
+
+from circuitlp._native.memory cimport Arena, Pool, zeros
+from common.deadline cimport Deadline, expired, start_deadline
+from common.indices cimport OFFSET_MAX, index_t, offset_t
+from common.platform cimport clp_prefetch
+from presolve.matrix cimport WORK_BETWEEN_LOOKS
+from presolve.numbers cimport (
+    AHEAD, Activity, Fingerprint, Slot, add_term, digest, implies_bound, imprint, look_up, scramble, table_size,
+)
 
 # Presolve runs if this share of the rows looks removable, for they set the factor's size...
 cdef double WORTHWHILE_ROWS = 0.04
@@ -15,16 +26,17 @@ cdef enum:
 ctypedef struct RowSurvey:
     Activity activity
     Fingerprint mark
-    int size
+    index_t size
 
 
 cdef int survey_rows(Source source, RowSurvey* rows, Deadline* deadline) except -1 nogil:
     """Returns whether there was time."""
-    cdef int j, k, next_look = 0, nonzeros = source.starts[source.n]
+    cdef index_t j
+    cdef offset_t k, next_look = 0, nonzeros = source.starts[source.n]
     cdef RowSurvey* row
     for j in range(source.n):
         if source.starts[j] - next_look >= 0:
-            next_look = <int> min(<long long> source.starts[j] + WORK_BETWEEN_LOOKS, 2147483647)
+            next_look = <offset_t> min(<int64_t> source.starts[j] + WORK_BETWEEN_LOOKS, OFFSET_MAX)
             if expired(deadline):
                 return False
         for k in range(source.starts[j], source.starts[j + 1]):
@@ -41,13 +53,14 @@ cdef int survey_rows(Source source, RowSurvey* rows, Deadline* deadline) except 
 
 cdef double removable_rows(Source source, const RowSurvey* rows, Slot* table, size_t size) noexcept nogil:
     """How many rows some rule would take; infinite if one of them cannot be met, or they take much with them."""
-    cdef int i, count = 0, nonzeros = 0, forced = 0
+    cdef index_t i, count = 0, forced = 0
+    cdef offset_t nonzeros = 0
     cdef double lower, upper, least, most
     cdef const RowSurvey* row
     for i in range(source.m):
         row, lower, upper = &rows[i], source.row_lower[i], source.row_upper[i]
-        least = -INFINITY if row.activity.least.open else row.activity.least.total
-        most = INFINITY if row.activity.most.open else row.activity.most.total
+        least = -INFINITY if row.activity.least.infinite else row.activity.least.total
+        most = INFINITY if row.activity.most.infinite else row.activity.most.total
         if most < lower or least > upper:
             return INFINITY
         if (
@@ -70,24 +83,25 @@ cdef inline bint are_many(Source source, double rows) noexcept nogil:
     return rows > max(WORTHWHILE_ROWS * source.m, source.starts[source.n] / NONZEROS_PER_ROW)
 
 
-cdef inline uint64_t sample_key(Source source, int j) noexcept nogil:
+cdef inline uint64_t sample_key(Source source, index_t j) noexcept nogil:
     """A hash that parallel columns share."""
     if source.starts[j] == source.starts[j + 1]:
         return scramble(j)
     return scramble((<uint64_t> source.indices[source.starts[j]] << 32) + source.indices[source.starts[j + 1] - 1])
 
 
-cdef bint is_promising(Source source, const RowSurvey* rows, double removable) except -1 nogil:
+cdef bint is_promising(Pool* pool, Source source, const RowSurvey* rows, double removable) except -1 nogil:
     """Add what the columns give to the count of `removable` rows, and decide."""
     cdef uint64_t stride = table_size(source.starts[source.n] // SAMPLE) // 4
-    cdef int j, k, i, sampled = 0, columns = 0
+    cdef index_t j, i, sampled = 0, columns = 0
+    cdef offset_t k
     cdef double a, lower, upper, row_lower, row_upper
     cdef bint may_fall, may_rise, below, above, has_equation, single
     cdef Fingerprint mark
     for j in range(source.n):
         sampled += (sample_key(source, j) & (stride - 1)) == 0
     cdef size_t size = table_size(sampled)
-    cdef Slot* table = <Slot*> zeros(size, sizeof(Slot))
+    cdef Slot* table = <Slot*> zeros(pool, size, sizeof(Slot))
     cdef Slot* slot
     for j in range(source.n):
         if sample_key(source, j) & (stride - 1):
@@ -114,7 +128,6 @@ cdef bint is_promising(Source source, const RowSurvey* rows, double removable) e
             slot = look_up(table, size, digest(&mark), j)
             if slot != NULL and (isinf(lower) or isinf(upper) or fabs(source.c[j]) == fabs(source.c[slot.line])):
                 columns += 1
-    free(table)
     return are_many(source, removable) or columns > WORTHWHILE_BULK * sampled
 
 
@@ -122,18 +135,13 @@ def is_worthwhile(Source source, double seconds):
     """Whether enough looks removable. It takes one pass over the matrix, and memory for the rows alone."""
     cdef Deadline deadline = start_deadline(seconds)
     cdef size_t size = table_size(source.m)
-    cdef RowSurvey* rows = NULL
-    cdef Slot* table = NULL
+    cdef Arena arena = Arena()
+    cdef RowSurvey* rows = <RowSurvey*> zeros(&arena.pool, source.m, sizeof(RowSurvey))
+    cdef Slot* table = <Slot*> zeros(&arena.pool, size, sizeof(Slot))
     cdef double removable
     cdef bint verdict = False
-    try:
-        with nogil:
-            rows = <RowSurvey*> zeros(source.m, sizeof(RowSurvey))
-            table = <Slot*> zeros(size, sizeof(Slot))
-            if survey_rows(source, rows, &deadline):
-                removable = removable_rows(source, rows, table, size)
-                verdict = are_many(source, removable) or is_promising(source, rows, removable)
-    finally:
-        free(rows)
-        free(table)
+    with nogil:
+        if survey_rows(source, rows, &deadline):
+            removable = removable_rows(source, rows, table, size)
+            verdict = are_many(source, removable) or is_promising(&arena.pool, source, rows, removable)
     return verdict

@@ -1,13 +1,14 @@
 """Dual values and implied bounds that hold in spite of rounding. Nothing here is shared with the methods."""
 
-from libc.float cimport DBL_EPSILON
-from libc.math cimport INFINITY, fabs, fma, isfinite, isinf, nextafter
-from libc.stdint cimport int32_t
-
 import numpy as np
 
+from libc.float cimport DBL_EPSILON
+from libc.math cimport INFINITY, fabs, fma, isfinite, isinf, nextafter
+
+from common.indices cimport index_t, offset_t
+
 # The rounding error of a product below this may underflow, so the product is taken to be uncertain by this much.
-cdef double TINY = 1e-290
+cdef double UNDERFLOW_MARGIN = 1e-290
 # A nudge goes this many times the way to a zero reduced cost, and on by this share of its terms.
 cdef double REACH = 1.9, CLEARANCE = 1e-11
 
@@ -30,8 +31,8 @@ cdef inline void add_product(Sum* total, double a, double b) noexcept nogil:
     cdef double product = a * b
     total.error += fabs(add_exactly(&total.tail, add_exactly(&total.head, product)))
     total.error += fabs(add_exactly(&total.tail, fma(a, b, -product)))
-    if fabs(product) < TINY:
-        total.error += TINY
+    if fabs(product) < UNDERFLOW_MARGIN:
+        total.error += UNDERFLOW_MARGIN
 
 
 cdef inline double add_down(double a, double b) noexcept nogil:
@@ -55,7 +56,8 @@ def dual_value(model, const double[::1] y, const double[::1] lower, const double
     `unbounded` counts the columns that are left out since zⱼ may point at an infinite bound. y (1 − shrink) has none of
     those, as far as these columns tell; `shrink` is 1 if shrinking cannot help.
     """
-    cdef const int32_t[::1] start = model.A.indptr, row = model.A.indices
+    cdef const offset_t[::1] start = model.A.indptr
+    cdef const index_t[::1] row = model.A.indices
     cdef const double[::1] value = model.A.data, c = model.c, row_lower = model.row_lower, row_upper = model.row_upper
     cdef Sum total = Sum(model.offset, 0, 0), z
     cdef Py_ssize_t i, j, k, unbounded = 0
@@ -69,7 +71,7 @@ def dual_value(model, const double[::1] y, const double[::1] lower, const double
                 term = value[k] * y[row[k]]
                 rough -= term
                 size += fabs(term)
-            size = (start[j + 1] - start[j] + 2) * DBL_EPSILON * size + TINY
+            size = (start[j + 1] - start[j] + 2) * DBL_EPSILON * size + UNDERFLOW_MARGIN
             if lower[j] == 0 and rough > size:  # most columns, and they add exactly nothing
                 continue
 
@@ -121,7 +123,8 @@ cdef inline void imply(
     cdef double own = lower if a > 0 else upper
     if side.open != (1 if isinf(own) else 0):
         return
-    cdef double reach = (side.room + (0 if isinf(own) else a * own) + (rounding * side.size + TINY)) / fabs(a) + TINY
+    cdef double room = side.room + (0 if isinf(own) else a * own) + (rounding * side.size + UNDERFLOW_MARGIN)
+    cdef double reach = room / fabs(a) + UNDERFLOW_MARGIN
     if isfinite(reach):
         if a > 0:
             high[0] = min(high[0], reach)
@@ -134,7 +137,8 @@ def close_bounds(model, double[::1] lower, double[::1] upper, double cutoff):
 
     They hold for every feasible x whose objective is at most `cutoff`, which counts as one more row.
     """
-    cdef const int32_t[::1] start = model.A.indptr, row = model.A.indices
+    cdef const offset_t[::1] start = model.A.indptr
+    cdef const index_t[::1] row = model.A.indices
     cdef const double[::1] value = model.A.data, c = model.c
     cdef Py_ssize_t j, k, closed = 0, m = model.A.shape[0]
     table = np.zeros((2 * m + 1, 3))
@@ -174,7 +178,8 @@ def nudge(model, double[::1] y, const double[::1] lower, const double[::1] upper
 
     This is the relaxation method: each offending column reflects y in its own constraint. It proves nothing.
     """
-    cdef const int32_t[::1] start = model.A.indptr, row = model.A.indices
+    cdef const offset_t[::1] start = model.A.indptr
+    cdef const index_t[::1] row = model.A.indices
     cdef const double[::1] value = model.A.data, c = model.c, row_lower = model.row_lower, row_upper = model.row_upper
     cdef double[::1] weight = np.zeros(y.shape[0])
     cdef Py_ssize_t i, j, k

@@ -1,5 +1,12 @@
 # The node and arc lines of DIMACS flow and assignment problems.
-# Needs scanner.pxi.
+
+import numpy as np
+
+cimport cython
+from libc.stdint cimport int64_t
+
+from readers.words cimport among, decoded, lowered
+
 
 @cython.final
 cdef class DimacsScanner(Scanner):

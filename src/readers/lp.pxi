@@ -1,5 +1,13 @@
 # The LP format of CPLEX, by recursive descent. Row 0 is the objective.
-# Needs scanner.pxi and lp_tokens.pxi.
+
+import numpy as np
+
+cimport cython
+from libc.math cimport INFINITY, NAN, isinf, isnan
+from libc.stdint cimport int64_t
+
+from common.indices cimport index_t
+from readers.words cimport Byte, Word, among
 
 ctypedef struct Interval:
     double lower
@@ -81,12 +89,12 @@ cdef class LpScanner(ModelScanner):
         value[0] *= self.token.value if self.token.kind == NUMBER else INFINITY
         return self.advance()
 
-    cdef int32_t variable(self) except -1 nogil:
+    cdef index_t variable(self) except -1 nogil:
         cdef Word name = self.token.word
         if self.token.kind != NAME:
             self.unexpected("expected a variable, but found {}")
-        cdef int32_t known = self.column_table.count
-        cdef int32_t j = self.declare_column(name)
+        cdef index_t known = self.column_table.count
+        cdef index_t j = self.declare_column(name)
         if j == known and among(name, "inf infinity nan") and self.current in (NO_SECTION, CONSTRAINTS):
             if self.ahead.kind == TIMES or (self.ahead.kind == NAME and not self.ahead.opens_line):
                 self.fail("{} cannot be a coefficient", name)
@@ -95,7 +103,7 @@ cdef class LpScanner(ModelScanner):
         self.advance()
         return j
 
-    cdef int expression(self, int32_t row, bint has_terms, double* constant) except -1 nogil:
+    cdef int expression(self, index_t row, bint has_terms, double* constant) except -1 nogil:
         """Read a sum of terms into a row, and say whether there were any. Without `has_terms` a sign must lead."""
         cdef double value
         cdef bint first = True
@@ -117,7 +125,7 @@ cdef class LpScanner(ModelScanner):
             self.add_entry(row, self.variable(), value)
         return not first
 
-    cdef int32_t begin_row(self) except -1 nogil:
+    cdef index_t begin_row(self) except -1 nogil:
         """Read the label, if there is one. It may look like a number."""
         cdef Word name = NO_WORD
         cdef const Byte* end
@@ -142,7 +150,7 @@ cdef class LpScanner(ModelScanner):
         self.advance()
         if is_hyphenated(self.token, self.ahead, "multi", "objectives"):
             self.fail("multi-objectives are not supported; keep one objective", NO_WORD)
-        cdef int32_t row = self.begin_row()
+        cdef index_t row = self.begin_row()
         self.expression(row, not self.section() or sum_ends_at_constraints(self.token), &self.offset)
         self.row_records.append(&free_row, sizeof(Interval))
         if self.ahead.kind == COLON and among(self.token.word, "st s.t. st."):
@@ -165,7 +173,7 @@ cdef class LpScanner(ModelScanner):
         cdef double value = 0.0, inner = 0.0
         if compares(self.token):
             self.fail("the constraint that starts with {} has neither a label nor a left-hand side", self.token.word)
-        cdef int32_t row = self.begin_row()
+        cdef index_t row = self.begin_row()
         if self.starts_with_constant():
             self.constant(&value)
             left = mirrored(self.token.kind)
@@ -207,7 +215,7 @@ cdef class LpScanner(ModelScanner):
                 self.unexpected("expected a comparison, but found {}; a bound takes no coefficient")
             set_bound(&bounds, mirrored(self.token.kind), value)
             self.advance()
-        cdef int32_t j = self.variable()
+        cdef index_t j = self.variable()
         cdef Kind right = self.token.kind
         if compares(self.token):
             self.advance()
@@ -246,7 +254,7 @@ cdef class LpScanner(ModelScanner):
         return 0
 
     def read(self):
-        cdef int32_t j
+        cdef index_t j
         with nogil:
             self.token = Token(OTHER, Word(self.cursor, 0), 0.0, 1, True)
             self.ahead = token_after(self.token)

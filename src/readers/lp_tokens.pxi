@@ -1,5 +1,8 @@
 # The tokens of the LP format, and the look-aheads that tell a keyword from a name.
-# Needs scanner.pxi.
+
+from libc.stdint cimport int64_t
+
+from readers.words cimport Byte, Word, among, is_digit, line_end, lowered
 
 cdef enum Kind:
     END_OF_TEXT, NAME, NUMBER, SIGN, AT_MOST, AT_LEAST, EQUAL, COLON, TIMES, OTHER

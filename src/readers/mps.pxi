@@ -1,5 +1,13 @@
 # The data lines of MPS. The caller reads each heading and picks the method for the lines below it.
-# Needs scanner.pxi.
+
+import numpy as np
+
+cimport cython
+from libc.math cimport INFINITY, NAN, isnan
+from libc.stdint cimport int64_t
+
+from common.indices cimport index_t
+from readers.words cimport Byte, Word, among, decoded, is_blank, line_end, lowered, same
 
 ctypedef struct MpsRow:
     double rhs  # NaN until it is given
@@ -44,7 +52,7 @@ cdef class MpsScanner(ModelScanner):
     cdef Word chosen_set
     cdef readonly int64_t other_set_line, repeated_value_line
     cdef readonly int64_t bounds_only_line  # the first line of BOUNDS that brings in a column, or 0
-    cdef readonly int32_t bounds_only_start  # that column
+    cdef readonly index_t bounds_only_start  # that column
 
     def __init__(self, text, bint fixed):
         self.fixed = fixed
@@ -92,7 +100,7 @@ cdef class MpsScanner(ModelScanner):
         self.at_heading = False
         return decoded(Word(self.words[0].start, line_end(self.words[0].start) - self.words[0].start))
 
-    cdef inline MpsRow* row(self, int32_t i) noexcept nogil:
+    cdef inline MpsRow* row(self, index_t i) noexcept nogil:
         return <MpsRow*>self.row_records.data + i
 
     cdef int expect_end(self, int count) except -1 nogil:
@@ -108,8 +116,8 @@ cdef class MpsScanner(ModelScanner):
                 self.count = k
                 break
 
-    cdef int32_t row_of_pair(self, int k) except -1 nogil:
-        cdef int32_t i = self.row_table.find(self.words[k])
+    cdef index_t row_of_pair(self, int k) except -1 nogil:
+        cdef index_t i = self.row_table.find(self.words[k])
         if k > 4:
             self.fail("unexpected {} at the end of the line", self.words[k])
         if i < 0:
@@ -130,7 +138,7 @@ cdef class MpsScanner(ModelScanner):
             self.other_set_line = self.line
 
     def read_rows(self):
-        cdef int32_t known
+        cdef index_t known
         cdef MpsRow row = MpsRow(NAN, NAN, 0)
         with nogil:
             while self.next_data():
@@ -145,7 +153,7 @@ cdef class MpsScanner(ModelScanner):
 
     def read_columns(self):
         cdef bint integer = False, continued
-        cdef int32_t i, j = -1
+        cdef index_t i, j = -1
         cdef Py_ssize_t indent = 0
         cdef double value
         cdef int k
@@ -231,7 +239,7 @@ cdef class MpsScanner(ModelScanner):
             self.enter_set(self.words[1])
         if not self.in_chosen_set:
             return 0
-        cdef int32_t j = self.column_table.find(self.words[k])
+        cdef index_t j = self.column_table.find(self.words[k])
         if j < 0:  # writers leave a column with no cost and no entries out of COLUMNS
             j = self.declare_column(self.words[k])
             if not self.bounds_only_line:

@@ -1,5 +1,14 @@
 # What the scanners share: the place in the text, errors and the model so far.
-# Needs text.pxi and tables.pxi.
+
+import numpy as np
+
+cimport cython
+from cpython.exc cimport PyErr_CheckSignals
+from libc.math cimport INFINITY, isinf, isnan
+from libc.stdint cimport int64_t
+
+from common.indices cimport index_dtype, index_t
+from readers.words cimport Byte, Word, is_blank, line_end, quoted
 
 cdef enum:
     # More than any line of MPS or DIMACS data has.
@@ -11,7 +20,7 @@ cdef Word NO_WORD = Word(<const Byte*><const char*>"", 0)
 
 
 class Malformed(ValueError):
-    """A fault in a file. The arguments are the line, or 0 if there is no single one, and the cause."""
+    """An error in a file. The arguments are the line, or 0 if there is no single one, and the cause."""
 
 
 cdef int check_signals() except -1 with gil:
@@ -103,20 +112,20 @@ cdef class ModelScanner(Scanner):
         self.entry_rows, self.entry_columns, self.entry_values = Buffer(), Buffer(), Buffer()
 
     @cython.final
-    cdef int32_t declare_column(self, Word name) except -1 nogil:
+    cdef index_t declare_column(self, Word name) except -1 nogil:
         cdef Column fresh = Column(0.0, INFINITY, False, False, False, False)
-        cdef int32_t known = self.column_table.count
-        cdef int32_t j = self.column_table.intern(name)
+        cdef index_t known = self.column_table.count
+        cdef index_t j = self.column_table.intern(name)
         if j == known:
             self.column_records.append(&fresh, sizeof(Column))
         return j
 
     @cython.final
-    cdef inline Column* column(self, int32_t j) noexcept nogil:
+    cdef inline Column* column(self, index_t j) noexcept nogil:
         return <Column*>self.column_records.data + j
 
     @cython.final
-    cdef int add_entry(self, int32_t i, int32_t j, double value) except -1 nogil:
+    cdef int add_entry(self, index_t i, index_t j, double value) except -1 nogil:
         if value != 0:
             self.entry_rows.append(&i, sizeof(i))
             self.entry_columns.append(&j, sizeof(j))
@@ -134,7 +143,7 @@ cdef class ModelScanner(Scanner):
 
     def take_entries(self):
         """The nonzeros' rows, columns and values. Each buffer is freed once it is copied, to keep the peak low."""
-        rows, self.entry_rows = self.entry_rows.array(np.int32), Buffer()
-        columns, self.entry_columns = self.entry_columns.array(np.int32), Buffer()
+        rows, self.entry_rows = self.entry_rows.array(index_dtype()), Buffer()
+        columns, self.entry_columns = self.entry_columns.array(index_dtype()), Buffer()
         values, self.entry_values = self.entry_values.array(np.float64), Buffer()
         return rows, columns, values

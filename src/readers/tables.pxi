@@ -1,18 +1,28 @@
 # Growing arrays, and the table that numbers names.
 
-cdef int out_of_memory() except -1 with gil:
-    raise MemoryError("the model does not fit in memory")
+import os
+import numpy as np
+
+cimport cython
+from cpython.bytearray cimport PyByteArray_FromStringAndSize
+from libc.stdint cimport uint32_t, uint64_t
+from libc.string cimport memcmp, memcpy
+
+from circuitlp._native.memory cimport Arena, out_of_memory, release, resize, zeros
+from common.indices cimport INDEX_MAX, index_t
+from readers.words cimport Byte, Word, decoded
 
 
 @cython.final
 cdef class Buffer:
     """Records of any one type, end to end."""
 
+    cdef Arena arena
     cdef Byte* data
     cdef size_t size, capacity
 
-    def __dealloc__(self):
-        free(self.data)
+    def __cinit__(self):
+        self.arena = Arena()
 
     cdef inline int append(self, const void* record, size_t size) except -1 nogil:
         if self.size + size >= self.capacity:
@@ -22,10 +32,8 @@ cdef class Buffer:
         return 0
 
     cdef int reserve(self, size_t capacity) except -1 nogil:
-        cdef void* moved = realloc(self.data, capacity)
-        if moved == NULL:
-            out_of_memory()
-        self.data, self.capacity = <Byte*>moved, capacity
+        resize(&self.arena.pool, &self.data, capacity, 1)
+        self.capacity = capacity
         return 0
 
     cdef object array(self, dtype):
@@ -34,7 +42,7 @@ cdef class Buffer:
 
 ctypedef struct Slot:
     uint32_t hash
-    int32_t number  # the name's index plus one, so that zero marks an empty slot
+    index_t number  # the name's index plus one, so that zero marks an empty slot
     size_t start  # where its letters are; having this here saves a cache miss in each look-up
 
 
@@ -44,22 +52,20 @@ cdef class Names:
 
     cdef Buffer letters  # each name and a line feed, packed so that look-ups stay in the cache
     cdef Buffer starts
+    cdef Arena arena
     cdef Slot* slots
     cdef size_t mask
     cdef uint64_t seed
-    cdef int32_t count
-    cdef int32_t next_index  # the name after the one that was interned last, and where its letters are
+    cdef index_t count
+    cdef index_t next_index  # the name after the one that was interned last, and where its letters are
     cdef size_t next_start
 
     def __cinit__(self):
-        self.letters, self.starts = Buffer(), Buffer()
+        self.letters, self.starts, self.arena = Buffer(), Buffer(), Arena()
         self.starts.append(&self.letters.size, sizeof(size_t))
         # With a fixed seed, some set of names would collide and take quadratic time. No result depends on it.
         self.seed = int.from_bytes(os.urandom(8), "little")
         self.rehash(64)
-
-    def __dealloc__(self):
-        free(self.slots)
 
     cdef inline uint32_t hash(self, Word word) noexcept nogil:
         cdef uint64_t state = self.seed
@@ -69,7 +75,7 @@ cdef class Names:
             state ^= state >> 32
         return <uint32_t>state
 
-    cdef inline Word name(self, int32_t index) noexcept nogil:
+    cdef inline Word name(self, index_t index) noexcept nogil:
         cdef const size_t* start = <size_t*>self.starts.data + index
         return Word(self.letters.data + start[0], start[1] - start[0] - 1)
 
@@ -86,11 +92,11 @@ cdef class Names:
             k = (k + 1) & self.mask
         return &self.slots[k]
 
-    cdef int32_t find(self, Word word) noexcept nogil:
+    cdef index_t find(self, Word word) noexcept nogil:
         """The index of a name, or -1."""
         return self.probe(word, self.hash(word)).number - 1
 
-    cdef int32_t intern(self, Word word) except -1 nogil:
+    cdef index_t intern(self, Word word) except -1 nogil:
         """The index of a name, which is added if it is new."""
         # Files often repeat names in the order of their first appearance, and then the table need not be touched.
         if self.spells(self.next_start, word):
@@ -107,9 +113,9 @@ cdef class Names:
         self.next_index, self.next_start = slot.number, slot.start + word.size + 1
         return slot.number - 1
 
-    cdef int32_t append(self, Word word) except -1 nogil:
+    cdef index_t append(self, Word word) except -1 nogil:
         """Add a name that may be repeated, and will not be looked up."""
-        if self.count == INT32_MAX:
+        if self.count == INDEX_MAX:
             out_of_memory()
         self.letters.append(word.start, word.size)
         self.letters.append(<const char*>"\n", 1)
@@ -118,17 +124,15 @@ cdef class Names:
         return self.count - 1
 
     cdef int rehash(self, size_t size) except -1 nogil:
-        cdef Slot* slots = <Slot*>calloc(size, sizeof(Slot))
+        cdef Slot* slots = <Slot*>zeros(&self.arena.pool, size, sizeof(Slot))
         cdef size_t old, k
-        if slots == NULL:
-            out_of_memory()
         for old in range(self.mask + 1 if self.slots != NULL else 0):
             if self.slots[old].number:
                 k = self.slots[old].hash & (size - 1)
                 while slots[k].number:
                     k = (k + 1) & (size - 1)
                 slots[k] = self.slots[old]
-        free(self.slots)
+        release(&self.arena.pool, self.slots)
         self.slots, self.mask = slots, size - 1
         return 0
 

@@ -1,8 +1,16 @@
 # The centre: for each finite bound, a positive distance s and a positive multiplier z, which follow the rounds'
-# points without reaching zero. Needs common/sparse.pxi. The matrix serves only to share the columns between threads.
+# points without reaching zero. The matrix serves only to share the columns between threads.
+
+import numpy as np
+
+from libc.math cimport INFINITY, fabs, sqrt
+
+from circuitlp._native.memory cimport Arena
+from common.arrays cimport expect_length, larger, output_of, smaller, values_of
+from common.sparse cimport Csc, run_parts
 
 # Keeps s, z and their product clear of underflow through any number of rounds.
-cdef double TINY = 1e-140
+cdef double LEAST_POSITIVE = 1e-140
 
 ctypedef struct Pair:
     double s, z
@@ -19,19 +27,19 @@ ctypedef struct Centring:
     const double* reduced
     double* out
     double* totals  # four for each thread
-    double product, target, primal_weight, limit, least_share, primal_share, dual_share, size, far
+    double product, target, primal_weight, limit, least_share, primal_share, dual_share, size, remoteness
 
 
 cdef inline double margin(Pair now, double target) noexcept nogil:
     """The share of z that is target / s, and of s that is target / z, but never more than all."""
-    return target / (larger(now.s * now.z, target) + TINY * TINY)
+    return target / (larger(now.s * now.z, target) + LEAST_POSITIVE * LEAST_POSITIVE)
 
 
 cdef inline Pair on_path(double distance, double push, double width, double step, double product) noexcept nogil:
     """The pair with s * z = product and s - step * z = distance - step * push, as far as the box is that wide."""
     cdef double v = distance - step * larger(push, 0), root = sqrt(v * v + 4 * step * product)
-    cdef double s = larger(smaller((root + v) / 2 if v > 0 else 2 * step * product / (root - v), width), TINY)
-    return Pair(s, larger(product / s, TINY))
+    cdef double s = larger(smaller((root + v) / 2 if v > 0 else 2 * step * product / (root - v), width), LEAST_POSITIVE)
+    return Pair(s, larger(product / s, LEAST_POSITIVE))
 
 
 cdef void shift_part(const Csc* A, int part, void* arguments) noexcept nogil:
@@ -88,8 +96,8 @@ cdef void advance_part(const Csc* A, int part, void* arguments) noexcept nogil:
         for k in range(2 * j, 2 * j + 2):
             now = C.centre[k]
             if now.z > 0:
-                now.s = larger(now.s + C.primal_share * (C.goal[k].s - now.s), C.least_share * now.s + TINY)
-                now.z = larger(now.z + C.dual_share * (C.goal[k].z - now.z), C.least_share * now.z + TINY)
+                now.s = larger(now.s + C.primal_share * (C.goal[k].s - now.s), C.least_share * now.s + LEAST_POSITIVE)
+                now.z = larger(now.z + C.dual_share * (C.goal[k].z - now.z), C.least_share * now.z + LEAST_POSITIVE)
                 if now.s * now.z < least:
                     rise = sqrt(least / (now.s * now.z))
                     now = Pair(rise * now.s, rise * now.z)
@@ -110,8 +118,8 @@ cdef void weigh_part(const Csc* A, int part, void* arguments) noexcept nogil:
     cdef Py_ssize_t j
     for j in range(A.split[part], A.split[part + 1]):
         low, high = C.centre[2 * j], C.centre[2 * j + 1]
-        squared_room = C.far * C.far * (C.x[j] * C.x[j] / C.base[j] + C.size * C.size) + C.product * scale
-        curvature = (low.z / low.s + high.z / high.s) * C.base[j] + C.product / (squared_room + TINY)
+        squared_room = C.remoteness * C.remoteness * (C.x[j] * C.x[j] / C.base[j] + C.size * C.size) + C.product * scale
+        curvature = (low.z / low.s + high.z / high.s) * C.base[j] + C.product / (squared_room + LEAST_POSITIVE)
         C.out[j] = least + (1 / (curvature * scale + least) if low.s > 0 else 0)
 
 
@@ -162,7 +170,7 @@ def centred_weights(Matrix A, double[:, ::1] centre, const double[::1] base, con
     result = np.empty(A.csc.n)
     cdef Centring C
     C.centre, C.base, C.x, C.out = pairs_of(centre, A.csc.n), values_of(base), values_of(x), output_of(result)
-    C.product, C.size, C.far, C.primal_weight, C.limit = product, size, far, primal_weight, limit
+    C.product, C.size, C.remoteness, C.primal_weight, C.limit = product, size, far, primal_weight, limit
     with nogil:
         run_parts(&A.csc, weigh_part, &C)
     return result
@@ -185,9 +193,11 @@ def advance_centre(Matrix A, double[:, ::1] centre, const double[::1] lower, con
     cdef Py_ssize_t n = A.csc.n, part
     for size in (lower.shape[0], upper.shape[0], base.shape[0], x.shape[0], feasible.shape[0], reduced.shape[0]):
         expect_length("a column vector", size, n)
-    goal, totals = np.empty((n, 4)), np.zeros((A.csc.parts, 4))
+    totals = np.zeros((A.csc.parts, 4))
+    cdef Arena arena = Arena()
+    cdef Pair* goal = <Pair*>arena.take(2 * n, sizeof(Pair))
     cdef Centring C = Centring(
-        pairs_of(centre, n), pairs_of(goal, n), values_of(lower), values_of(upper), values_of(base), values_of(x),
+        pairs_of(centre, n), goal, values_of(lower), values_of(upper), values_of(base), values_of(x),
         values_of(feasible), values_of(reduced), NULL, output_of(totals.ravel()), product, target, primal_weight, limit,
         least_share, 1, 1, 0, 0,
     )

@@ -1,5 +1,10 @@
 # The cost shift without rounding: each sum is kept as a list of floats that do not overlap (Shewchuk's expansions).
-# Needs common/sparse.pxi.
+
+import numpy as np
+
+from libc.math cimport INFINITY, NAN, fabs, fma
+
+from common.arrays cimport expect_length
 
 cdef enum:
     # Floats span 2,098 bits, so no list of non-overlapping ones is longer.

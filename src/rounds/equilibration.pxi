@@ -1,7 +1,13 @@
 # Scales for the rows of a matrix that depend little on the units in which its rows and columns are written.
-# Needs common/sparse.pxi.
 
-from libc.math cimport log2
+import numpy as np
+
+from libc.math cimport INFINITY, fabs, log2, sqrt
+from libc.string cimport memset
+
+from circuitlp._native.memory cimport Arena, zeros
+from common.arrays cimport clip, larger, output_of, values_of
+from common.sparse cimport Csc, add_up_sums, fresh_sums, run_parts
 
 # The fit ends once no row's scale changes by more than this many octaves, or after this many passes.
 cdef double SETTLED_OCTAVES = 0.05
@@ -47,15 +53,17 @@ def fit_scales(Matrix A):
     """Scales for rows and columns that bring the entries near 1 in the logarithm, by alternating least squares."""
     cdef const Csc* matrix = &A.csc
     row_fit, column_fit = np.zeros(matrix.m), np.zeros(matrix.n)
-    cdef double[::1] rows = row_fit, sums = np.empty(matrix.m), counts = np.zeros(matrix.m)
+    cdef double[::1] rows = row_fit
     cdef Py_ssize_t i, k = 0, nonzeros = matrix.start[matrix.n]
     with nogil:
         while k < nonzeros and fabs(matrix.value[k]) == 1:
             k += 1
     if k == nonzeros:
         return row_fit + 1, column_fit + 1
-    cdef float[::1] entries = np.empty(nonzeros, np.float32)
-    cdef Fit fit = Fit(&entries[0], values_of(rows), output_of(column_fit))
+    cdef Arena arena = Arena()
+    cdef double* sums = arena.numbers(matrix.m)
+    cdef double* counts = <double*>zeros(&arena.pool, matrix.m, sizeof(double))
+    cdef Fit fit = Fit(<float*>arena.take(nonzeros, sizeof(float)), values_of(rows), output_of(column_fit))
     cdef double move, change = INFINITY
     cdef int passes = FIT_PASSES
     with nogil:
@@ -65,7 +73,7 @@ def fit_scales(Matrix A):
         while passes and change > SETTLED_OCTAVES:
             passes, change = passes - 1, 0
             run_parts(matrix, fit_columns_part, &fit)
-            add_up_sums(matrix, &sums[0])
+            add_up_sums(matrix, sums)
             for i in range(matrix.m):
                 move = sums[i] / larger(counts[i], 1)
                 change, rows[i] = larger(change, fabs(move)), clip(rows[i] - move, -MOST_OCTAVES, MOST_OCTAVES)
@@ -79,13 +87,15 @@ def equilibrate(Matrix A, int passes):
     """
     cdef const Csc* matrix = &A.csc
     result, column_scale = fit_scales(A)
-    cdef double[::1] rows = result, columns = column_scale, largest = np.empty(matrix.m)
+    cdef double[::1] rows = result, columns = column_scale
+    cdef Arena arena = Arena()
+    cdef double* largest = arena.numbers(matrix.m)
     cdef double entry, size, spread = INFINITY
     cdef Py_ssize_t i, j, k
     with nogil:
         while passes and spread > 1.5:  # closer than that gains nothing
             passes, spread = passes - 1, 1
-            largest[:] = 0
+            memset(largest, 0, matrix.m * sizeof(double))
             for j in range(matrix.n):
                 size = 0
                 for k in range(matrix.start[j], matrix.start[j + 1]):

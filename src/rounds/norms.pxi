@@ -1,5 +1,11 @@
 # Sizes of rows and columns under given scales, for step lengths and for diagonal bounds on A @ diag(weights) @ A.T.
-# Needs common/sparse.pxi.
+
+import numpy as np
+
+from libc.math cimport INFINITY, fabs, sqrt
+
+from common.arrays cimport dot, expect_length, output_of, values_of
+from common.sparse cimport Csc, Task, add_up_sums, column_terms, fresh_sums, run_parts
 
 ctypedef struct Scales:
     const double* rows

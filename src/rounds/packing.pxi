@@ -1,7 +1,15 @@
 # Copying chosen rows and columns of a matrix next to each other.
-# Needs common/sparse.pxi.
 
-def pack(Matrix A, const int64_t[::1] columns, const int32_t[::1] new_row=None, const int64_t[::1] slacks=None):
+import numpy as np
+
+from libc.stdint cimport int64_t
+
+from common.arrays cimport expect_length
+from common.indices cimport OFFSET_MAX, index_dtype, index_t, offset_dtype, offset_t
+from common.sparse cimport Csc
+
+
+def pack(Matrix A, const int64_t[::1] columns, const index_t[::1] new_row=None, const int64_t[::1] slacks=None):
     """A[rows, columns], followed by a column -e_i for each i in `slacks`.
 
     `new_row` numbers the rows that stay from 0 up, and is -1 for the others. `slacks` uses the new numbers.
@@ -17,10 +25,12 @@ def pack(Matrix A, const int64_t[::1] columns, const int32_t[::1] new_row=None, 
         if not 0 <= columns[j] < source.n:
             raise IndexError(f"there is no column {columns[j]}")
         size += source.start[columns[j] + 1] - source.start[columns[j]]
-    if size > INT32_MAX:
-        raise ValueError(f"{size:,} nonzeros are more than 32-bit indices can hold")
-    indptr, indices, data = np.empty(n + extra + 1, np.int32), np.empty(size + 1, np.int32), np.empty(size + 1)
-    cdef int32_t[::1] start = indptr, row = indices
+    if size > OFFSET_MAX:
+        raise ValueError(f"{size:,} nonzeros are more than {8 * sizeof(offset_t)}-bit indices can hold")
+    indptr = np.empty(n + extra + 1, offset_dtype())
+    indices, data = np.empty(size + 1, index_dtype()), np.empty(size + 1)
+    cdef offset_t[::1] start = indptr
+    cdef index_t[::1] row = indices
     cdef double[::1] value = data
     with nogil:
         q = start[0] = 0
@@ -33,7 +43,7 @@ def pack(Matrix A, const int64_t[::1] columns, const int32_t[::1] new_row=None, 
             row[q], value[q] = slacks[j], -1
             q += 1
             start[n + j + 1] = q
-    return Matrix(m, indptr, indices[:q], data[:q], A.threads).join(A.pool)
+    return Matrix(m, indptr, indices[:q], data[:q], A.threads).join(A)
 
 
 def bordered_pattern(Matrix A, const int64_t[::1] long_columns):
@@ -43,11 +53,12 @@ def bordered_pattern(Matrix A, const int64_t[::1] long_columns):
     cdef int64_t pairs = 0
     for k in range(long_columns.shape[0]):
         pairs += source.start[long_columns[k] + 1] - source.start[long_columns[k]]
-    if source.start[source.n] + pairs > INT32_MAX:
-        raise MemoryError("the factor's pattern is more than 32-bit indices can hold")
-    indptr = np.zeros(source.n - long_columns.shape[0] + pairs + 1, np.int32)
-    indices = np.empty(source.start[source.n] + pairs, np.int32)
-    cdef int32_t[::1] start = indptr, row = indices
+    if source.start[source.n] + pairs > OFFSET_MAX:
+        raise MemoryError(f"the factor's pattern is more than {8 * sizeof(offset_t)}-bit indices can hold")
+    indptr = np.zeros(source.n - long_columns.shape[0] + pairs + 1, offset_dtype())
+    indices = np.empty(source.start[source.n] + pairs, index_dtype())
+    cdef offset_t[::1] start = indptr
+    cdef index_t[::1] row = indices
     with nogil:
         for j in range(source.n):
             if taken < long_columns.shape[0] and long_columns[taken] == j:

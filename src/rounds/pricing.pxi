@@ -1,5 +1,15 @@
 # One pass over columns at a point (x, y): what they add to the errors, and how strongly each is held at its bound.
-# Needs common/sparse.pxi and common/allowance.pxi.
+
+import numpy as np
+
+from libc.math cimport INFINITY, fabs, fma
+from libc.stdint cimport uint8_t
+
+from circuitlp._native.memory cimport Arena
+from common.arrays cimport clip, expect_length, larger, output_of, smaller, values_of
+from common.indices cimport NONE, index_dtype, index_t
+from common.sparse cimport Csc, add_up_sums, column_dot, column_terms, fresh_sums, run_parts
+from common.tolerances cimport SUM_ROUNDING, allowance, relative_error
 
 ctypedef struct Pricing:
     const double* c
@@ -12,15 +22,6 @@ ctypedef struct Pricing:
     double* scores
     double* terms   # like Csc.sums, for abs(A) @ abs(x)
     double* totals  # for each thread: c @ x, the box's part of the dual objective, and the worst column
-
-
-cdef inline double column_terms(const Csc* A, Py_ssize_t j, const double* y) noexcept nogil:
-    """abs(A[:, j]) @ abs(y)"""
-    cdef double total = 0
-    cdef Py_ssize_t k
-    for k in range(A.start[j], A.start[j + 1]):
-        total += fabs(A.value[k] * y[A.row[k]])
-    return total
 
 
 cdef void price_part(const Csc* matrix, int part, void* arguments) noexcept nogil:
@@ -36,7 +37,7 @@ cdef void price_part(const Csc* matrix, int part, void* arguments) noexcept nogi
         if x == bound:
             dual += reduced * bound
         elif fabs(bound) < INFINITY:  # a reduced cost that is all rounding points at no bound, however far that is
-            dual += reduced * (bound if fabs(reduced) > ROUNDING * column_terms(&A, j, P.y) else x)
+            dual += reduced * (bound if fabs(reduced) > SUM_ROUNDING * column_terms(&A, j, P.y) else x)
         elif fabs(reduced) > worst * allowance(fabs(P.c[j]), P.cost_unit):
             worst = larger(relative_error(fabs(reduced), column_terms(&A, j, P.y), fabs(P.c[j]), P.cost_unit), worst)
         if x != 0:
@@ -60,9 +61,10 @@ def price(Matrix A, const double[::1] c, const double[::1] lower, const double[:
     for size in (c.shape[0], lower.shape[0], upper.shape[0], x.shape[0]):
         expect_length("a column vector", size, A.csc.n)
     expect_length("y", y.shape[0], A.csc.m)
-    activity, terms, totals = np.empty(A.csc.m), np.zeros((A.csc.parts, A.csc.stride)), np.empty((A.csc.parts, 3))
+    activity, terms = np.empty(A.csc.m), np.zeros((A.csc.parts, A.csc.stride))
+    cdef Arena arena = Arena()
     cdef Pricing P = Pricing(values_of(c), values_of(lower), values_of(upper), values_of(x), values_of(y), NULL,
-                             cost_unit, NULL, output_of(terms.ravel()), output_of(totals.ravel()))
+                             cost_unit, NULL, output_of(terms.ravel()), arena.numbers(3 * A.csc.parts))
     if scores is not None:
         expect_length("scale", scale.shape[0], A.csc.n)
         expect_length("scores", scores.shape[0], A.csc.n)
@@ -83,10 +85,10 @@ def price(Matrix A, const double[::1] c, const double[::1] lower, const double[:
 
 def price_rows(const double[::1] activity, const double[::1] terms, const double[::1] lower, const double[::1] upper,
                const double[::1] y, double bound_unit):
-    """Return the worst row's error, the rows' part of the dual objective, and the largest dual of the wrong sign."""
+    """Return the worst row's error, the rows' part of the dual objective, and their largest dual infeasibility."""
     for size in (terms.shape[0], lower.shape[0], upper.shape[0], y.shape[0]):
         expect_length("a row vector", size, activity.shape[0])
-    cdef double nearest, side, worst = 0, dual = 0, wrong = 0
+    cdef double nearest, side, worst = 0, dual = 0, infeasibility = 0
     cdef Py_ssize_t i
     with nogil:
         for i in range(activity.shape[0]):
@@ -99,12 +101,12 @@ def price_rows(const double[::1] activity, const double[::1] terms, const double
             if fabs(side) < INFINITY:
                 dual += y[i] * side
             else:
-                wrong = larger(wrong, fabs(y[i]))
-    return worst, dual, wrong
+                infeasibility = larger(infeasibility, fabs(y[i]))
+    return worst, dual, infeasibility
 
 
 def accurate_times(Matrix A, const double[::1] x):
-    """A @ x as if in twice the precision, so that neither long rows nor huge terms hide a miss."""
+    """A @ x as if in twice the precision, so that neither long rows nor huge terms hide a primal infeasibility."""
     expect_length("x", x.shape[0], A.csc.n)
     sums = np.zeros((2, A.csc.m + 1))
     cdef double[::1] head = sums[0], tail = sums[1]
@@ -151,13 +153,13 @@ cdef inline const uint8_t* flags_of(const uint8_t[::1] vector) noexcept nogil:
 ctypedef struct RowSearch:
     const double* scores
     const uint8_t* excluded
-    int32_t* winners  # like Csc.sums
+    index_t* winners  # like Csc.sums
 
 
 cdef void best_in_rows_part(const Csc* A, int part, void* arguments) noexcept nogil:
     cdef RowSearch* search = <RowSearch*>arguments
     cdef double* least = A.sums + part * A.stride
-    cdef int32_t* winners = search.winners + part * A.stride
+    cdef index_t* winners = search.winners + part * A.stride
     cdef double score
     cdef Py_ssize_t j, k
     for k in range(A.m):
@@ -173,8 +175,8 @@ def best_in_rows(Matrix A, const double[::1] scores, const uint8_t[::1] excluded
     """For each row, its column of lowest score among those not excluded, or -1."""
     expect_length("scores", scores.shape[0], A.csc.n)
     expect_length("excluded", excluded.shape[0], A.csc.n)
-    result = np.empty(A.csc.parts * A.csc.stride, np.int32)
-    cdef int32_t[::1] winners = result
+    result = np.empty(A.csc.parts * A.csc.stride, index_dtype())
+    cdef index_t[::1] winners = result
     cdef RowSearch search = RowSearch(values_of(scores), flags_of(excluded), &winners[0])
     cdef Py_ssize_t part, i, k
     with nogil:

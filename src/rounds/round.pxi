@@ -4,7 +4,16 @@
 #
 # with penalty = primal_weight * step number. Everything is a displacement from the round's start, so rounding errors
 # shrink with the moves, and a column that stays at its bound costs no second product.
-# Needs common/sweep.pxi, common/deadline.pxi and factor/metric.pxi.
+
+import numpy as np
+
+from libc.math cimport sqrt
+
+from circuitlp._native.memory cimport Arena, zeros
+from common.arrays cimport clip, dot, expect_length, larger, output_of, values_of
+from common.deadline cimport Deadline, expired, start_deadline
+from common.sparse cimport Csc, column_dot, run_parts
+from common.sweep cimport Sweep, take_step
 
 ctypedef struct Round:
     Sweep sweep
@@ -74,19 +83,20 @@ def run_round(Matrix A, Metric metric, const double[::1] residual, const double[
     expect_length("residual", residual.shape[0], m)
     expect_length("metric", metric.m, m)
     dx, dy = np.zeros(n), np.zeros(m)
-    cdef double[:, ::1] columns = np.empty((3, n + 1)), rows = np.zeros((4, m + 1))
-    cdef double[::1] squares = np.empty(matrix.parts)
+    cdef Arena arena = Arena()
+    cdef double* below = arena.numbers(3 * (n + 1))
+    cdef double* above = below + n + 1
+    cdef double* rows = <double*>zeros(&arena.pool, 4 * (m + 1), sizeof(double))
     cdef Round R
-    R.sweep = Sweep(values_of(cost), &columns[0, 0], &columns[1, 0], values_of(weights), &rows[0, 0], output_of(dx),
-                    &columns[2, 0], 1, 0, 0)
-    R.pull, R.activity, R.reached, R.pressure = &rows[0, 0], &rows[1, 0], &rows[2, 0], &rows[3, 0]
-    R.residual, R.total, R.squares = values_of(residual), output_of(dy), &squares[0]
+    R.sweep = Sweep(values_of(cost), below, above, values_of(weights), rows, output_of(dx), above + n + 1, 1, 0, 0)
+    R.pull, R.activity, R.reached, R.pressure = rows, rows + m + 1, rows + 2 * (m + 1), rows + 3 * (m + 1)
+    R.residual, R.total, R.squares = values_of(residual), output_of(dy), arena.numbers(matrix.parts)
     R.primal_weight, R.length = primal_weight, length
     cdef Deadline deadline = start_deadline(seconds)
     cdef double first = 0, last = 0, now
     with nogil:
         for j in range(n):
-            columns[0, j], columns[1, j], columns[2, j] = lower[j] - x[j], upper[j] - x[j], 0
+            below[j], above[j], R.sweep.ahead[j] = lower[j] - x[j], upper[j] - x[j], 0
         if interval < longest:
             first = last = distance(matrix, metric, &R, 0)
         while k < longest and not expired(&deadline):
@@ -101,6 +111,6 @@ def run_round(Matrix A, Metric metric, const double[::1] residual, const double[
             R.total[j] /= max(k, 1)
         for j in range(n):  # a displacement that has reached a bound lands on it exactly
             now = R.sweep.x[j]
-            now = lower[j] if now <= columns[0, j] else upper[j] if now >= columns[1, j] else x[j] + now
+            now = lower[j] if now <= below[j] else upper[j] if now >= above[j] else x[j] + now
             x[j] = clip(now, lower[j], upper[j])
     return dx, dy, k

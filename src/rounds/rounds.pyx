@@ -1,14 +1,9 @@
 """The adaptive method's kernels. They hold no policy, and release the GIL while they work."""
 
-from libc.math cimport INFINITY, NAN, copysign, fabs, fma, sqrt
-from libc.stdint cimport INT32_MAX
+from common.platform cimport clp_dismiss_threads, clp_max_threads, clp_processors, clp_supports_avx2
+from common.tolerances cimport MOST_FORGIVEN, SUM_ROUNDING
 
-include "../common/deadline.pxi"
-include "../common/allowance.pxi"
-include "../common/sparse.pxi"
-include "../common/memory.pxi"
-include "../common/transpose.pxi"
-include "../common/sweep.pxi"
+include "../common/matrix.pxi"
 include "../factor/supernodes.pxi"
 include "../factor/structure.pxi"
 include "../factor/cholesky.pxi"
@@ -24,11 +19,8 @@ include "weights.pxi"
 include "centre.pxi"
 include "cost_shift.pxi"
 
-cdef extern from "common/platform.h" nogil:
-    int clp_max_threads()
-    int clp_processors()
-    int clp_supports_avx2()
-    void clp_dismiss_threads()
+# An assignment would mean the C constants of these names.
+globals().update(SUM_ROUNDING=SUM_ROUNDING, MOST_FORGIVEN=MOST_FORGIVEN)
 
 
 def max_threads():

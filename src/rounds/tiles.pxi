@@ -1,4 +1,14 @@
-# A second copy of a matrix for the step, in which each block of columns is sorted by bands of rows. Needs sweep.pxi.
+# A second copy of a matrix for the step, in which each block of columns is sorted by bands of rows.
+
+import numpy as np
+
+from libc.stdint cimport uint32_t
+from libc.string cimport memset
+
+from circuitlp._native.memory cimport Arena
+from common.indices cimport offset_t
+from common.sparse cimport Csc, run_parts
+from common.sweep cimport TILE_BITS, TILE_COLUMNS
 
 cdef enum:
     # A band has 2**8 rows. Finer ones take longer to sort, and make sums into one row wait for each other.
@@ -11,17 +21,17 @@ cdef enum:
 ctypedef struct Tiling:
     uint32_t* place
     double* value
-    int32_t* cursors  # one for each band and thread
+    offset_t* cursors  # one for each band and thread
     Py_ssize_t bands
 
 
 cdef void tile_part(const Csc* A, int part, void* arguments) noexcept nogil:
     cdef Tiling T = (<Tiling*>arguments)[0]
-    cdef int32_t* cursor = T.cursors + part * (T.bands + 1)
+    cdef offset_t* cursor = T.cursors + part * (T.bands + 1)
     cdef Py_ssize_t j, k, q, end, first = A.split[part]
     while first < A.split[part + 1]:
         end = min(first + TILE_COLUMNS, A.split[part + 1])
-        memset(cursor, 0, (T.bands + 1) * sizeof(int32_t))
+        memset(cursor, 0, (T.bands + 1) * sizeof(offset_t))
         for k in range(A.start[first], A.start[end]):
             cursor[(A.row[k] >> BAND_BITS) + 1] += 1
         cursor[0] = A.start[first]
@@ -47,10 +57,10 @@ def tile(Matrix A):
     blocks = [A.indices[A.indptr[j] : A.indptr[min(j + TILE_COLUMNS, matrix.n)]] for j in starts]
     if np.median([np.count_nonzero(np.bincount(rows >> 3)) for rows in blocks]) < SCATTERED_LINES:
         return False
-    cdef Arena arena = Arena()
-    cdef Tiling T = Tiling(<uint32_t*>arena.indices(entries), arena.numbers(entries),
-                           arena.indices(matrix.parts * (bands + 1)), bands)
+    cdef Arena arena = A.arena
+    cdef Tiling T = Tiling(<uint32_t*>arena.take(entries, sizeof(uint32_t)), arena.numbers(entries),
+                           arena.offsets(matrix.parts * (bands + 1)), bands)
     with nogil:
         run_parts(matrix, tile_part, &T)
-    A.tiles, matrix.tile_place, matrix.tile_value = arena, T.place, T.value
+    matrix.tile_place, matrix.tile_value = T.place, T.value
     return True

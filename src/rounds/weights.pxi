@@ -1,5 +1,12 @@
 # What each column's place in its box, and its reduced cost, mean for the next round.
-# Needs common/sparse.pxi.
+
+import numpy as np
+
+from libc.math cimport sqrt
+from libc.stdint cimport uint8_t
+
+from common.arrays cimport clip, expect_length, larger, smaller
+
 
 def reweigh(double[::1] weights, const double[::1] base, const double[::1] x, const double[::1] lower,
             const double[::1] upper, const double[::1] reduced, double radius, double primal_weight, double limit):

@@ -1,14 +1,30 @@
-# Edits and questions between solves, in the model's own units. Needs confirm.pxi.
+# Edits and questions between solves, in the model's own units.
+
+from libc.math cimport INFINITY
+from libc.string cimport memmove, memset
+
+from circuitlp._native.lu cimport solve_backward, solve_forward
+from common.indices cimport index_t
+from common.statuses cimport AT_LOWER, AT_UPPER, BETWEEN, IN_BASIS
+from lu.storage cimport list_nonzeros
+from simplex.basis cimport (
+    DEPENDENT, choose_basis, dual_infeasibility, make_nonbasic, nonbasic_status, refactorise, restore_bounds,
+)
+from simplex.model cimport NewLines
+from simplex.state cimport (
+    CONFIRM, CRASH, DUAL, DUAL_PHASE_ONE, ERROR, GO_ON, OPTIMAL, PRIMAL, UNBOUNDED, Outcome, State, set_limits,
+    size_for_rows, size_for_variables, start_afresh, total_work,
+)
 
 ctypedef Outcome (*Task)(State* s) except ERROR nogil
 
 
-cdef void choose_first_bounds(State* s, int first) noexcept nogil:
+cdef void choose_first_bounds(State* s, index_t first) noexcept nogil:
     """Put the columns from `first` on at the bound that is nearer to zero."""
-    cdef int j
+    cdef index_t j
     for j in range(first, s.model.n):
         s.variables[j].x = 0
-        rest(s, j, BETWEEN)
+        make_nonbasic(s, j, BETWEEN)
 
 
 cdef Outcome factorise_now(State* s) except ERROR nogil:
@@ -31,7 +47,7 @@ cdef Outcome refine_now(State* s) except ERROR nogil:
 
 cdef Outcome adopt_guess(State* s) except ERROR nogil:
     """Make a basis from the statuses in s.kept_status."""
-    cdef int j, count = 0
+    cdef index_t j, count = 0
     start_afresh(s)
     set_limits(s, INFINITY, INFINITY, INFINITY)
     for j in range(s.model.size):
@@ -51,7 +67,7 @@ cdef Outcome adopt_guess(State* s) except ERROR nogil:
     return GO_ON
 
 
-cdef void change_bounds(State* s, int j, double lower, double upper) noexcept nogil:
+cdef void change_bounds(State* s, index_t j, double lower, double upper) noexcept nogil:
     """A fixed variable that is set free goes to the nearer bound, which disturbs the basic ones least."""
     if s.status[j] != IN_BASIS and s.model.lower[j] == s.model.upper[j]:
         s.status[j], s.variables[j].x = BETWEEN, s.model.lower[j]
@@ -59,9 +75,9 @@ cdef void change_bounds(State* s, int j, double lower, double upper) noexcept no
 
 
 cdef int add_columns(State* s, const NewLines* new) except -1 nogil:
-    cdef int k, first = s.model.n
+    cdef index_t k, first = s.model.n
     start_afresh(s)
-    add_scaled_columns(&s.pool, &s.model, new)
+    add_scaled_columns(s.pool, &s.model, new)
     size_for_variables(s)
     memmove(s.status + s.model.n, s.status + first, s.model.m)
     memset(s.status + first, AT_LOWER, new.count)
@@ -76,39 +92,39 @@ cdef int add_columns(State* s, const NewLines* new) except -1 nogil:
 
 cdef int add_rows(State* s, const NewLines* new) except -1 nogil:
     """The old rows of the basis's inverse stay as they are, and so do their weights."""
-    cdef int first = s.model.m
+    cdef index_t first = s.model.m
     start_afresh(s)
-    add_scaled_rows(&s.pool, &s.model, new)
+    add_scaled_rows(s.pool, &s.model, new)
     size_for_rows(s, first)
     restore_bounds(s)
     s.work += 5 * s.model.columns.used + 20 * s.model.size
     return 0
 
 
-cdef inline double reported_value(const State* s, int j) noexcept nogil:
+cdef inline double reported_value(const State* s, index_t j) noexcept nogil:
     cdef double x = s.primal.value[j]
     if s.verdict == OPTIMAL or s.verdict == UNBOUNDED:
         x = min(max(x, s.model.lower[j]), s.model.upper[j])
     return x * s.model.scale[j] + 0.0
 
 
-cdef inline double reported_multiplier(const State* s, int j) noexcept nogil:
-    if s.verdict == OPTIMAL and wrong_sign(s.move[j], s.dual.value[j]) > 0:
+cdef inline double reported_multiplier(const State* s, index_t j) noexcept nogil:
+    if s.verdict == OPTIMAL and dual_infeasibility(s.move[j], s.dual.value[j]) > 0:
         return 0
     return s.dual.value[j] / s.model.scale[j] + 0.0
 
 
-cdef inline int reported_status(const State* s, int j) noexcept nogil:
+cdef inline int reported_status(const State* s, index_t j) noexcept nogil:
     if s.status[j] == IN_BASIS:
         return IN_BASIS
     if s.model.lower[j] == s.model.upper[j]:
         return AT_LOWER if s.dual.value[j] >= 0 else AT_UPPER
-    return resting_status(s, j, s.status[j], s.model.lower[j], s.model.upper[j])
+    return nonbasic_status(s, j, s.status[j], s.model.lower[j], s.model.upper[j])
 
 
 cdef void solve_unscaled(State* s, double* values, bint transposed) noexcept nogil:
     cdef const double* scale = s.model.scale
-    cdef int k, m = s.model.m, n = s.model.n
+    cdef index_t k, m = s.model.m, n = s.model.n
     for k in range(m):
         s.full.value[k] = values[k] * scale[s.basic[k]] if transposed else values[k] / scale[n + k]
     list_nonzeros(&s.full, m)

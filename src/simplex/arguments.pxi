@@ -1,4 +1,12 @@
-# Checks of what Python passes in, so that no bad argument can reach the loops. Needs model.pxi.
+# Checks of what Python passes in, so that no bad argument can reach the loops.
+
+import numpy as np
+
+cimport cython
+from libc.math cimport INFINITY, fabs
+
+from common.indices cimport INDEX_MAX, index_dtype, index_t
+from simplex.model cimport NewLines
 
 
 cdef const double[::1] as_numbers(str name, values, Py_ssize_t count, double infinity):
@@ -13,15 +21,15 @@ cdef const double[::1] as_numbers(str name, values, Py_ssize_t count, double inf
     return array
 
 
-cdef const int[::1] as_indices(str name, values, Py_ssize_t end):
+cdef const index_t[::1] as_indices(str name, values, Py_ssize_t end):
     """Integers in 0 .. end - 1."""
     given = np.asarray(values)
-    if given.dtype != np.intc and given.size:
+    if given.dtype != index_dtype() and given.size:
         if given.dtype.kind not in "iu":
             raise TypeError(f"{name} must hold integers, not {given.dtype}")
         if given.max() >= end or given.min() < 0:
             raise IndexError(f"{name} has an entry outside 0 .. {end - 1}")
-    cdef const int[::1] array = np.ascontiguousarray(given, np.intc)
+    cdef const index_t[::1] array = np.ascontiguousarray(given, index_dtype())
     cdef Py_ssize_t k
     for k in range(array.shape[0]):
         if not 0 <= array[k] < end:
@@ -39,12 +47,12 @@ cdef class GivenLines:
     """Checked columns or rows, which keeps the arrays behind `view` alive."""
 
     cdef NewLines view
-    cdef const int64_t[::1] start
-    cdef const int[::1] index
+    cdef const Py_ssize_t[::1] start
+    cdef const index_t[::1] index
     cdef const double[::1] value, cost, lower, upper
 
-    def __init__(self, int size, Py_ssize_t variables, indptr, indices, data, c, lower, upper):
-        self.start = np.ascontiguousarray(indptr, np.int64)
+    def __init__(self, index_t size, Py_ssize_t variables, indptr, indices, data, c, lower, upper):
+        self.start = np.ascontiguousarray(indptr, np.intp)
         self.index = as_indices("indices", indices, size)
         cdef Py_ssize_t j, count = self.start.shape[0] - 1
         if count < 0 or self.start[0] < 0 or self.start[count] > self.index.shape[0]:
@@ -52,13 +60,13 @@ cdef class GivenLines:
         for j in range(count):
             if self.start[j] > self.start[j + 1]:
                 raise ValueError(f"indptr falls after entry {j}")
-        if variables + count > INT_MAX // 2:
+        if variables + count > INDEX_MAX // 2:
             raise ValueError("the model has too many rows and columns for the simplex method")
         self.value = as_numbers("data", data, self.index.shape[0], 0)
         self.lower = as_numbers("lower", lower, count, -INFINITY)
         self.cost = as_numbers("c", c, count, 0)
         self.upper = as_numbers("upper", upper, count, INFINITY)
-        self.view.count, self.view.start = <int>count, &self.start[0]
+        self.view.count, self.view.start = <index_t>count, &self.start[0]
         if self.index.shape[0]:
             self.view.index = &self.index[0]
         self.view.value, self.view.cost = first_of(self.value), first_of(self.cost)

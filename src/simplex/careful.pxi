@@ -1,38 +1,55 @@
-# Single pivots on refined numbers, and the rays that take their place when nothing blocks. Needs allowance.pxi.
+# Single pivots on refined numbers, and the rays that take their place when nothing blocks.
 #
 # No pivot is too small here, unless cancellation has left so little of its terms that it may be the data's rounding.
 # So an entry of a ray that is taken for zero is zero for a matrix that differs by that share in each entry.
-# A miss that no pivot can mend, but that the allowances of the rows in its ray can absorb, is spread over those rows
-# as offsets; and likewise a wrong sign over the costs of the columns in its ray.
+# A primal infeasibility that no pivot can repair, but that the allowances of the rows in its ray can absorb, is spread
+# over those rows as offsets; and likewise a dual infeasibility over the costs of the columns in its ray.
 
-cdef double CANCELLATION = 1e-13
-cdef double ORDINARY_MISS = 1e4  # in tolerances
+from libc.math cimport INFINITY, copysign, fabs
+from libc.string cimport memcpy, memset
+
+from common.indices cimport index_t
+from common.statuses cimport AT_LOWER, AT_UPPER, IN_BASIS
+from simplex.allowance cimport (
+    column_allowance, dual_allowance, primal_allowance, primal_infeasibility, primal_tolerance, room_above, room_below,
+    row_allowance,
+)
+from simplex.basis cimport dual_infeasibility, make_nonbasic
+from simplex.pivoting cimport go_to_bound
+from simplex.state cimport (
+    EITHER_WAY, GO_ON, INFEASIBLE, RATIO_ROUNDING, STALLED, STAYS, UNBOUNDED, Candidate, Outcome, Refined, State,
+    random_share,
+)
+
+cdef double RAY_ROUNDING = 1e-13  # that share: some hundred roundings of the data
+cdef double ORDINARY_INFEASIBILITY = 1e4  # in tolerances; this much is the model's doing, and no accident of rounding
 cdef int STEPS_BEFORE_OFFSETS = 30  # after these, a step never goes backwards, which could make a cycle
 
 
-cdef inline double largest_of(const double* values, int count) noexcept nogil:
+cdef inline double largest_of(const double* values, index_t count) noexcept nogil:
     cdef double largest = 0
-    cdef int k
+    cdef index_t k
     for k in range(count):
         largest = max(largest, fabs(values[k]))
     return largest
 
 
-cdef inline void copy_above(const double* source, double* target, double* low, int count, double least) noexcept nogil:
-    cdef int k
+cdef inline void copy_above(const double* source, double* target, double* low, index_t count,
+                            double least) noexcept nogil:
+    cdef index_t k
     for k in range(count):
         target[k], low[k] = source[k] if fabs(source[k]) > least else 0, 0
 
 
 cdef inline double next_cut(double cut) noexcept nogil:
-    """Rounding in the data leaves specks in a ray. They are cut off at the highest level that keeps it a ray."""
+    """Rounding in the data leaves tiny entries in a ray. They are cut off at the highest level that keeps it a ray."""
     return cut * 1e-3 if cut > 1e-19 else 0
 
 
-cdef bint refine_row(State* s, int leaving, double sign) noexcept nogil:
+cdef bint refine_row(State* s, index_t leaving, double sign) noexcept nogil:
     """s.multipliers = sign * (the inverse's row), and s.direction = that row of the tableau."""
     cdef Refined* row = &s.direction
-    cdef int j, m = s.model.m
+    cdef index_t j, m = s.model.m
     memset(row.low, 0, s.model.size * sizeof(double))
     s.row_sums[leaving] = sign
     cdef bint holds = refine_multipliers(s, s.row_sums, row.low)
@@ -47,8 +64,8 @@ cdef bint refine_row(State* s, int leaving, double sign) noexcept nogil:
         for j in range(s.model.size):
             row.value[j] = -reduce_cost(s, j, 0, 0, &row.terms[j])
             if j == leaving:
-                holds &= fabs(row.value[j] - sign) <= CANCELLATION * row.terms[j]
-            elif fabs(row.value[j]) <= CANCELLATION * row.terms[j]:
+                holds &= fabs(row.value[j] - sign) <= RAY_ROUNDING * row.terms[j]
+            elif fabs(row.value[j]) <= RAY_ROUNDING * row.terms[j]:
                 row.value[j] = 0
             elif s.status[j] == IN_BASIS:
                 holds = False
@@ -58,10 +75,10 @@ cdef bint refine_row(State* s, int leaving, double sign) noexcept nogil:
         cut = next_cut(cut)
 
 
-cdef bint refine_column(State* s, int entering, double sign) noexcept nogil:
+cdef bint refine_column(State* s, index_t entering, double sign) noexcept nogil:
     """s.direction = how all variables change as the entering one moves by sign."""
     cdef Refined* z = &s.direction
-    cdef int i, j, n = s.model.n
+    cdef index_t i, j, n = s.model.n
     cdef bint holds
     for j in range(s.model.size):
         z.value[j] = z.low[j] = 0
@@ -78,8 +95,8 @@ cdef bint refine_column(State* s, int entering, double sign) noexcept nogil:
             j = n + i
             z.value[j] = s.multipliers.value[i] + s.multipliers.low[i]
             if j == entering:
-                holds &= fabs(z.value[j] - sign) <= CANCELLATION * z.terms[j]
-            elif fabs(z.value[j]) <= CANCELLATION * z.terms[j]:
+                holds &= fabs(z.value[j] - sign) <= RAY_ROUNDING * z.terms[j]
+            elif fabs(z.value[j]) <= RAY_ROUNDING * z.terms[j]:
                 z.value[j] = 0
             elif s.status[j] != IN_BASIS:
                 holds = False
@@ -88,13 +105,13 @@ cdef bint refine_column(State* s, int entering, double sign) noexcept nogil:
         cut = next_cut(cut)
 
 
-cdef int largest_within(State* s, int count, double step) noexcept nogil:
+cdef index_t largest_within(State* s, index_t count, double step) noexcept nogil:
     """The largest pivot among the candidates that a step reaches. After many steps, chance has a say."""
     cdef double size, largest = 0
-    cdef int k, best = -1
+    cdef index_t k, best = -1
     for k in range(count):
         size = s.candidates[k].size
-        if s.candidates[k].slack <= step * size * (1 + 1e-12):
+        if s.candidates[k].slack <= step * size * (1 + RATIO_ROUNDING):
             if s.careful_steps > STEPS_BEFORE_OFFSETS:
                 size *= 0.1 + random_share(s)
             if size > largest:
@@ -102,21 +119,21 @@ cdef int largest_within(State* s, int count, double step) noexcept nogil:
     return best
 
 
-cdef void swap_without_update(State* s, int leaving, int entering, int leaving_status) noexcept nogil:
-    cdef int position = 0
+cdef void swap_without_update(State* s, index_t leaving, index_t entering, int leaving_status) noexcept nogil:
+    cdef index_t position = 0
     while s.basic[position] != leaving:
         position += 1
     s.basic[position], s.row_weight[position] = entering, 1
     s.status[entering], s.move[entering], s.value_offset[entering] = IN_BASIS, STAYS, 0
-    rest(s, leaving, leaving_status)
+    make_nonbasic(s, leaving, leaving_status)
     s.factorised = False
     s.pivots += 1
 
 
-cdef double spread_miss(State* s, double share) noexcept nogil:
+cdef double spread_over_rows(State* s, double share) noexcept nogil:
     """Offset each nonbasic row of the tableau's row by a share of its room. Returns what all the room is worth."""
     cdef double entry, room, worth = 0
-    cdef int j
+    cdef index_t j
     for j in range(s.model.n, s.model.size):
         entry = s.direction.value[j]
         if entry != 0 and s.status[j] != IN_BASIS:
@@ -126,10 +143,10 @@ cdef double spread_miss(State* s, double share) noexcept nogil:
     return worth
 
 
-cdef double spread_wrong_sign(State* s, double share) noexcept nogil:
+cdef double spread_over_costs(State* s, double share) noexcept nogil:
     """Offset each basic column's cost in the direction by a share of its room. Returns what all the room is worth."""
     cdef double entry, room, worth = 0
-    cdef int j
+    cdef index_t j
     for j in range(s.model.n):
         entry = s.direction.value[j]
         if entry != 0 and s.status[j] == IN_BASIS:
@@ -139,26 +156,27 @@ cdef double spread_wrong_sign(State* s, double share) noexcept nogil:
     return worth
 
 
-cdef bint hides_a_real_miss(State* s, double gain) noexcept nogil:
-    """Whether a ray's gain is well above rounding, and amounts to a miss of ordinary size in one of its rows.
+cdef bint hides_infeasibility(State* s, double gain) noexcept nogil:
+    """Whether a ray's gain is well above rounding, and amounts to an infeasibility of ordinary size in one row.
 
-    The allowances of the other rows might absorb it, as those of a switch absorb any miss beside its big M.
+    The allowances of the other rows might absorb it, as those of a switch absorb any infeasibility beside its big M.
     """
     cdef double entry, terms = 0, least = INFINITY
-    cdef int j
+    cdef index_t j
     for j in range(s.model.n, s.model.size):
         entry = fabs(s.direction.value[j])
         if entry != 0:
             terms += entry * s.primal.terms[j]
-            least = min(least, entry * promised_miss(s, j))
-    return gain > CANCELLATION * terms and gain > ORDINARY_MISS * least
+            least = min(least, entry * primal_tolerance(s, j))
+    return gain > RAY_ROUNDING * terms and gain > ORDINARY_INFEASIBILITY * least
 
 
-cdef Outcome careful_dual_step(State* s, int leaving) noexcept nogil:
-    """Mend a basic variable's miss, or prove that it cannot be mended."""
+cdef Outcome careful_dual_step(State* s, index_t leaving) noexcept nogil:
+    """Repair a basic variable's primal infeasibility, or prove that the model is infeasible."""
     cdef double sign = 1 if room_above(s, leaving) < 0 else -1
-    cdef double entry, size, slack, room, gain, step = INFINITY, miss = refined_miss(s, leaving), mendable = 0
-    cdef int j, entering, count = 0
+    cdef double entry, size, slack, room, gain, step = INFINITY, repairable = 0
+    cdef double infeasibility = primal_infeasibility(s, leaving)
+    cdef index_t j, entering, count = 0
     if not refine_row(s, leaving, sign):
         return STALLED
     for j in range(s.model.size):
@@ -168,32 +186,32 @@ cdef Outcome careful_dual_step(State* s, int leaving) noexcept nogil:
             slack = max(copysign(1, entry) * s.dual.value[j], 0.0)
             s.candidates[count] = Candidate(j, size, slack)
             count += 1
-            step = min(step, (slack + 0.5 * sign_allowance(s, j)) / size)
-            mendable += size * (s.model.upper[j] - s.model.lower[j])
-    room = spread_miss(s, 0)
-    gain = miss - mendable * (1 + 1e-12)
-    if (gain > room + value_allowance(s, leaving) and not s.polishing) or hides_a_real_miss(s, gain):
+            step = min(step, (slack + 0.5 * dual_allowance(s, j)) / size)
+            repairable += size * (s.model.upper[j] - s.model.lower[j])
+    room = spread_over_rows(s, 0)
+    gain = infeasibility - repairable * (1 + RATIO_ROUNDING)
+    if (gain > room + primal_allowance(s, leaving) and not s.polishing) or hides_infeasibility(s, gain):
         memcpy(s.ray, s.multipliers.value, s.model.m * sizeof(double))
         return INFEASIBLE
     if count == 0:
         if s.polishing:
             return STALLED
-        spread_miss(s, min(miss / room, 1.0))
+        spread_over_rows(s, min(infeasibility / room, 1.0))
         return GO_ON
     entering = s.candidates[largest_within(s, count, step)].index
     if s.careful_steps > STEPS_BEFORE_OFFSETS and not s.polishing:
-        if 0 < wrong_sign(s.move[entering], s.dual.value[entering]) <= sign_allowance(s, entering):
+        if 0 < dual_infeasibility(s.move[entering], s.dual.value[entering]) <= dual_allowance(s, entering):
             s.cost_offset[entering] = -s.dual.value[entering]
     swap_without_update(s, leaving, entering, AT_UPPER if sign > 0 else AT_LOWER)
     return GO_ON
 
 
-cdef Outcome careful_primal_step(State* s, int entering) noexcept nogil:
-    """Move a variable whose reduced cost has the wrong sign, or prove that nothing stops it."""
+cdef Outcome careful_primal_step(State* s, index_t entering) noexcept nogil:
+    """Move a variable that is dual infeasible, or prove that nothing stops it."""
     cdef double sign = 1 if s.dual.value[entering] < 0 else -1, gain = fabs(s.dual.value[entering])
     cdef double width = room_above(s, entering) if sign > 0 else room_below(s, entering)
     cdef double entry, slack, room, step = width
-    cdef int j, k, leaving, count = 0
+    cdef index_t j, k, leaving, count = 0
     if not refine_column(s, entering, sign):
         return STALLED
     for k in range(s.model.m):
@@ -203,15 +221,15 @@ cdef Outcome careful_primal_step(State* s, int entering) noexcept nogil:
         if entry != 0 and slack < INFINITY:
             s.candidates[count] = Candidate(j, fabs(entry), slack)
             count += 1
-            step = min(step, (slack + 0.5 * value_allowance(s, j)) / fabs(entry))
+            step = min(step, (slack + 0.5 * primal_allowance(s, j)) / fabs(entry))
     if step == INFINITY:
-        room = spread_wrong_sign(s, 0)
-        if gain > room + sign_allowance(s, entering):
+        room = spread_over_costs(s, 0)
+        if gain > room + dual_allowance(s, entering):
             memcpy(s.ray, s.direction.value, s.model.n * sizeof(double))
             return UNBOUNDED
         if s.polishing:
             return STALLED
-        spread_wrong_sign(s, min(gain / room, 1.0))
+        spread_over_costs(s, min(gain / room, 1.0))
         return GO_ON
     if step == width:
         s.value_offset[entering] = 0

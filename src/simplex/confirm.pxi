@@ -1,58 +1,73 @@
 # The last stage, from which every verdict comes: test the refined solution on the model's own scale, and take
-# careful steps until it passes. Needs careful.pxi and dual.pxi.
+# careful steps until it passes.
 #
 # On a badly conditioned model a basis can keep the promise and still be far from the optimum. So one that passes is
 # kept, and a little more work goes into a polish under far smaller allowances. If that passes, a last one follows.
 
+from libc.limits cimport INT_MAX
+from libc.math cimport INFINITY
+from libc.stdint cimport int64_t
+from libc.string cimport memcpy, memset
+
+from common.indices cimport index_t
+from simplex.allowance cimport PROMISED, dual_allowance, primal_allowance, primal_infeasibility
+from simplex.basis cimport adopt_statuses, dual_infeasibility, refactorise, restore_bounds, restore_costs
+from simplex.pivoting cimport SLIGHT_VIOLATION
+from simplex.state cimport (
+    CHOOSE, CONFIRM, CORRECT_COSTS, CORRECT_VALUES, ERROR, GO_ON, INFEASIBLE, LIMIT, OPTIMAL, STALLED, Outcome, State,
+    at_limit, random_share, total_work,
+)
+
 cdef double POLISHED = 1e-5  # the share of the tolerance that the first polish aims at
 cdef double TO_ROUNDING = 1e-15  # the second, for a tiny reduced cost whose column would move very far
 cdef double BARELY_INDEPENDENT = 1e-15  # careful pivots may be tiny; refinement tells whether the factors serve
-cdef int FEW_FAULTS = 2  # more are left to the fast methods, while these still have runs left
-cdef int FAST_RUNS = 8  # if these leave faults, rounding is making them, and only refined numbers can end that
+cdef int FEW_INFEASIBILITIES = 2  # more are left to the fast methods, while these still have runs left
+cdef int FAST_RUNS = 8  # if these leave infeasibilities, rounding is making them, which only refinement can end
 cdef int MOST_RUNS = 40
 
-ctypedef struct Fault:
-    int worst  # a variable, or -1
-    int count
+# The primal or the dual infeasibilities of a solution.
+ctypedef struct Infeasibilities:
+    index_t worst  # a variable, or -1
+    index_t count
     double size  # of the worst
 
 
-cdef inline void note_fault(State* s, Fault* fault, int j, double size) noexcept nogil:
+cdef inline void note_infeasibility(State* s, Infeasibilities* found, index_t j, double size) noexcept nogil:
     if s.careful_steps > STEPS_BEFORE_OFFSETS:
         size *= random_share(s)
     if j == s.suspect:
         size = INFINITY
-    fault.count += 1
-    if size >= fault.size:
-        fault.worst, fault.size = j, size
+    found.count += 1
+    if size >= found.size:
+        found.worst, found.size = j, size
 
 
-cdef Fault find_misses(State* s) noexcept nogil:
-    cdef Fault fault = Fault(-1, 0, 0)
-    cdef double miss
-    cdef int k
+cdef Infeasibilities find_primal_infeasibilities(State* s) noexcept nogil:
+    cdef Infeasibilities found = Infeasibilities(-1, 0, 0)
+    cdef double infeasibility
+    cdef index_t k
     for k in range(s.model.m):
-        miss = refined_miss(s, s.basic[k])
-        if miss > 0 and miss > value_allowance(s, s.basic[k]):
-            note_fault(s, &fault, s.basic[k], miss)
+        infeasibility = primal_infeasibility(s, s.basic[k])
+        if infeasibility > 0 and infeasibility > primal_allowance(s, s.basic[k]):
+            note_infeasibility(s, &found, s.basic[k], infeasibility)
     s.work += 4 * s.model.m
-    return fault
+    return found
 
 
-cdef Fault find_wrong_signs(State* s, bint shift) noexcept nogil:
-    """With `shift`, the working costs are changed to mend them, so that dual steps can be taken."""
-    cdef Fault fault = Fault(-1, 0, 0)
+cdef Infeasibilities find_dual_infeasibilities(State* s, bint shift) noexcept nogil:
+    """With `shift`, the working costs are shifted to remove them, so that dual steps can be taken."""
+    cdef Infeasibilities found = Infeasibilities(-1, 0, 0)
     cdef double gain
-    cdef int j
+    cdef index_t j
     for j in range(s.model.size):
-        gain = wrong_sign(s.move[j], s.dual.value[j])
-        if gain > 0 and gain > sign_allowance(s, j):
-            note_fault(s, &fault, j, gain)
+        gain = dual_infeasibility(s.move[j], s.dual.value[j])
+        if gain > 0 and gain > dual_allowance(s, j):
+            note_infeasibility(s, &found, j, gain)
             if shift:
                 s.cost[j] -= s.dual.value[j]
                 s.dual.value[j], s.shifted = 0, True
     s.work += 2 * s.model.size
-    return fault
+    return found
 
 
 cdef void clear_offsets(State* s) noexcept nogil:
@@ -84,9 +99,9 @@ cdef void abandon_polish(State* s) noexcept nogil:
 
 
 cdef int refine_solution(State* s) except -1 nogil:
-    """Refine x and y, with new factors or a mended basis if need be."""
+    """Refine x and y, with new factors or a repaired basis if need be."""
     cdef double negligible = BARELY_INDEPENDENT
-    cdef int j
+    cdef index_t j
     while True:
         if not s.factorised:
             refactorise(s, negligible)
@@ -111,7 +126,7 @@ cdef inline bint may_hand_back(const State* s) noexcept nogil:
 
 cdef Outcome confirm(State* s) except ERROR nogil:
     """Returns GO_ON to hand the basis back to the fast methods."""
-    cdef Fault misses, signs
+    cdef Infeasibilities primal, dual
     cdef Outcome outcome
     cdef bint refined = False
     while True:
@@ -120,13 +135,13 @@ cdef Outcome confirm(State* s) except ERROR nogil:
         refined = False
         if s.careful_steps > 500 + 4 * <int64_t>s.model.size and not s.polishing:
             return STALLED
-        misses = find_misses(s)
-        if misses.count == 0 and s.shifted:
+        primal = find_primal_infeasibilities(s)
+        if primal.count == 0 and s.shifted:
             restore_costs(s)
             s.shifted = False
             continue
-        signs = find_wrong_signs(s, misses.count > 0)
-        if misses.count + signs.count == 0:
+        dual = find_dual_infeasibilities(s, primal.count > 0)
+        if primal.count + dual.count == 0:
             if s.strictness == TO_ROUNDING or s.polish_until < 0:
                 return OPTIMAL
             begin_polish(s)
@@ -134,15 +149,15 @@ cdef Outcome confirm(State* s) except ERROR nogil:
                 return OPTIMAL
             refined = True
             continue
-        if misses.count + signs.count > FEW_FAULTS and may_hand_back(s):
-            s.stage = CORRECT_VALUES if misses.count else CORRECT_COSTS
-            if s.runs < FAST_RUNS and max(misses.size, signs.size / s.cost_unit) > SLIGHT_VIOLATION:
+        if primal.count + dual.count > FEW_INFEASIBILITIES and may_hand_back(s):
+            s.stage = CORRECT_VALUES if primal.count else CORRECT_COSTS
+            if s.runs < FAST_RUNS and max(primal.size, dual.size / s.cost_unit) > SLIGHT_VIOLATION:
                 clear_offsets(s)
                 s.stage = CHOOSE
             return GO_ON
         if at_limit(s):
             return LIMIT
-        outcome = careful_dual_step(s, misses.worst) if misses.count else careful_primal_step(s, signs.worst)
+        outcome = careful_dual_step(s, primal.worst) if primal.count else careful_primal_step(s, dual.worst)
         s.suspect = -1
         s.careful_steps += 1
         if s.polishing and outcome != INFEASIBLE:

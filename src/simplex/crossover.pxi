@@ -1,11 +1,27 @@
-# From a nearly optimal point to a nearly optimal basis, by Megiddo's pushes. Needs primal.pxi and solve.pxi.
+# From a nearly optimal point to a nearly optimal basis, by Megiddo's pushes.
 #
 # The point is first made complementary, and is then exactly optimal for a model whose right sides and costs differ
 # by its residuals. The pushes keep it optimal for that model, so they never recompute x or y from the basis.
 
+from libc.math cimport copysign, fabs, pow, sqrt
+
+from common.indices cimport index_t
+from common.statuses cimport AT_LOWER, AT_UPPER, BETWEEN
+from lu.storage cimport dot
+from simplex.basis cimport (
+    DEPENDENT, HUGE_BOUND, choose_basis, compute_column, compute_inverse_row, compute_row, exchange, factors_are_stale,
+    make_nonbasic, nonbasic_status, pivots_agree, refactorise, restore_costs, violation,
+)
+from simplex.model cimport Model
+from simplex.pivoting cimport entry_of_row, step_reduced_costs, step_values
+from simplex.state cimport (
+    CRASH, DUAL_PUSHES, EITHER_WAY, ERROR, GO_ON, LIMIT, PRIMAL_PUSHES, Candidate, Outcome, State, Variable, at_limit,
+    start_afresh, total_work,
+)
+
 cdef double CRASH_PIVOT = 1e-3  # a column that offers less is left to the pushes, which can choose better
-cdef double PUSH_PIVOT = 1e-5  # smaller entries block no push; the miss that this causes joins the residuals
-cdef double PUSH_OVERSTEP = 1e-8
+cdef double PUSH_PIVOT = 1e-5  # smaller entries block no push; the infeasibility that this causes joins the residuals
+cdef double PUSH_OVERSTEP = 1e-8  # Harris's tolerance in a push, about the size of the point's own errors
 
 
 cdef void take_point(State* s, const double* x, const double* y) noexcept nogil:
@@ -13,7 +29,7 @@ cdef void take_point(State* s, const double* x, const double* y) noexcept nogil:
     cdef const Model* model = &s.model
     cdef double* values = s.direction.value
     cdef double* multipliers = s.multipliers.value
-    cdef int i, j
+    cdef index_t i, j
     for i in range(model.m):
         multipliers[i] = y[i] * model.scale[model.n + i]
     for j in range(model.size):
@@ -27,10 +43,10 @@ cdef void take_point(State* s, const double* x, const double* y) noexcept nogil:
 cdef double value_per_cost(State* s) noexcept nogil:
     """The ratio of a typical distance from a bound to a typical reduced cost, to compare the two by."""
     cdef double distance, distances = 0, costs = 0, inside = 0, priced = 0
-    cdef int j
+    cdef index_t j
     for j in range(s.model.size):
         distance = -violation(&s.variables[j])
-        if 0 < distance * s.model.scale[j] < FAR:
+        if 0 < distance * s.model.scale[j] < HUGE_BOUND:
             distances += sqrt(distance)
             inside += 1
         if s.reduced[j] != 0:
@@ -43,23 +59,23 @@ cdef void make_complementary(State* s) noexcept nogil:
     """Put each variable at a bound, or its reduced cost to zero, whichever is the smaller change."""
     cdef double ratio = value_per_cost(s)
     cdef Variable* v
-    cdef int j
+    cdef index_t j
     for j in range(s.model.size):
         v = &s.variables[j]
         if v.lower == v.upper or v.x - v.lower <= ratio * s.reduced[j]:
-            rest(s, j, AT_LOWER)
+            make_nonbasic(s, j, AT_LOWER)
         elif v.upper - v.x <= -ratio * s.reduced[j]:
-            rest(s, j, AT_UPPER)
+            make_nonbasic(s, j, AT_UPPER)
         else:
             s.reduced[j], s.status[j], s.move[j] = 0, BETWEEN, EITHER_WAY
             if violation(v) == 0:
-                rest(s, j, BETWEEN)
+                make_nonbasic(s, j, BETWEEN)
     s.work += 15 * s.model.size
 
 
 cdef int crash(State* s) except -1 nogil:
     """Make a basis of as many interior variables as are safely independent. Returns False at a limit."""
-    cdef int j, count = 0
+    cdef index_t j, count = 0
     for j in range(s.model.size - 1, -1, -1):
         if s.status[j] == BETWEEN:
             s.chosen[count] = j
@@ -71,11 +87,11 @@ cdef int crash(State* s) except -1 nogil:
     return True
 
 
-cdef int push_reduced_cost(State* s, int leaving, int position) except -1 nogil:
+cdef int push_reduced_cost(State* s, index_t leaving, index_t position) except -1 nogil:
     """Bring a basic variable's reduced cost to zero, or exchange it for the variable that blocks that."""
     cdef double reach = fabs(s.reduced[leaving]), sign = copysign(1, s.reduced[leaving])
     cdef double size, slack, step = reach, allowed = PUSH_OVERSTEP * s.cost_unit
-    cdef int j, k, count = 0
+    cdef index_t j, k, count = 0
     compute_inverse_row(s, position)
     compute_row(s)
     for k in range(s.row.count):
@@ -92,7 +108,7 @@ cdef int push_reduced_cost(State* s, int leaving, int position) except -1 nogil:
         s.reduced[leaving] = 0
         return 0
     cdef Candidate best = s.candidates[largest_within(s, count, step)]
-    cdef int entering = s.row.index[best.index]
+    cdef index_t entering = s.row.index[best.index]
     compute_column(s, entering)
     if pivots_agree(s, s.column.value[position], s.row.value[best.index]):
         step = sign * best.slack / best.size
@@ -104,17 +120,17 @@ cdef int push_reduced_cost(State* s, int leaving, int position) except -1 nogil:
     return 0
 
 
-cdef int push_value(State* s, int entering) except -1 nogil:
+cdef int push_value(State* s, index_t entering) except -1 nogil:
     """Bring a nonbasic variable to a bound, or to zero if it has none, or exchange it for the one that blocks that."""
     cdef Variable* v = &s.variables[entering]
-    cdef int status = resting_status(s, entering, BETWEEN, v.lower, v.upper)
+    cdef int status = nonbasic_status(s, entering, BETWEEN, v.lower, v.upper)
     cdef double target = 0 if status == BETWEEN else v.lower if status == AT_LOWER else v.upper
     cdef double sign = copysign(1, target - v.x), pivot
     compute_column(s, entering)
-    cdef int position = choose_blocking(s, sign, fabs(target - v.x), PUSH_OVERSTEP, PUSH_PIVOT)
+    cdef index_t position = choose_blocking(s, sign, fabs(target - v.x), PUSH_OVERSTEP, PUSH_PIVOT)
     if position < 0:
         step_values(s, entering, target - v.x)
-        rest(s, entering, status)
+        make_nonbasic(s, entering, status)
         return 0
     pivot = s.column.value[position]
     compute_inverse_row(s, position)
@@ -123,19 +139,19 @@ cdef int push_value(State* s, int entering) except -1 nogil:
         step_values(s, entering, sign * max(v.x - v.lower if sign * pivot > 0 else v.upper - v.x, 0.0) / fabs(pivot))
         exchange(s, position, entering, AT_LOWER if sign * pivot > 0 else AT_UPPER)
     elif s.factorised:
-        rest(s, entering, status)
+        make_nonbasic(s, entering, status)
     return 0
 
 
-cdef inline bint needs_push(const State* s, int k) noexcept nogil:
+cdef inline bint needs_push(const State* s, index_t k) noexcept nogil:
     """Whether position k needs a dual push, or in the next stage variable k a primal one."""
     if s.stage == DUAL_PUSHES:
         return fabs(s.reduced[s.basic[k]]) > PUSH_OVERSTEP * s.cost_unit
     cdef const Variable* v = &s.variables[k]
-    return s.status[k] == BETWEEN and (v.x != 0 or resting_status(s, k, BETWEEN, v.lower, v.upper) != BETWEEN)
+    return s.status[k] == BETWEEN and (v.x != 0 or nonbasic_status(s, k, BETWEEN, v.lower, v.upper) != BETWEEN)
 
 
-cdef Outcome run_pushes(State* s, int end) except ERROR nogil:
+cdef Outcome run_pushes(State* s, index_t end) except ERROR nogil:
     while s.next_push < end:
         if not needs_push(s, s.next_push):
             s.next_push += 1

@@ -1,88 +1,89 @@
-# The dual simplex method, with steepest-edge pricing and a ratio test that flips bounds. Needs basis.pxi.
-# It keeps the reduced costs' signs right by changing the working costs where it must.
+# The dual simplex method, with steepest-edge pricing and a ratio test that flips bounds.
+# It stays dual feasible by shifting the working costs where it must.
 
-cdef double LEAST_WEIGHT = 1e-4  # cancellation in the update of a weight must not make a row look best
-cdef double SLIGHT_VIOLATION = 1e-6  # a row without a pivot that misses by less is left to the confirmation
-cdef int UNPERTURBED_PIVOTS = 30  # a re-solve that ends within these needs no second run to undo a perturbation
+from libc.float cimport DBL_MIN
+from libc.math cimport INFINITY, fabs
+
+from circuitlp._native.lu cimport solve_forward
+from common.indices cimport index_t, offset_t
+from common.statuses cimport AT_LOWER, AT_UPPER
+from lu.storage cimport Lists, Vector, clear, length, put
+from simplex.basis cimport (
+    DEPENDENT, compute_column, compute_inverse_row, compute_reduced_costs, compute_row, compute_values,
+    dual_infeasibility, exchange, factors_are_stale, pivots_agree, refactorise, violation,
+)
+from simplex.pivoting cimport (
+    LEAST_WEIGHT, SLIGHT_VIOLATION, UNPERTURBED_PIVOTS, go_to_bound, harris_share, is_boxed, least_pivot, run_is_lost,
+    step_reduced_costs,
+)
+from simplex.shortlist cimport best_item, offer, restart_shortlist
+from simplex.state cimport (
+    DUAL_PHASE_ONE, EITHER_WAY, ERROR, LIMIT, OPTIMAL, RATIO_ROUNDING, STALLED, Candidate, Outcome, State, Variable,
+    at_limit, random_share,
+)
 
 # The ratio test's answer. The first `flips` of s.candidates go to their other bounds.
 ctypedef struct Entering:
-    int place  # in s.row, or -1
-    int flips
+    index_t place  # in s.row, or -1
+    index_t flips
 
 
-cdef inline double harris_share(const State* s) noexcept nogil:
-    """How far a ratio test may overstep for a larger pivot, as a share of a typical value."""
-    return 0.1 * s.perturbation if s.perturbed else min(0.1 * s.perturbation, 2e-10)
-
-
-cdef inline double least_pivot(const State* s) noexcept nogil:
-    return 1e-9 if s.lu.updates < 10 else 3e-8
-
-
-cdef inline double cost_nudge(State* s, int j) noexcept nogil:
+cdef inline double cost_perturbation(State* s, index_t j) noexcept nogil:
     return s.perturbation * (1 + random_share(s)) * (s.cost_unit + fabs(s.model.cost[j]))
 
 
-cdef inline void set_reduced_cost(State* s, int j, double reduced) noexcept nogil:
+cdef inline void set_reduced_cost(State* s, index_t j, double reduced) noexcept nogil:
     s.cost[j] += reduced - s.reduced[j]
     s.reduced[j] = reduced
 
 
 cdef void perturb_costs(State* s) noexcept nogil:
     """Move the nonbasic reduced costs away from zero by random amounts, which breaks the ratio test's ties."""
-    cdef int j
+    cdef index_t j
     for j in range(s.model.size):
         if s.move[j] == 1 or s.move[j] == -1:
-            set_reduced_cost(s, j, s.reduced[j] + s.move[j] * cost_nudge(s, j))
+            set_reduced_cost(s, j, s.reduced[j] + s.move[j] * cost_perturbation(s, j))
     s.perturbed = True
     s.work += 5 * s.model.size
 
 
-cdef inline bint is_boxed(const Variable* v) noexcept nogil:
-    return v.upper - v.lower < INFINITY
-
-
-cdef inline double flip_length(const State* s, int j) noexcept nogil:
+cdef inline double flip_length(const State* s, index_t j) noexcept nogil:
     return INFINITY if s.move[j] == EITHER_WAY else s.variables[j].upper - s.variables[j].lower
 
 
-cdef inline void go_to_bound(State* s, int j, double sign) noexcept nogil:
-    rest(s, j, AT_UPPER if sign > 0 else AT_LOWER)
-
-
 cdef void make_dual_feasible(State* s, bint by_flips) noexcept nogil:
-    """Mend each reduced cost of the wrong sign, by a change of its cost or a flip to the other bound."""
+    """Repair each dual infeasibility, by a shift of its cost or a flip to the other bound."""
     cdef double allowed = harris_share(s) * s.cost_unit
-    cdef int j
+    cdef index_t j
     for j in range(s.model.size):
-        if wrong_sign(s.move[j], s.reduced[j]) > allowed:
+        if dual_infeasibility(s.move[j], s.reduced[j]) > allowed:
             if by_flips and is_boxed(&s.variables[j]):
                 go_to_bound(s, j, -s.reduced[j])
             else:
-                set_reduced_cost(s, j, 0 if s.move[j] == EITHER_WAY else s.move[j] * cost_nudge(s, j))
+                set_reduced_cost(s, j, 0 if s.move[j] == EITHER_WAY else s.move[j] * cost_perturbation(s, j))
     s.work += 2 * s.model.size
 
 
-cdef inline void offer_row(State* s, int position) noexcept nogil:
+cdef inline void offer_row(State* s, index_t position) noexcept nogil:
     cdef const Variable* v = &s.variables[s.basic[position]]
-    cdef double miss = violation(v)
-    offer(&s.shortlist, position, miss * miss / s.row_weight[position] if miss > v.tolerance else 0)
+    cdef double excess = violation(v)
+    offer(&s.shortlist, position, excess * excess / s.row_weight[position] if excess > v.tolerance else 0)
 
 
 cdef void offer_all_rows(State* s) noexcept nogil:
-    cdef int position
+    cdef index_t position
     restart_shortlist(&s.shortlist, s.model.m)
     for position in range(s.model.m):
         offer_row(s, position)
     s.work += 4 * s.model.m
 
 
-cdef int choose_leaving(State* s) noexcept nogil:
+cdef index_t choose_leaving(State* s) noexcept nogil:
     """The position of the steepest violation, with its row of the inverse; or -1."""
     cdef const Vector* rho = &s.inverse_row
     cdef double weight, believed
-    cdef int k, attempt, position = -1
+    cdef index_t k, position = -1
+    cdef int attempt
     for attempt in range(4):
         position = best_item(&s.shortlist, &s.work)
         if position < 0:
@@ -98,11 +99,12 @@ cdef int choose_leaving(State* s) noexcept nogil:
     return position
 
 
-cdef inline int gather_blocking(State* s, double sign, double slope, double allowed) noexcept nogil:
+cdef inline index_t gather_blocking(State* s, double sign, double slope, double allowed) noexcept nogil:
     """List the variables whose reduced costs a step along sign * s.row may bring to zero."""
     cdef Candidate* candidates = s.candidates
     cdef double size, slack, least = least_pivot(s), longest = INFINITY
-    cdef int j, k, move, count = 0, kept = 0
+    cdef index_t j, k, count = 0, kept = 0
+    cdef int move
     for k in range(s.row.count):
         move = s.move[s.row.index[k]]
         size = fabs(s.row.value[k]) if move == EITHER_WAY else sign * move * s.row.value[k]
@@ -120,17 +122,17 @@ cdef inline int gather_blocking(State* s, double sign, double slope, double allo
     count = 0
     for k in range(kept):
         candidates[count] = candidates[k]
-        count += candidates[k].slack <= longest * candidates[k].size * (1 + 1e-12)
+        count += candidates[k].slack <= longest * candidates[k].size * (1 + RATIO_ROUNDING)
     s.work += 4 * s.row.count + 5 * kept
     return count
 
 
-cdef inline int pass_breakpoints(State* s, int first, int count, double step, double* slope) noexcept nogil:
+cdef inline index_t pass_breakpoints(State* s, index_t first, index_t count, double step, double* slope) noexcept nogil:
     """Move the candidates that a step reaches to the front, lower the slope by their flips, and return their end."""
     cdef Candidate* candidates = s.candidates
-    cdef int k, end = first
+    cdef index_t k, end = first
     for k in range(first, count):
-        if candidates[k].slack <= step * candidates[k].size * (1 + 1e-12):
+        if candidates[k].slack <= step * candidates[k].size * (1 + RATIO_ROUNDING):
             slope[0] -= candidates[k].size * flip_length(s, s.row.index[candidates[k].index])
             candidates[end], candidates[k] = candidates[k], candidates[end]
             end += 1
@@ -138,18 +140,19 @@ cdef inline int pass_breakpoints(State* s, int first, int count, double step, do
     return end
 
 
-cdef inline double harris_step(const Candidate* candidates, int first, int count, double allowed) noexcept nogil:
+cdef inline double harris_step(const Candidate* candidates, index_t first, index_t count,
+                               double allowed) noexcept nogil:
     """The longest step that oversteps no candidate by more than is allowed."""
     cdef double step = INFINITY
-    cdef int k
+    cdef index_t k
     for k in range(first, count):
         if candidates[k].slack + allowed < step * candidates[k].size:
             step = (candidates[k].slack + allowed) / candidates[k].size
     return max(step, 0.0)
 
 
-cdef inline int largest_pivot(const Candidate* candidates, int first, int end) noexcept nogil:
-    cdef int k, best = first
+cdef inline index_t largest_pivot(const Candidate* candidates, index_t first, index_t end) noexcept nogil:
+    cdef index_t k, best = first
     for k in range(first + 1, end):
         if candidates[k].size > candidates[best].size:
             best = k
@@ -161,7 +164,7 @@ cdef Entering choose_entering(State* s, double sign, double slope) noexcept nogi
     cdef Candidate* candidates = s.candidates
     cdef Entering entering = Entering(-1, 0)
     cdef double allowed = harris_share(s) * s.cost_unit, step = 0, left = slope, largest = 0
-    cdef int best, end, first = 0, count = gather_blocking(s, sign, slope, allowed)
+    cdef index_t best, end, first = 0, count = gather_blocking(s, sign, slope, allowed)
     if count > 16:
         # Steps that grow fast bound the search, so that the passes below are over few candidates.
         while first < count and left > 0:
@@ -183,11 +186,12 @@ cdef Entering choose_entering(State* s, double sign, double slope) noexcept nogi
     return entering
 
 
-cdef void apply_flips(State* s, int count) noexcept nogil:
+cdef void apply_flips(State* s, index_t count) noexcept nogil:
     cdef const Lists* columns = &s.model.columns
     cdef Vector* flips = &s.flips
     cdef double change
-    cdef int i, j, k, at
+    cdef index_t i, j, k
+    cdef offset_t at
     clear(flips)
     for k in range(count):
         j = s.row.index[s.candidates[k].index]
@@ -209,21 +213,13 @@ cdef void apply_flips(State* s, int count) noexcept nogil:
     s.work += 5 * flips.count
 
 
-cdef inline void step_reduced_costs(State* s, double step) noexcept nogil:
-    cdef int k
-    if step != 0:
-        for k in range(s.row.count):
-            s.reduced[s.row.index[k]] -= step * s.row.value[k]
-        s.work += s.row.count
-
-
-cdef void step_values_and_weights(State* s, int position, double step) noexcept nogil:
+cdef void step_values_and_weights(State* s, index_t position, double step) noexcept nogil:
     """Move along the column, and update the squared norms of the inverse's rows (Forrest and Goldfarb)."""
     cdef const Vector* column = &s.column
     cdef Vector* edge = &s.edge
     cdef double entry, pivot = column.value[position]
     cdef double weight = s.row_weight[position] / (pivot * pivot), cross = -2 / pivot
-    cdef int i, k
+    cdef index_t i, k
     clear(edge)
     for k in range(s.inverse_row.count):
         put(edge, s.inverse_row.index[k], s.inverse_row.value[s.inverse_row.index[k]])
@@ -239,16 +235,16 @@ cdef void step_values_and_weights(State* s, int position, double step) noexcept 
     s.work += 7 * column.count + 3 * s.inverse_row.count
 
 
-cdef int dual_pivot(State* s, int position) except -1 nogil:
+cdef int dual_pivot(State* s, index_t position) except -1 nogil:
     """Bring a basic variable to the bound that it violates. Returns False if it has no sound pivot."""
-    cdef int leaving = s.basic[position]
+    cdef index_t leaving = s.basic[position]
     cdef Variable* v = &s.variables[leaving]
     cdef double step, sign = 1 if v.x > v.upper else -1
     compute_row(s)
     cdef Entering choice = choose_entering(s, sign, violation(v))
     if choice.place < 0:
         return False
-    cdef int entering = s.row.index[choice.place]
+    cdef index_t entering = s.row.index[choice.place]
     cdef double pivot = s.row.value[choice.place]
     compute_column(s, entering)
     if not pivots_agree(s, s.column.value[position], pivot):
@@ -268,15 +264,10 @@ cdef int dual_pivot(State* s, int position) except -1 nogil:
     return True
 
 
-cdef inline bint run_is_lost(const State* s) noexcept nogil:
-    """Whether a run has met more singular bases, or taken far more pivots, than a sound one does."""
-    return s.troubles > 20 or s.pivots - s.run_started > 1000 + 50 * <int64_t>s.model.size
-
-
 cdef Outcome run_dual(State* s) except ERROR nogil:
     """Pivot until the working problem is solved (OPTIMAL), or a row has no pivot (STALLED)."""
     cdef Variable* v
-    cdef int position
+    cdef index_t position
     while not run_is_lost(s):
         if factors_are_stale(s):
             refactorise(s, DEPENDENT)

@@ -1,22 +1,40 @@
 # The primal simplex method, with projected steepest-edge pricing and Harris's ratio test.
-# Needs basis.pxi, and dual.pxi for what the two ratio tests share.
 # It keeps the basic variables feasible by moving the working bounds where it must.
 
+from libc.math cimport INFINITY, fabs
 
-cdef inline double bound_nudge(State* s, double bound) noexcept nogil:
+from circuitlp._native.lu cimport solve_backward
+from common.indices cimport index_t
+from common.statuses cimport AT_LOWER, AT_UPPER, IN_BASIS
+from lu.storage cimport Vector, clear, dot, put
+from simplex.basis cimport (
+    DEPENDENT, compute_column, compute_inverse_row, compute_reduced_costs, compute_row, compute_values,
+    dual_infeasibility, exchange, factors_are_stale, pivots_agree, refactorise, violation,
+)
+from simplex.pivoting cimport (
+    LEAST_WEIGHT, SLIGHT_VIOLATION, UNPERTURBED_PIVOTS, entry_of_row, go_to_bound, harris_share, least_pivot,
+    run_is_lost, step_values,
+)
+from simplex.shortlist cimport best_item, offer, restart_shortlist
+from simplex.state cimport (
+    ERROR, LIMIT, OPTIMAL, RATIO_ROUNDING, STALLED, Candidate, Outcome, State, Variable, at_limit, random_share,
+)
+
+
+cdef inline double bound_perturbation(State* s, double bound) noexcept nogil:
     return s.perturbation * (1 + random_share(s)) * (1 + 0.01 * fabs(bound))
 
 
-cdef inline void widen_bounds(State* s, int j) noexcept nogil:
+cdef inline void widen_bounds(State* s, index_t j) noexcept nogil:
     """Move a basic variable's bounds outwards. A fixed one leaves the basis for good, so it cannot cycle."""
     cdef Variable* v = &s.variables[j]
     if v.lower < v.upper:
-        v.lower -= bound_nudge(s, v.lower)
-        v.upper += bound_nudge(s, v.upper)
+        v.lower -= bound_perturbation(s, v.lower)
+        v.upper += bound_perturbation(s, v.upper)
 
 
 cdef void perturb_bounds(State* s) noexcept nogil:
-    cdef int position
+    cdef index_t position
     for position in range(s.model.m):
         widen_bounds(s, s.basic[position])
     s.perturbed = True
@@ -25,24 +43,24 @@ cdef void perturb_bounds(State* s) noexcept nogil:
 
 cdef void make_primal_feasible(State* s) noexcept nogil:
     cdef Variable* v
-    cdef int position
+    cdef index_t position
     for position in range(s.model.m):
         v = &s.variables[s.basic[position]]
         if violation(v) > harris_share(s):
             if v.x < v.lower:
-                v.lower = v.x - bound_nudge(s, v.x)
+                v.lower = v.x - bound_perturbation(s, v.x)
             else:
-                v.upper = v.x + bound_nudge(s, v.x)
+                v.upper = v.x + bound_perturbation(s, v.x)
     s.work += 3 * s.model.m
 
 
-cdef inline void offer_column(State* s, int j) noexcept nogil:
-    cdef double gain = wrong_sign(s.move[j], s.reduced[j])
+cdef inline void offer_column(State* s, index_t j) noexcept nogil:
+    cdef double gain = dual_infeasibility(s.move[j], s.reduced[j])
     offer(&s.shortlist, j, gain * gain / s.column_weight[j] if gain > s.reduced_tolerance[j] else 0)
 
 
 cdef void offer_all_columns(State* s) noexcept nogil:
-    cdef int j
+    cdef index_t j
     restart_shortlist(&s.shortlist, s.model.size)
     for j in range(s.model.size):
         offer_column(s, j)
@@ -51,28 +69,28 @@ cdef void offer_all_columns(State* s) noexcept nogil:
 
 cdef void reset_reference(State* s) noexcept nogil:
     """Measure edges in the variables that are now nonbasic, in which each has length 1."""
-    cdef int j
+    cdef index_t j
     for j in range(s.model.size):
         s.column_weight[j], s.in_reference[j] = 1, s.status[j] != IN_BASIS
     s.work += s.model.size
 
 
-cdef inline double cost_along_column(State* s, int j) noexcept nogil:
+cdef inline double cost_along_column(State* s, index_t j) noexcept nogil:
     """Variable j's reduced cost, from its column of the tableau."""
     cdef double reduced = s.cost[j]
-    cdef int k
+    cdef index_t k
     for k in range(s.column.count):
         reduced -= s.cost[s.basic[s.column.index[k]]] * s.column.value[s.column.index[k]]
     s.work += 2 * s.column.count
     return reduced
 
 
-cdef int choose_blocking(State* s, double sign, double reach, double allowed, double least) noexcept nogil:
+cdef index_t choose_blocking(State* s, double sign, double reach, double allowed, double least) noexcept nogil:
     """The position that stops a move along sign * s.column, or -1 if the move can go as far as `reach`."""
     cdef Candidate* candidates = s.candidates
     cdef const Variable* v
     cdef double entry, slack, size, longest = reach, largest = 0
-    cdef int i, k, count = 0, best = -1
+    cdef index_t i, k, count = 0, best = -1
     for k in range(s.column.count):
         i = s.column.index[k]
         entry, v = sign * s.column.value[i], &s.variables[s.basic[i]]
@@ -85,26 +103,17 @@ cdef int choose_blocking(State* s, double sign, double reach, double allowed, do
     if longest >= reach:
         return -1
     for k in range(count):
-        if candidates[k].slack <= longest * candidates[k].size * (1 + 1e-12) and candidates[k].size > largest:
+        if candidates[k].slack <= longest * candidates[k].size * (1 + RATIO_ROUNDING) and candidates[k].size > largest:
             best, largest = candidates[k].index, candidates[k].size
     return best
 
 
-cdef inline void step_values(State* s, int entering, double step) noexcept nogil:
-    cdef int k
-    if step != 0:
-        s.variables[entering].x += step
-        for k in range(s.column.count):
-            s.variables[s.basic[s.column.index[k]]].x -= step * s.column.value[s.column.index[k]]
-        s.work += 2 * s.column.count
-
-
-cdef void step_costs_and_weights(State* s, int position, int entering) noexcept nogil:
+cdef void step_costs_and_weights(State* s, index_t position, index_t entering) noexcept nogil:
     """Update the reduced costs, and the edges' squared lengths in the reference variables (Forrest and Goldfarb)."""
     cdef Vector* edge = &s.edge
     cdef double ratio, pivot = s.column.value[position], step = s.reduced[entering] / pivot
     cdef double own = s.in_reference[entering], weight = own
-    cdef int i, j, k, leaving = s.basic[position]
+    cdef index_t i, j, k, leaving = s.basic[position]
     clear(edge)
     for k in range(s.column.count):
         i = s.column.index[k]
@@ -126,11 +135,7 @@ cdef void step_costs_and_weights(State* s, int position, int entering) noexcept 
     s.work += 3 * s.column.count + s.row.count * (10.0 + s.model.columns.used / s.model.size)
 
 
-cdef inline double entry_of_row(State* s, int j) noexcept nogil:
-    return dot(&s.model.columns, j, s.inverse_row.value)
-
-
-cdef int primal_pivot(State* s, int entering) except -1 nogil:
+cdef int primal_pivot(State* s, index_t entering) except -1 nogil:
     """Move a variable for as long as that lowers the objective. Returns False if nothing sound stops it."""
     cdef Variable* v = &s.variables[entering]
     cdef double sign = 1 if s.reduced[entering] < 0 else -1
@@ -140,7 +145,7 @@ cdef int primal_pivot(State* s, int entering) except -1 nogil:
         offer_column(s, entering)
         return True
     cdef double reach = v.upper - v.x if sign > 0 else v.x - v.lower
-    cdef int position = choose_blocking(s, sign, reach, harris_share(s), least_pivot(s))
+    cdef index_t position = choose_blocking(s, sign, reach, harris_share(s), least_pivot(s))
     if position < 0:
         if reach == INFINITY:
             return False
@@ -148,7 +153,7 @@ cdef int primal_pivot(State* s, int entering) except -1 nogil:
         go_to_bound(s, entering, sign)
         offer_column(s, entering)
         return True
-    cdef int leaving = s.basic[position]
+    cdef index_t leaving = s.basic[position]
     cdef double pivot = s.column.value[position]
     cdef bint falls = sign * pivot > 0
     compute_inverse_row(s, position)
@@ -175,7 +180,7 @@ cdef int primal_pivot(State* s, int entering) except -1 nogil:
 
 cdef Outcome run_primal(State* s) except ERROR nogil:
     """Pivot until the working problem is solved (OPTIMAL), or a column has no pivot (STALLED)."""
-    cdef int entering
+    cdef index_t entering
     while not run_is_lost(s):
         if factors_are_stale(s):
             refactorise(s, DEPENDENT)

@@ -1,9 +1,17 @@
-# How far a cost or a value can move before the basis must change. Needs refine.pxi, and a refined solution.
+# How far a cost or a value can move before the basis must change. The solution must be refined.
+
+from libc.math cimport INFINITY, fabs
+
+from common.indices cimport index_t
+from common.statuses cimport IN_BASIS
+from simplex.allowance cimport room_above, room_below
+from simplex.basis cimport compute_column, compute_inverse_row, compute_row, restore_bounds
+from simplex.state cimport EITHER_WAY, OPTIMAL, STAYS, State, at_limit, set_limits, start_afresh
 
 cdef double RANGING_PIVOT = 1e-11  # smaller entries of the scaled tableau are rounding
 
 
-cdef inline void limit_cost_range(State* s, int j, double rate, double* fall, double* rise) noexcept nogil:
+cdef inline void limit_cost_range(State* s, index_t j, double rate, double* fall, double* rise) noexcept nogil:
     """Narrow a range of a cost, whose rise lowers the reduced cost of variable j at this rate."""
     cdef double distance
     if s.move[j] == EITHER_WAY:
@@ -16,8 +24,8 @@ cdef inline void limit_cost_range(State* s, int j, double rate, double* fall, do
             fall[0] = min(fall[0], distance)
 
 
-cdef void cost_range(State* s, int j, int position, double* fall, double* rise) noexcept nogil:
-    cdef int k
+cdef void cost_range(State* s, index_t j, index_t position, double* fall, double* rise) noexcept nogil:
+    cdef index_t k
     fall[0] = rise[0] = INFINITY
     if s.status[j] != IN_BASIS:
         limit_cost_range(s, j, -1, fall, rise)
@@ -31,9 +39,9 @@ cdef void cost_range(State* s, int j, int position, double* fall, double* rise) 
     rise[0] /= s.model.scale[j]
 
 
-cdef void value_range(State* s, int j, double* fall, double* rise) noexcept nogil:
+cdef void value_range(State* s, index_t j, double* fall, double* rise) noexcept nogil:
     cdef double entry, below, above
-    cdef int i, k
+    cdef index_t i, k
     if s.status[j] == IN_BASIS:
         fall[0], rise[0] = max(room_below(s, j), 0.0), max(room_above(s, j), 0.0)
     else:
@@ -51,15 +59,15 @@ cdef void value_range(State* s, int j, double* fall, double* rise) noexcept nogi
 
 
 cdef int find_ranges(
-    State* s, const int* variables, Py_ssize_t count, bint of_costs, double* fall, double* rise
+    State* s, const index_t* variables, Py_ssize_t count, bint of_costs, double* fall, double* rise
 ) except -1 nogil:
-    cdef int* position = s.chosen
+    cdef index_t* position = s.chosen
     cdef Py_ssize_t k
     if s.verdict != OPTIMAL:
         start_afresh(s)
         restore_bounds(s)
     for k in range(s.model.m):
-        position[s.basic[k]] = <int>k
+        position[s.basic[k]] = <index_t>k
     set_limits(s, INFINITY, INFINITY, INFINITY)
     for k in range(count):
         at_limit(s)  # for Ctrl-C

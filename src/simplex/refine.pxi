@@ -1,4 +1,15 @@
-# Solves with the basis to about twice the working precision, by iterative refinement. Needs basis.pxi.
+# Solves with the basis to about twice the working precision, by iterative refinement.
+
+from libc.math cimport INFINITY, fabs, fma
+from libc.string cimport memcpy
+
+from circuitlp._native.lu cimport solve_backward, solve_forward
+from common.indices cimport index_t, offset_t
+from common.statuses cimport AT_LOWER, BETWEEN, IN_BASIS
+from lu.storage cimport Lists, Vector, length, list_nonzeros
+from simplex.basis cimport nonbasic_status
+from simplex.model cimport Model
+from simplex.state cimport Refined, State
 
 cdef int MOST_REFINEMENTS = 20
 cdef double REFINED = 1e-26  # the error at which to stop, as a share of the largest value
@@ -29,7 +40,7 @@ cdef inline void correct(double* high, double* low, double change) noexcept nogi
 cdef inline double largest_entry(const Vector* v) noexcept nogil:
     """Infinite if an entry is not a number."""
     cdef double size, largest = 0
-    cdef int k
+    cdef index_t k
     for k in range(v.count):
         size = fabs(v.value[v.index[k]])
         if not size <= largest:
@@ -46,13 +57,14 @@ cdef inline bint is_noise(double value, double first, double largest) noexcept n
     return fabs(value) <= NOISE * largest and fabs(value - first) > 0.5 * fabs(value)
 
 
-cdef void sum_rows(State* s, Refined* z, int end) noexcept nogil:
+cdef void sum_rows(State* s, Refined* z, index_t end) noexcept nogil:
     """s.multipliers = the first `end` columns of [A, -I], times z. The rows' terms go to z.terms."""
     cdef const Lists* columns = &s.model.columns
     cdef double* high = s.multipliers.value
     cdef double* low = s.multipliers.low
     cdef double* terms = z.terms + s.model.n
-    cdef int i, j, at
+    cdef index_t i, j
+    cdef offset_t at
     for i in range(s.model.m):
         high[i] = low[i] = terms[i] = 0
     for j in range(end):
@@ -70,7 +82,8 @@ cdef bint refine_values(State* s, Refined* z) noexcept nogil:
     """Given z's nonbasic entries, find the basic ones with [A, -I] @ z = 0. Returns whether that converged."""
     cdef Vector* change = &s.full
     cdef double size, last = 0, largest = 0, error = 0
-    cdef int i, j, k, sweep, m = s.model.m
+    cdef index_t i, j, k, m = s.model.m
+    cdef int sweep
     for k in range(m):
         z.value[s.basic[k]] = z.low[s.basic[k]] = 0
     for sweep in range(MOST_REFINEMENTS):
@@ -96,12 +109,13 @@ cdef bint refine_values(State* s, Refined* z) noexcept nogil:
     return error <= TRUSTED * largest < INFINITY
 
 
-cdef inline double reduce_cost(State* s, int j, double high, double low, double* terms) noexcept nogil:
+cdef inline double reduce_cost(State* s, index_t j, double high, double low, double* terms) noexcept nogil:
     """high + low - (column j) @ s.multipliers"""
     cdef const Lists* columns = &s.model.columns
     cdef const double* y = s.multipliers.value
     cdef double total = fabs(high)
-    cdef int i, at
+    cdef index_t i
+    cdef offset_t at
     for at in range(columns.start[j], columns.end[j]):
         i = columns.index[at]
         if y[i] != 0:
@@ -116,7 +130,8 @@ cdef bint refine_multipliers(State* s, const double* cost, const double* cost_lo
     cdef Vector* change = &s.full
     cdef Refined* y = &s.multipliers
     cdef double size, terms, last = 0, largest = 0, error = 0
-    cdef int i, j, k, sweep, m = s.model.m
+    cdef index_t i, j, k, m = s.model.m
+    cdef int sweep
     for i in range(m):
         y.value[i] = y.low[i] = 0
     for sweep in range(MOST_REFINEMENTS):
@@ -149,9 +164,10 @@ cdef bint refine_multipliers(State* s, const double* cost, const double* cost_lo
 cdef bint refine_primal(State* s) noexcept nogil:
     """s.primal = the basic solution within the model's own bounds."""
     cdef const Model* model = &s.model
-    cdef int j, status
+    cdef index_t j
+    cdef int status
     for j in range(model.size):
-        status = resting_status(s, j, s.status[j], model.lower[j], model.upper[j])
+        status = nonbasic_status(s, j, s.status[j], model.lower[j], model.upper[j])
         s.primal.value[j] = 0 if status == BETWEEN else model.lower[j] if status == AT_LOWER else model.upper[j]
         s.primal.low[j] = s.value_offset[j]
     s.work += 3 * model.size
@@ -161,7 +177,7 @@ cdef bint refine_primal(State* s) noexcept nogil:
 cdef bint refine_dual(State* s, const double* cost) noexcept nogil:
     """s.dual = the reduced costs."""
     cdef bint converged = refine_multipliers(s, cost, s.cost_offset)
-    cdef int j
+    cdef index_t j
     for j in range(s.model.size):
         s.dual.value[j] = reduce_cost(s, j, cost[j], s.cost_offset[j], &s.dual.terms[j])
         if s.status[j] == IN_BASIS:

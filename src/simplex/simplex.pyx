@@ -1,30 +1,24 @@
 """Crossover and the bounded simplex method. The stub, simplex.pyi, documents the interface."""
 
-cimport cython
-from libc.float cimport DBL_MIN
-from libc.limits cimport INT_MAX
-from libc.math cimport INFINITY, copysign, exp2, fabs, floor, fma, ilogb, pow, sqrt
-from libc.stdint cimport int8_t, int64_t, uint8_t, uint64_t
-from libc.stdlib cimport free, realloc
-from libc.string cimport memcmp, memcpy, memmove, memset
-
 import numpy as np
 
-include "../common/deadline.pxi"
-include "storage.pxi"
-include "lu.pxi"
-include "elimination.pxi"
-include "dense.pxi"
-include "markowitz.pxi"
-include "factorise.pxi"
-include "model.pxi"
-include "shortlist.pxi"
-include "state.pxi"
-include "basis.pxi"
+cimport cython
+from libc.math cimport INFINITY
+from libc.stdint cimport int8_t
+
+from circuitlp._native.memory cimport Arena
+from common.indices cimport index_dtype, index_t
+from common.statuses cimport AT_LOWER, AT_UPPER, BETWEEN, IN_BASIS
+from simplex.basis cimport restore_bounds
+from simplex.state cimport (
+    CRASH, ERROR, GO_ON, INFEASIBLE, LIMIT, OPTIMAL, STALLED, UNBOUNDED, Outcome, State, make_state, set_limits,
+    start_afresh, total_work,
+)
+
+include "scaling.pxi"
 include "dual.pxi"
 include "primal.pxi"
 include "refine.pxi"
-include "allowance.pxi"
 include "careful.pxi"
 include "confirm.pxi"
 include "solve.pxi"
@@ -41,26 +35,26 @@ cdef tuple OUTCOME_NAMES = ("pushed", "optimal", "infeasible", "unbounded", "lim
 @cython.final
 @cython.auto_pickle(False)
 cdef class Simplex:
+    cdef Arena arena
     cdef State state
     cdef bint usable  # false while a call runs without the GIL, and after a failure to grow
     cdef object crossing_from
 
-    def __cinit__(self, int m, indptr, indices, data, c, lower, upper, row_lower, row_upper):
+    def __cinit__(self, index_t m, indptr, indices, data, c, lower, upper, row_lower, row_upper):
         cdef const double[::1] below = as_numbers("row_lower", row_lower, m, -INFINITY)
         cdef const double[::1] above = as_numbers("row_upper", row_upper, m, INFINITY)
         cdef GivenLines given = GivenLines(m, m, indptr, indices, data, c, lower, upper)
         cdef const double* first_below = first_of(below)
         cdef const double* first_above = first_of(above)
         cdef State* s = &self.state
+        self.arena = Arena()
+        s.pool = &self.arena.pool
         with nogil:
-            load_model(&s.pool, &s.model, m, &given.view, first_below, first_above)
+            load_model(s.pool, &s.model, m, &given.view, first_below, first_above)
             make_state(s)
             restore_bounds(s)
             choose_first_bounds(s, 0)
         self.usable = True
-
-    def __dealloc__(self):
-        free_pool(&self.state.pool)
 
     cdef State* ready(self) except NULL:
         if not self.usable:
@@ -101,8 +95,8 @@ cdef class Simplex:
 
     def set_basis(self, status):
         cdef State* s = self.ready()
-        cdef const int[::1] given = as_indices("status", status, 4)
-        cdef int j
+        cdef const index_t[::1] given = as_indices("status", status, 4)
+        cdef index_t j
         if given.shape[0] != s.model.size:
             raise ValueError(f"status has {given.shape[0]} entries, not {s.model.size}")
         for j in range(s.model.size):
@@ -136,7 +130,7 @@ cdef class Simplex:
         cdef State* s = self.with_solution()
         x, y = np.empty(s.model.n), np.empty(s.model.m)
         cdef double[::1] values = x, multipliers = y
-        cdef int i, j
+        cdef index_t i, j
         for j in range(s.model.n):
             values[j] = reported_value(s, j)
         for i in range(s.model.m):
@@ -147,16 +141,16 @@ cdef class Simplex:
         cdef State* s = self.with_solution()
         result = np.empty(s.model.size, np.int8)
         cdef int8_t[::1] status = result
-        cdef int j
+        cdef index_t j
         for j in range(s.model.size):
             status[j] = reported_status(s, j)
         return result
 
     def basic(self):
         cdef State* s = self.with_factors()
-        result = np.empty(s.model.m, np.int32)
-        cdef int[::1] basic = result
-        cdef int k
+        result = np.empty(s.model.m, index_dtype())
+        cdef index_t[::1] basic = result
+        cdef index_t k
         for k in range(s.model.m):
             basic[k] = s.basic[k]
         return result
@@ -167,14 +161,14 @@ cdef class Simplex:
             raise RuntimeError("there is a ray only after a solve that ended infeasible or unbounded")
         result = np.empty(s.model.m if s.verdict == INFEASIBLE else s.model.n)
         cdef double[::1] ray = result
-        cdef int k
+        cdef index_t k
         for k in range(ray.shape[0]):
             ray[k] = s.ray[k] * (1 / s.model.scale[s.model.n + k] if s.verdict == INFEASIBLE else s.model.scale[k])
         return result
 
     def set_costs(self, indices, values):
         cdef State* s = self.ready()
-        cdef const int[::1] columns = as_indices("indices", indices, s.model.n)
+        cdef const index_t[::1] columns = as_indices("indices", indices, s.model.n)
         cdef const double[::1] costs = as_numbers("values", values, columns.shape[0], 0)
         cdef Py_ssize_t k
         for k in range(columns.shape[0]):
@@ -183,7 +177,7 @@ cdef class Simplex:
 
     def set_bounds(self, indices, lower, upper):
         cdef State* s = self.ready()
-        cdef const int[::1] variables = as_indices("indices", indices, s.model.size)
+        cdef const index_t[::1] variables = as_indices("indices", indices, s.model.size)
         cdef const double[::1] below = as_numbers("lower", lower, variables.shape[0], -INFINITY)
         cdef const double[::1] above = as_numbers("upper", upper, variables.shape[0], INFINITY)
         cdef Py_ssize_t k
@@ -230,7 +224,7 @@ cdef class Simplex:
 
     cdef ranges(self, variables, bint of_costs):
         cdef State* s = self.with_solution()
-        cdef const int[::1] wanted = as_indices("variables", variables, s.model.size)
+        cdef const index_t[::1] wanted = as_indices("variables", variables, s.model.size)
         falls, rises = np.empty(wanted.shape[0]), np.empty(wanted.shape[0])
         cdef double[::1] fall = falls, rise = rises
         self.usable = False

@@ -1,5 +1,24 @@
-# The course of a solve: runs of the dual and the primal method, each of which undoes the other's changes to the
-# problem, and then the confirmation. Needs dual.pxi, primal.pxi and confirm.pxi.
+# The course of a solve: runs of the dual and the primal method, each of which removes the other's changes to the
+# problem, and then the confirmation.
+
+from libc.math cimport INFINITY, exp2, fabs, floor, ilogb, pow
+from libc.string cimport memset
+
+from common.indices cimport index_t
+from common.statuses cimport IN_BASIS
+from simplex.allowance cimport (
+    dual_allowance, dual_tolerance, primal_allowance, primal_tolerance, room_above, room_below,
+)
+from simplex.basis cimport (
+    DEPENDENT, compute_reduced_costs, compute_values, dual_infeasibility, make_nonbasic, refactorise, restore_bounds,
+    restore_costs, violation,
+)
+from simplex.model cimport Model
+from simplex.pivoting cimport UNPERTURBED_PIVOTS, is_boxed
+from simplex.state cimport (
+    CHOOSE, CONFIRM, CORRECT_VALUES, CRASH, DUAL, DUAL_PHASE_ONE, ERROR, GO_ON, INFEASIBLE, LIMIT, PRIMAL, STALLED,
+    Outcome, Stage, State, Variable, start_afresh,
+)
 
 cdef double FIRST_PERTURBATION = 5e-7
 cdef double FREE_BOX = 1000  # the first phase's bound on a free variable, large so that it becomes basic
@@ -9,22 +28,22 @@ cdef void set_tolerances(State* s) noexcept nogil:
     """The fast methods aim at the promise, as far as that is within reach of unrefined numbers."""
     cdef const Model* model = &s.model
     cdef double logs = 0
-    cdef int j, count = 0
+    cdef index_t j, count = 0
     for j in range(model.n):
         if model.cost[j] != 0:
             logs += ilogb(model.cost[j])
             count += 1
     s.cost_unit = exp2(floor(logs / count + 0.5)) if count else 1
     for j in range(model.size):
-        s.variables[j].tolerance = min(max(0.1 * promised_miss(s, j), 1e-11), 1e-7)
+        s.variables[j].tolerance = min(max(0.1 * primal_tolerance(s, j), 1e-11), 1e-7)
         s.reduced_tolerance[j] = 1e-14 * fabs(model.cost[j]) + min(
-            max(0.1 * promised_wrong_sign(s, j), 1e-12 * s.cost_unit), 1e-7 * s.cost_unit
+            max(0.1 * dual_tolerance(s, j), 1e-12 * s.cost_unit), 1e-7 * s.cost_unit
         )
     s.work += 8 * model.size
 
 
 cdef bint bounds_cross(const Model* model) noexcept nogil:
-    cdef int j
+    cdef index_t j
     for j in range(model.size):
         if model.lower[j] > model.upper[j]:
             return True
@@ -41,9 +60,9 @@ cdef void begin_dual(State* s, Stage stage, bint by_flips) noexcept nogil:
 
 
 cdef void begin_phase_one(State* s) noexcept nogil:
-    """Box every variable around zero. The optimum then has the least sum of wrong signs that flips cannot mend."""
+    """Box every variable around zero. The optimum then has the least dual infeasibility that flips cannot repair."""
     cdef Variable* v
-    cdef int j
+    cdef index_t j
     for j in range(s.model.size):
         v = &s.variables[j]
         if v.lower == -INFINITY and v.upper == INFINITY:
@@ -51,7 +70,7 @@ cdef void begin_phase_one(State* s) noexcept nogil:
         else:
             v.lower, v.upper = -1 if v.lower == -INFINITY else 0, 1 if v.upper == INFINITY else 0
         if s.status[j] != IN_BASIS:
-            rest(s, j, s.status[j])
+            make_nonbasic(s, j, s.status[j])
     begin_dual(s, DUAL_PHASE_ONE, True)
 
 
@@ -71,44 +90,45 @@ cdef void count_run(State* s) noexcept nogil:
 
 cdef void choose_method(State* s) noexcept nogil:
     """Go back to the model's own costs and bounds, and begin the run that suits the basis."""
-    cdef int j, misses = 0, wrong_signs = 0, unboxed = 0
+    cdef index_t j, primal_count = 0, dual_count = 0, unboxed = 0
     restore_bounds(s)
     restore_costs(s)
     compute_values(s)
     compute_reduced_costs(s)
     for j in range(s.model.size):
         if s.status[j] == IN_BASIS:
-            misses += violation(&s.variables[j]) > s.variables[j].tolerance
-        elif wrong_sign(s.move[j], s.reduced[j]) > s.reduced_tolerance[j]:
-            wrong_signs += 1
+            primal_count += violation(&s.variables[j]) > s.variables[j].tolerance
+        elif dual_infeasibility(s.move[j], s.reduced[j]) > s.reduced_tolerance[j]:
+            dual_count += 1
             unboxed += not is_boxed(&s.variables[j])
     s.work += 3 * s.model.size
-    if s.runs == 0 and not s.cold and wrong_signs > s.model.m + UNPERTURBED_PIVOTS:
-        s.cold = True  # mending so many one by one costs more than the dual method's flips
+    if s.runs == 0 and not s.cold and dual_count > s.model.m + UNPERTURBED_PIVOTS:
+        s.cold = True  # repairing so many one by one costs more than the dual method's flips
         choose_method(s)
         return
     count_run(s)
-    if misses + wrong_signs == 0:
+    if primal_count + dual_count == 0:
         begin_confirmation(s)
     elif s.cold and unboxed:
         begin_phase_one(s)
-    elif s.cold or wrong_signs == 0 or (misses and s.runs > 1):
+    elif s.cold or dual_count == 0 or (primal_count and s.runs > 1):
         begin_dual(s, DUAL, s.cold)
     else:
-        # With faults of both kinds, primal first took half the work on knock-out scans, and 10% less after pushes.
+        # With infeasibilities of both kinds, primal first takes half the work on knock-out scans, and 10% less
+        # after pushes.
         begin_primal(s)
 
 
 cdef void begin_correction(State* s) noexcept nogil:
-    """Move the origin to the refined solution, so that a run's rounding is in proportion to its faults."""
+    """Move the origin to the refined solution, so that a run's rounding is in proportion to its infeasibilities."""
     cdef Variable* v
-    cdef int j
+    cdef index_t j
     for j in range(s.model.size):
         v = &s.variables[j]
         v.x, v.lower, v.upper = 0, -room_below(s, j), room_above(s, j)
         if s.status[j] != IN_BASIS:
-            rest(s, j, s.status[j])
-        v.tolerance, s.reduced_tolerance[j] = 0.5 * value_allowance(s, j), 0.5 * sign_allowance(s, j)
+            make_nonbasic(s, j, s.status[j])
+        v.tolerance, s.reduced_tolerance[j] = 0.5 * primal_allowance(s, j), 0.5 * dual_allowance(s, j)
         s.cost[j] = s.reduced[j] = s.dual.value[j]
     s.work += 10 * s.model.columns.used + 20 * s.model.size
     clear_offsets(s)

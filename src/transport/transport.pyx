@@ -4,12 +4,15 @@ For a matrix, `sources` is the matrix itself and `targets` is not read. For poin
 and `targets` a column, and the coordinates are padded with zeros to a multiple of three.
 """
 
+import numpy as np
+
 from cython.parallel cimport prange
 from libc.math cimport INFINITY, fabs, sqrt
-from libc.stdint cimport int32_t, int64_t
+from libc.stdint cimport int64_t
 from libc.string cimport memcpy
 
-import numpy as np
+from common.indices cimport index_dtype, index_t
+from common.tolerances cimport allowance, relative_error
 
 cdef enum Kind:
     MATRIX, SQEUCLIDEAN, EUCLIDEAN, CITYBLOCK
@@ -24,8 +27,6 @@ cdef enum:
     # A thread's lists have to be merged with the others', which fewer pairs than this do not repay.
     LEAST_SHARE = 400000
 
-include "../common/allowance.pxi"
-
 ctypedef struct Costs:
     Kind kind
     Py_ssize_t n, m, width  # `width` is the length of a row of `sources`
@@ -37,7 +38,7 @@ ctypedef struct Lists:
     Py_ssize_t size
     double* limits
     double* reduced
-    int32_t* partners
+    index_t* partners
 
 ctypedef struct Pass:
     const double* u
@@ -86,7 +87,7 @@ cdef inline const double* strip_costs(const Costs* C, Py_ssize_t i, Py_ssize_t f
 
 cdef inline void enter(Lists* lists, Py_ssize_t owner, Py_ssize_t partner, double value) noexcept nogil:
     cdef double* reduced = lists.reduced + owner * lists.size
-    cdef int32_t* partners = lists.partners + owner * lists.size
+    cdef index_t* partners = lists.partners + owner * lists.size
     cdef Py_ssize_t k = lists.size - 1
     while k and value < reduced[k - 1]:
         reduced[k], partners[k] = reduced[k - 1], partners[k - 1]
@@ -172,12 +173,12 @@ def price(str kind, const double[:, ::1] sources, const double[:, ::1] targets, 
     if (u.shape[0], v.shape[0]) != (C.n, C.m) or (len(source_limits), len(target_limits)) != (C.n, C.m) or size < 1:
         raise ValueError(f"the potentials and limits do not fit {C.n} sources and {C.m} targets")
     cdef int part, parts = max(1, min(threads, C.n, C.n * C.m // LEAST_SHARE))
-    best_targets, best_sources = np.full((C.n, size), -1, np.int32), np.full((parts, C.m, size), -1, np.int32)
+    best_targets, best_sources = np.full((C.n, size), -1, index_dtype()), np.full((parts, C.m, size), -1, index_dtype())
     reduced = np.full((parts, C.m, size), INFINITY)
     cdef double[::1] row_limits = np.array(source_limits, np.float64), worst = np.empty(parts)
     cdef double[:, ::1] row_reduced = np.full((C.n, size), INFINITY), limits = np.tile(target_limits, (parts, 1))
-    cdef int32_t[:, ::1] row_partners = best_targets
-    cdef int32_t[:, :, ::1] partners = best_sources
+    cdef index_t[:, ::1] row_partners = best_targets
+    cdef index_t[:, :, ::1] partners = best_sources
     cdef double[:, :, ::1] values = reduced
     cdef const int64_t[::1] ids = np.append(used, C.n * C.m), starts = np.searchsorted(used, np.arange(C.n + 1) * C.m)
     cdef Pass P = Pass(&u[0], &v[0], cost_unit, 0, &ids[0], &starts[0], C.m,

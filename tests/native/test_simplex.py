@@ -71,7 +71,7 @@ def test_beales_model_does_not_cycle():
     assert c @ x == pytest.approx(-0.05, rel=1e-14)
 
 
-def test_a_miss_beside_a_big_m_is_not_hidden_in_the_switch():
+def test_an_infeasibility_beside_a_big_m_is_not_hidden_in_the_switch():
     assert solved(Problem([1, 0], [[1, -1e11], [0, 1]], [15 - 1e11, 1], [None, 1], 0, [10, 1]))[0] == "infeasible"
 
 

@@ -52,7 +52,7 @@ def test_solves_with_fresh_and_updated_factors(m, density, pivots):
             assert_allclose(matrix @ z, b, rtol=0, atol=1e-11 * (np.abs(matrix) @ np.abs(z)).max())
 
 
-def test_any_guess_is_mended_to_a_basis():
+def test_any_guess_is_repaired_to_a_basis():
     rng = np.random.default_rng(0)
     for _ in range(100):
         m, n = rng.integers(0, 30, 2)
@@ -175,8 +175,8 @@ def test_a_variable_that_is_set_free_stays_at_its_value():
     assert simplex.point()[0].tolist() == [0, 5]
 
 
-def test_slight_faults_are_mended_by_the_fast_methods():
-    """Beside costs of 1e6, wrong signs of 1e-7 are below the rounding of unrefined reduced costs."""
+def test_slight_infeasibilities_are_repaired_by_the_fast_methods():
+    """Beside costs of 1e6, dual infeasibilities of 1e-7 are below the rounding of unrefined reduced costs."""
     n = 200
     A = sp.hstack([sp.eye_array(n), sp.eye_array(n)], format="csc")
     problem = Problem(np.r_[np.full(n, 1e6), np.full(n, 1e6 - 1e-7)], A, 1, 1)

@@ -1,0 +1,156 @@
+# Sparse vectors, and lists of entries that can grow without the GIL.
+
+from libc.stdint cimport uint64_t
+from libc.string cimport memcpy, memset
+
+from circuitlp._native.memory cimport Pool, out_of_memory, resize, resize_zeroed
+from common.indices cimport OFFSET_MAX, index_t, offset_t
+
+# Dense values with a list of the nonzeros. All other values are zero.
+ctypedef struct Vector:
+    index_t count
+    index_t* index
+    double* value
+    double tiny  # solves drop what is no larger
+    double effort  # running mean of the entries that its solves have touched
+
+# List k is index[start[k]:end[k]], and may grow in place up to limit[k].
+ctypedef struct Lists:
+    offset_t* start
+    offset_t* end
+    offset_t* limit
+    index_t* index
+    double* value
+    Py_ssize_t used
+    Py_ssize_t capacity
+
+
+cdef inline int make_vector(Pool* pool, Vector* v, index_t size, double tiny) except -1 nogil:
+    v.count, v.tiny = 0, tiny
+    resize(pool, &v.index, size, sizeof(index_t))
+    return resize_zeroed(pool, &v.value, size, sizeof(double))
+
+
+cdef inline void clear(Vector* v) noexcept nogil:
+    cdef index_t k
+    for k in range(v.count):
+        v.value[v.index[k]] = 0
+    v.count = 0
+
+
+cdef inline void put(Vector* v, index_t i, double value) noexcept nogil:
+    """Set an entry that is not yet listed."""
+    v.index[v.count] = i
+    v.value[i] = value
+    v.count += 1
+
+
+cdef inline void list_nonzeros(Vector* v, index_t size) noexcept nogil:
+    cdef index_t i, count = 0
+    for i in range(size):
+        v.index[count] = i
+        count += v.value[i] != 0
+    v.count = count
+
+
+cdef inline int make_lists(Pool* pool, Lists* lists, index_t count) except -1 nogil:
+    """Room for `count` lists, whose places are yet to be set."""
+    lists.used = 0
+    resize(pool, &lists.start, count, sizeof(offset_t))
+    resize(pool, &lists.end, count, sizeof(offset_t))
+    return resize(pool, &lists.limit, count, sizeof(offset_t))
+
+
+cdef inline int reserve(Pool* pool, Lists* lists, Py_ssize_t more) except -1 nogil:
+    """Make room for more entries after the last list. This may move `index` and `value`."""
+    cdef Py_ssize_t capacity = lists.used + more
+    if capacity <= lists.capacity:
+        return 0
+    if capacity > OFFSET_MAX:
+        out_of_memory()
+    capacity = min(capacity + capacity // 2 + 32, OFFSET_MAX)
+    resize(pool, &lists.index, capacity, sizeof(index_t))
+    resize(pool, &lists.value, capacity, sizeof(double))
+    lists.capacity = capacity
+    return 0
+
+
+cdef inline int open_list(Pool* pool, Lists* lists, index_t k, index_t room) except -1 nogil:
+    """Start list k afresh, after all others."""
+    if lists.used + room > lists.capacity:
+        reserve(pool, lists, room)
+    lists.start[k] = lists.end[k] = <offset_t>lists.used
+    lists.used += room
+    lists.limit[k] = <offset_t>lists.used
+    return 0
+
+
+cdef inline int relocate(Pool* pool, Lists* lists, index_t k, index_t more) except -1 nogil:
+    """Move list k to where it has room for more entries, and then for half as many again."""
+    cdef offset_t start = lists.start[k]
+    cdef index_t count = length(lists, k)
+    open_list(pool, lists, k, count + more + (count + more) // 2 + 3)
+    memcpy(lists.index + lists.start[k], lists.index + start, count * sizeof(index_t))
+    memcpy(lists.value + lists.start[k], lists.value + start, count * sizeof(double))
+    lists.end[k] += count
+    return 0
+
+
+cdef inline index_t length(const Lists* lists, index_t k) noexcept nogil:
+    return lists.end[k] - lists.start[k]
+
+
+cdef inline void append(Lists* lists, index_t k, index_t index, double value) noexcept nogil:
+    """Add an entry to a list that has room for it."""
+    cdef offset_t at = lists.end[k]
+    lists.index[at] = index
+    lists.value[at] = value
+    lists.end[k] = at + 1
+
+
+cdef inline int transpose(Pool* pool, const Lists* source, index_t count, Lists* target, index_t size) except -1 nogil:
+    """Fill `size` lists with the transpose of the first `count` of source."""
+    cdef index_t k
+    cdef offset_t at, total = 0
+    memset(target.limit, 0, size * sizeof(offset_t))
+    for k in range(count):
+        for at in range(source.start[k], source.end[k]):
+            target.limit[source.index[at]] += 1
+    for k in range(size):
+        target.start[k] = target.end[k] = total
+        total += target.limit[k]
+        target.limit[k] = total
+    target.used = 0
+    reserve(pool, target, total)
+    target.used = total
+    for k in range(count):
+        for at in range(source.start[k], source.end[k]):
+            append(target, source.index[at], k, source.value[at])
+    return 0
+
+
+cdef inline double dot(const Lists* lists, index_t k, const double* values) noexcept nogil:
+    cdef double total = 0
+    cdef offset_t at
+    for at in range(lists.start[k], lists.end[k]):
+        total += lists.value[at] * values[lists.index[at]]
+    return total
+
+
+cdef inline void mark(uint64_t* bits, index_t slot) noexcept nogil:
+    bits[slot >> 6] |= (<uint64_t>1) << (slot & 63)
+
+
+cdef inline index_t subtract(const Lists* lists, index_t k, double x, double* values, uint64_t* bits) noexcept nogil:
+    """values -= x * lists[k], marked in the bits if there are any. Returns the number of entries."""
+    cdef const index_t* index = lists.index
+    cdef const double* value = lists.value
+    cdef offset_t at, start = lists.start[k], end = lists.end[k]
+    if bits == NULL:
+        for at in range(start, end):
+            values[index[at]] -= x * value[at]
+    else:
+        for at in range(start, end):
+            values[index[at]] -= x * value[at]
+            mark(bits, index[at])
+    return end - start

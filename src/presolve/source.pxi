@@ -1,0 +1,75 @@
+# The model as Python holds it, and its copy into the working model.
+
+cimport cython
+from libc.math cimport INFINITY, fabs
+from libc.stdint cimport int64_t, uint64_t
+
+from circuitlp._native.memory cimport zeros
+from common.indices cimport index_t, offset_t
+from common.platform cimport clp_prefetch
+from presolve.matrix cimport WORK_BETWEEN_LOOKS, WORK_LIMIT, Line, Model, Queue, halted, link
+from presolve.numbers cimport AHEAD, Activity, Spread, spread_over, unit_of
+from presolve.tape cimport Entry
+
+
+@cython.final
+cdef class Source:
+    """A minimising model's arrays, held while the rules read them."""
+
+    cdef const offset_t[::1] starts
+    cdef const index_t[::1] indices
+    cdef const double[::1] values, c, row_lower, row_upper, lower, upper
+    cdef index_t m, n
+
+    def __init__(self, problem):
+        self.m, self.n = problem.A.shape
+        self.starts, self.indices, self.values = problem.A.indptr, problem.A.indices, problem.A.data
+        self.c, self.lower, self.upper = problem.c, problem.lower, problem.upper
+        self.row_lower, self.row_upper = problem.row_lower, problem.row_upper
+
+
+cdef int load(Model* model, Source source) except -1 nogil:
+    """Copy the model in. Returns whether there was time to."""
+    cdef index_t m = source.m, count = source.m + source.n, line, j
+    cdef offset_t nonzeros = source.starts[source.n], k
+    cdef Spread costs = Spread(INFINITY, 0.0), bounds = Spread(INFINITY, 0.0)
+    cdef Line* this
+    cdef Line* coming
+    cdef Entry* next_row
+    model.lines = <Line*> ((<size_t> zeros(model.pool, <Py_ssize_t> count + 1, sizeof(Line)) + 63) // 64 * 64)
+    model.marks = <unsigned char*> zeros(model.pool, count, 1)
+    model.keys = <uint64_t*> zeros(model.pool, count, sizeof(uint64_t))
+    model.m, model.rows_left, model.count, model.epoch = m, m, count, 1
+    model.work_limit = WORK_LIMIT * (<int64_t> nonzeros + count) + WORK_BETWEEN_LOOKS
+    model.activities = <Activity*> zeros(model.pool, m, sizeof(Activity))
+    model.row_entries = next_row = <Entry*> zeros(model.pool, nonzeros, sizeof(Entry))
+    model.column_entries = <Entry*> zeros(model.pool, nonzeros, sizeof(Entry))
+    model.short_lines = Queue(<index_t*> zeros(model.pool, count, sizeof(index_t)), 0, 0, count)
+    model.long_lines = Queue(<index_t*> zeros(model.pool, count, sizeof(index_t)), 0, 0, count)
+    for k in range(nonzeros):
+        model.lines[source.indices[k]].capacity += 1
+    for line in range(count):
+        this, j = &model.lines[line], line - m
+        if line < m:
+            this.lower, this.upper, this.entries = source.row_lower[line], source.row_upper[line], next_row
+            next_row += this.capacity
+        else:
+            this.lower, this.upper = source.lower[j], source.upper[j]
+            this.cost, this.cost_scale = source.c[j], fabs(source.c[j])
+            this.entries = model.column_entries + source.starts[j]
+            this.capacity = source.starts[j + 1] - source.starts[j]
+            for k in range(source.starts[j], source.starts[j + 1]):
+                if k < nonzeros - AHEAD:
+                    clp_prefetch(&model.lines[source.indices[k + AHEAD]])
+                    coming = &model.lines[source.indices[k + AHEAD // 2]]
+                    clp_prefetch(coming.entries + coming.size)
+                link(model, source.indices[k], line, source.values[k])
+        this.alive = True
+        spread_over(&costs, this.cost)
+        spread_over(&bounds, this.lower)
+        spread_over(&bounds, this.upper)
+        model.work += 1 + this.size
+        if halted(model):
+            return False
+    model.cost_unit, model.bound_unit = unit_of(costs), unit_of(bounds)
+    return True
