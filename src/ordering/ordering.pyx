@@ -41,7 +41,9 @@ def reduce_fill(Py_ssize_t m, const offset_t[::1] indptr, const index_t[::1] ind
         return None
     cdef index_t[::1] order_view = order
     cdef Graph g
-    g.order, g.late = &order_view[0], NULL if late is None else &late[0]
+    g.order, g.late = &order_view[0], NULL
+    if late is not None:
+        g.late = &late[0]
     g.node, g.link = <Node*>arena.take(m, sizeof(Node)), <Links*>arena.take(m, sizeof(Links))
     g.queue, g.bucket, g.hubs = arena.indices(2 * m), arena.indices(m), arena.indices(m)
     cdef bint finished

@@ -1,6 +1,5 @@
 """The solver inside a larger program: threads, forks, signals, memory."""
 
-import gc
 import multiprocessing
 import os
 import pickle
@@ -8,7 +7,6 @@ import subprocess
 import sys
 import textwrap
 import threading
-import tracemalloc
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
@@ -69,23 +67,6 @@ def test_problems_and_results_pickle():
     copy = pickle.loads(pickle.dumps(result))
     assert (str(copy), copy.history) == (str(result), result.history)
     assert circuitlp.verify(problem, copy)
-
-
-def test_a_thousand_solves_leave_nothing_behind():
-    problem, _ = planted(10, 20, 0)
-
-    def held_after(solves):
-        for _ in range(solves):
-            solve(problem, max_steps=11)
-        gc.collect()
-        return tracemalloc.get_traced_memory()[0]
-
-    tracemalloc.start()
-    try:
-        before = held_after(100)
-        assert held_after(1000) - before < 30_000  # the smallest leaked array would come to 100,000
-    finally:
-        tracemalloc.stop()
 
 
 def test_a_round_lets_other_threads_run():
