@@ -9,7 +9,7 @@ from network.limits cimport LIMIT, OPTIMAL, Limits, is_over
 
 
 cdef void plant_forest(Network* g) noexcept nogil:
-    """A breadth-first forest of the arcs that are strictly inside their bounds. The others of them stay BETWEEN."""
+    """A breadth-first forest of the arcs that are strictly inside their bounds. The rest of them stay BETWEEN."""
     cdef index_t a, top, u, v, dart, met = 0, scanned = 0, root = g.nodes
     cdef offset_t k
     for a in range(g.arcs):

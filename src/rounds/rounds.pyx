@@ -19,7 +19,7 @@ include "weights.pxi"
 include "centre.pxi"
 include "cost_shift.pxi"
 
-# An assignment would mean the C constants of these names.
+# For Python, under the names that the C constants have here, which is why they cannot be assigned.
 globals().update(SUM_ROUNDING=SUM_ROUNDING, MOST_FORGIVEN=MOST_FORGIVEN)
 
 

@@ -19,7 +19,7 @@ from circuitlp._native import lifting, ordering
 SOURCES = Path(__file__).parents[2] / "src"
 PROBLEM = planted(10, 20, 0)[0]
 POINTS = np.random.default_rng(0).random((2, 6, 2))
-# The second row repeats the first, and the third is an equation of two, whose substitution makes other rows grow.
+# The second row repeats the first, and the third is an equation of two columns.
 REDUCIBLE = circuitlp.Problem(
     [1, 2, 3, 1], [[1, 1, 1, 0], [2, 2, 2, 0], [1, 0, 0, -1], [0, 1, 3, 1]], [1, 1, 0, 2], [4, 9, 0, 7]
 )
