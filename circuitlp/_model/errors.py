@@ -11,12 +11,11 @@ from circuitlp._common.types import Sparse, Vector
 from circuitlp._model.problem import Problem
 from circuitlp._model.result import Errors
 from circuitlp._native import kernels
+from circuitlp._native.rounds import MOST_FORGIVEN, SUM_ROUNDING
 
 if TYPE_CHECKING:
     from circuitlp._native.rounds import Matrix
 
-# As in the kernels: the share of its terms that a sum is forgiven as rounding, and the most of its scale.
-SUM_ROUNDING, MOST_FORGIVEN = 2e-15, 1e-2
 # Below this many units, the rounding that piles up in a long row is far under any tolerance in use.
 SMALL_TERMS = 1e4
 

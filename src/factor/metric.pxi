@@ -118,3 +118,12 @@ cdef class Factor(Metric):
     cdef void solve_into(self, const double* right_side, double* out) noexcept nogil:
         solve_factored(Solving(&self.layout, &self.structure, self.inverse_pivots, self.m, self.stride, self.vectors,
                                right_side, out, NULL))
+
+    def solve_bordered(self, const double[::1] right_side):
+        cdef Py_ssize_t size = self.layout.size
+        result = np.empty(size)
+        cdef double* out = output_of(result)
+        with nogil:
+            solve_factored(Solving(&self.layout, &self.structure, self.inverse_pivots, size, self.stride, self.vectors,
+                               values_of(right_side), out, NULL))
+        return result
