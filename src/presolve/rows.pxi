@@ -55,6 +55,7 @@ cdef int move_bounds(Model* model, index_t i, index_t line, double a) except -1 
         if upper < target.upper:
             step.box.upper = upper
             target.upper = target.lower if upper - target.lower <= leeway(model, scale, upper) else upper
+        step.value = line >= model.m and target.lower == target.upper
         target.scale, target.stale = scale, True
         wake(model, line)
         if line < model.m:

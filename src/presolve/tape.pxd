@@ -116,6 +116,13 @@ cdef inline bint points_at_bound(double dual, Box box) noexcept nogil:
     return dual != 0 and not isinf(box.lower if dual > 0 else box.upper)
 
 
+cdef inline double past_rounding(double dual) noexcept nogil:
+    """Along a chain of forcing rows the duals can grow until their rounding is more than any cost. Such a one is made
+    a little larger than it need be, so that the rounding falls on the allowed side of every reduced cost.
+    """
+    return dual if -1e9 < dual < 1e9 else dual * (1 + 1e-13)
+
+
 cdef inline void postsolve_dual_step(const Step* step, const Entry* entries, double* dual, bint ray) noexcept nogil:
     cdef double y = 0.0
     cdef index_t k
@@ -123,11 +130,12 @@ cdef inline void postsolve_dual_step(const Step* step, const Entry* entries, dou
         dual[step.line] = (0.0 if ray else step.factor) - dot(entries, step.saved, dual)
     elif step.kind == BOUND:
         if points_at_bound(dual[step.other], step.box):
-            dual[step.line], dual[step.other] = dual[step.other] / step.factor, 0.0
+            y = past_rounding(dual[step.other]) if step.value else dual[step.other]  # where the row fixed the column
+            dual[step.line], dual[step.other] = y / step.factor, dual[step.other] - y
     elif step.kind == FORCE:
         for k in range(step.saved):
             y = max(y, step.factor * dual[entries[k].index] / entries[k].value)
-        dual[step.line] = step.factor * y
+        dual[step.line] = step.factor * past_rounding(y)
         for k in range(step.saved):
             dual[entries[k].index] -= entries[k].value * dual[step.line]
     elif step.kind == SLACK:
