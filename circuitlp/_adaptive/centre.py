@@ -1,116 +1,211 @@
-"""The centre: a running mean of the rounds' points that stays inside the box, and gives the weights for a factor.
+"""The centre, which is a primal-dual interior point, and the rounds that move it.
 
-The points themselves sit on their bounds and jump between them, so weights read off one point swing with it. The centre
-holds a distance s > 0 and a multiplier z > 0 for each finite bound. It follows the points only as fast as they agree
-with it, and a column's step is its s / z. A shift of the cost keeps the products s z alike.
+The centre holds a distance s > 0 and a multiplier z > 0 for each finite bound, and a column's step is its s / z. A
+round's steps look for a point that meets the rows and the columns, and at which every product s z has one smaller
+value. Each step projects the pairs on that hyperbola, which is the box with its corners rounded, and then solves with
+the factor. The centre goes as much of the way there as leaves nearly all pairs positive.
 """
 
 from __future__ import annotations
 
 import math
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from circuitlp._adaptive.convergence import STALLS, Convergence
-from circuitlp._adaptive.weights import WEIGHT_RANGE
-from circuitlp._adaptive.working_set import WorkingSet
-from circuitlp._common.types import Vector
+from circuitlp._adaptive.convergence import Convergence
+from circuitlp._adaptive.metric import MetricChoice, is_bounded
+from circuitlp._adaptive.working_set import Move, WorkingSet
+from circuitlp._common.types import Indices, Vector
+from circuitlp._model.errors import Units, typical
+from circuitlp._model.monitor import Monitor
 from circuitlp._native import kernels
 
-# The centre goes this many times as far as would keep every s and z positive, since the next round mends the few
-# that are cut off. At 1.3 solves take a tenth more rounds, and at 5 storage models swing again.
-REACH = 2.0
-# In one round no s or z falls under this share of itself. A product s z stays above its square times the mean, or a
-# pair that was cut off would block the centre for good.
-LEAST_SHARE = 0.1
-# The cost shift aims at products of this share of the mean, times the share of the way that the centre did not go.
-# It fades by the same factor in each round that goes the whole way, which leaves the last rounds unshifted.
-CENTRING = 0.3
-# The first products are this many times what the errors of a round suggest. Too large costs a round for each digit,
-# and too small costs tens.
-START = 5.0
-# After a warm start only a few columns are that wrong, so the products shrink by the share that the first round moved.
-# Below this share they gain no more rounds.
-NEAREST = 1e-3
-# No column counts as further from a bound than this many times its own size or the typical one. With more freedom, free
-# columns wander off on rounding.
-FAR = 10.0
-# The centre has arrived when its products sum to this share of the allowed gap. Leaving at the gap itself hands over
-# points whose small columns are still undecided.
-ARRIVED = 1e-3
+if TYPE_CHECKING:
+    from circuitlp._native.rounds import Factor
+
+# The most steps in a round. With 5, planning models take a third more rounds; from 8 to 12 they take the same time.
+STEPS = 10
+# A round aims at no more than this share of the mean product, and leaves no pair under this share of the new mean,
+# where it would block the next round.
+SHARE = 0.3
+# A round that cuts the products to this share has shown which columns belong at a bound: those whose s has fallen this
+# much further than their z. No round is taken to cut them by more than its square.
+COLLAPSE = 0.03
+# The first pairs are this many times the size that least squares suggest. Too large costs a round, too small tens.
+START = 10.0
+# How far the pairs that block the way may be carried past 0: the length of that, in the centre's own norm, and its root
+# mean square. With none, planning models take a fifth more rounds; lengths from 1 to 10 do equally well.
+OVERSHOOT, MEAN_OVERSHOOT = 3.0, 0.02
+# Distances and multipliers are held to about this many times their typical size, unless the model asks for more. Else
+# free columns would have no step, and x or y would run off along an unbounded optimal face and lose their digits.
+FAR = 100.0
+# From this relative gap on, the longest steps grow at half the rate, since the factor has no digits for a wider range.
+# If they stopped growing, x would creep along nearly level edges.
+NARROW = 1e-4
+# The centre has stalled after this many rounds in which its distance from the end has not halved.
+PATIENCE = 10
+
+
+class Reach(NamedTuple):
+    """What a step has reached: `Pairs.step` describes the fields."""
+
+    length: float
+    bound: float
+    by_p: float
+    by_q: float
+    by_both: float
+    least_p: float
+    least_q: float
+
+    @property
+    def shares(self) -> tuple[float, float]:
+        """Of the primal and of the dual way, as far as keeps every pair positive."""
+        return 1 / (1 - self.least_p), 1 / (1 - self.least_q)
+
+    def change(self, primal: float, dual: float) -> float:
+        """Of the sum of the products, after these shares of the way."""
+        return primal * self.by_p + dual * self.by_q + primal * dual * self.by_both
 
 
 class Centre:
-    """Sets the weights of a working set, which must keep its columns meanwhile."""
+    """Works on a whole working set, which must keep its columns meanwhile."""
 
-    def __init__(self, work: WorkingSet, reduced: Vector, product: float, ratio: float) -> None:
-        """Start near the working set's x, with every s z at `product`, and z weighed against `ratio` times s."""
-        self._work, self._size = work, _mean_size(work.x, np.sqrt(work.base))
-        self._pairs = kernels.place_centre(work.lower, work.upper, work.x, reduced, work.base / ratio, product)
-        self.product = product
-        """The mean of s z."""
-        self.ratio = ratio
-        """The size of the reduced costs over that of x, in equilibrated units."""
-        self.centring = CENTRING
-        """The share of the mean product that the cost shift aims at."""
-        self._idle, self._halved = 0, product
+    def __init__(self, work: WorkingSet, reduced: Vector, units: Units, metric: MetricChoice, *, warm: bool) -> None:
+        """The working set's x must meet the rows, and may lie outside its box."""
+        self._work, self._units, self._metric = work, units, metric
+        place = np.flatnonzero(np.isfinite(np.stack([work.lower, work.upper], axis=1)))
+        column, side = (place >> 1).astype(np.int32), (1 - 2 * (place & 1)).astype(np.int8)
+        s, z, self._first_sizes = _first_pairs(work, reduced, units, column, side, warm=warm)
+        np.clip(work.x, work.lower, work.upper, out=work.x)
+        self._pairs = kernels.Pairs(work.A, column, side, s, z, work.lower, work.upper, work.base, work.x)
+        self._count, self._size = len(s), self._first_sizes[0]
+        self._product = self._first_product = kernels.inner(s, z) / len(s)
+        self._residuals, self._halved, self._idle = (1.0, 1.0), 1.0, 0
+        self.fixed_share = 0.0
 
-    @classmethod
-    def around(
-        cls, work: WorkingSet, feasible: Vector, reduced: Vector, warm_move: tuple[Vector, Vector] | None
-    ) -> Centre | None:
-        """A centre as far inside as a round's end is wrong, or None if that gives no scale.
+    @property
+    def gap(self) -> float:
+        """The sum of the products, which is the duality gap once the rows and the columns are met."""
+        return self._count * self._product
 
-        `feasible` meets the rows, and the working set's x is its projection on the box. `warm_move` is how x and the
-        reduced costs have changed, if the round began at a warm start.
+    @property
+    def is_stalled(self) -> bool:
+        return self._idle >= PATIENCE or not 0 < self._product < math.inf
+
+    def run(self, residual: Vector, reduced: Vector, convergence: Convergence, monitor: Monitor) -> Move | None:
+        """Move the centre and the working set's x by one round. None if time ran out."""
+        work, pairs = self._work, self._pairs
+        objective = self._units.cost * self._units.bound + abs(kernels.inner(work.c, work.x))
+        stiffness = self._product / FAR * math.sqrt(max(NARROW * objective / self.gap, 1.0))
+        lengths = pairs.lengths(stiffness, self._size)
+        while True:
+            if (factor := self._metric.factor_with(lengths)) is None:
+                return None
+            if reach := self._descend(factor, lengths, residual, reduced, monitor):
+                break
+
+        # Within the allowed gap, only the infeasibility that an overshoot leaves can be standing in the way.
+        primal, dual = self._shares(reach, may_overshoot=self.gap > convergence.allowed_gap)
+        cut = max(1 + reach.change(primal, dual) / self.gap, COLLAPSE**2)
+        unfixed = np.clip(work.x + primal * pairs.dx, work.lower, work.upper) if cut < COLLAPSE else None
+        products, size, free = pairs.advance(primal, dual, SHARE * cut * self._product, COLLAPSE * (cut < COLLAPSE))
+        self._product, self._size = products / self._count, size / len(work.x) or self._size
+        self.fixed_share = 1 - float(free[: work.size].mean()) if work.size else 0.0
+        if unfixed is not None or (primal == 1 and self.gap < NARROW * objective):
+            error = self._meet_rows(work.x, factor, lengths, free)
+            # Fixing stands unless it is what keeps the rows from being met.
+            is_in_doubt = error > convergence.target * self._units.bound
+            if unfixed is not None and is_in_doubt and self._meet_rows(unfixed, factor, lengths, 1.0) < error:
+                work.x[:], self.fixed_share = unfixed, 0.0
+        self._note_progress(primal, dual)
+        dy = dual * pairs.dy
+        return Move(pairs.dx, dy, work.A.transposed_times(dy))
+
+    def _descend(
+        self, factor: Factor, lengths: Vector, residual: Vector, reduced: Vector, monitor: Monitor
+    ) -> Reach | None:
+        """The steps of one round, or None if one has shown that the factor has to be repaired."""
+        damping, margin = (self._product / (FAR * size) for size in self._first_sizes)
+        reach = Reach(*self._pairs.begin(factor, lengths, residual, reduced, margin, damping))
+        # The further the first step gets towards products of 0, the lower the round aims (Mehrotra's rule).
+        target = self._product * min(max(1 + reach.change(*reach.shares) / self.gap, 0.0) ** 3, SHARE)
+        steps, most = 1, monitor.steps_left(STEPS)
+        while (is_safe := is_bounded(reach.length, reach.bound)) and steps < most:
+            if steps > 1 and reach.shares == (1, 1):
+                break
+            reach, steps = Reach(*self._pairs.step(target, (steps - 1) / (steps + 2))), steps + 1
+        self._metric.account(steps, self._count)
+        return None if not is_safe and self._metric.repair() else reach
+
+    def _shares(self, reach: Reach, *, may_overshoot: bool) -> tuple[float, float]:
+        """Of the primal and the dual way: the longest whose overshoot is allowed, by Newton's method from above."""
+        if not may_overshoot or reach.shares == (1, 1):
+            primal, dual = (share if share == 1 else 0.9 * share for share in reach.shares)
+            return primal, dual
+        allowed = min(OVERSHOOT * math.sqrt(self._product), MEAN_OVERSHOOT * math.sqrt(self.gap))
+        shares, before = [1.0, 1.0], None
+        while shares != before:
+            before = list(shares)
+            for k, (squared, rate) in enumerate(self._pairs.overshoot(*shares)):
+                if 1.1 * allowed < (length := math.sqrt(squared)) < math.inf and rate > 0:
+                    shares[k] = max(shares[k] - (length - allowed) * length / rate, reach.shares[k])
+        return shares[0], shares[1]
+
+    def _meet_rows(self, x: Vector, factor: Factor, lengths: Vector, free: Vector | float) -> float:
+        """Two projected gradient steps of the `free` columns on the rows' residual, as far as they lower it.
+
+        Returns its largest entry.
         """
-        root = np.sqrt(work.base)
-        wrong = np.maximum(reduced * (work.x > work.lower), -reduced * (work.x < work.upper))
-        x_error, z_error = kernels.largest_finite((feasible - work.x) / root), kernels.largest_finite(wrong * root)
-        x_size, z_size = _mean_size(work.x, root), _mean_size(reduced, 1 / root)
-        share = 1.0
-        if warm_move:
-            dx, dz = warm_move
-            share = max(NEAREST, _share(_mean_size(dx, root), x_size), _share(_mean_size(dz, 1 / root), z_size))
-        product = share * START * (x_size * z_error + z_size * x_error + x_error * z_error)
-        if not 1e-100 < product < 1e100:
-            return None
-        return cls(work, reduced, product, (z_size + z_error) / (x_size + x_error))
-
-    def shifted(self, reduced: Vector) -> Vector:
-        """The costs for a round: the reduced costs plus the slope of a barrier at the centre."""
-        return kernels.centred_costs(self._work.A, self._pairs, reduced, self.centring * self.product)
-
-    def follow(self, x: Vector, feasible: Vector, reduced: Vector, primal_weight: float) -> None:
-        """Move towards a round's end: x in the box, its projection on the rows, and the unshifted reduced costs."""
         work = self._work
-        share, self.product, x_size, z_size = kernels.advance_centre(
-            work.A, self._pairs, work.lower, work.upper, work.base, x, feasible, reduced, self.product,
-            self.centring * self.product, primal_weight, WEIGHT_RANGE, REACH, LEAST_SHARE,
-        )  # fmt: skip
-        self.centring = CENTRING * max(1 - share, self.centring)
-        self._idle += 1
-        if self.product < self._halved / 2:
-            self._idle, self._halved = 0, self.product
-        if x_size > 0 and 0 < z_size / x_size < math.inf:
-            self.ratio, self._size = z_size / x_size, x_size / len(x)
+        error = kernels.largest_finite(residual := work.residual(x))
+        for _ in range(2):
+            pull, border_moves, border = factor.solve_bordered(residual)
+            move = lengths * work.A.transposed_times(pull)
+            move[border] = border_moves
+            moved = np.clip(x + free * move, work.lower, work.upper)
+            if not (left := float(np.abs(residual := work.residual(moved)).max())) < error:
+                break
+            x[:], error = moved, left
+        return error
 
-    def weigh(self, primal_weight: float) -> None:
-        """The steps are s / z whatever the primal weight, which only places the range that they are held in."""
-        work = self._work
-        work.weights = kernels.centred_weights(
-            work.A, self._pairs, work.base, work.x, self.product, self._size, FAR, primal_weight, WEIGHT_RANGE
-        )
-
-    def is_spent(self, convergence: Convergence) -> bool:
-        """Whether the centre has stalled, or is within the tolerance while the points have stopped closing in."""
-        arrived = self.product * len(self._pairs) < ARRIVED * convergence.allowed_gap
-        return self._idle > STALLS or (arrived and convergence.idle > 2)
+    def _note_progress(self, primal: float, dual: float) -> None:
+        """The distance from the end is the largest share that is left of the first gap and the two first residuals."""
+        self._residuals = self._residuals[0] * (1 - primal), self._residuals[1] * (1 - dual)
+        distance = max(self._product / self._first_product, *self._residuals)
+        self._halved, self._idle = (distance, 0) if distance < self._halved / 2 else (self._halved, self._idle + 1)
 
 
-def _share(change: float, size: float) -> float:
-    return change / size if change < size else 1.0
+def _first_pairs(
+    work: WorkingSet, reduced: Vector, units: Units, column: Indices, side: NDArray[np.int8], *, warm: bool
+) -> tuple[Vector, Vector, tuple[float, float]]:
+    """s and z, and the typical sizes of x and of the costs in equilibrated units."""
+    root = np.sqrt(work.base)
+    bound, scale = np.where(side > 0, work.lower[column], work.upper[column]), root[column]
+    s, z = side * (work.x[column] - bound) / scale, side * reduced[column] * scale
+    sizes = np.abs(bound / scale)[bound != 0]
+    x_size = float(np.abs(work.x / root).mean())
+    if len(sizes):  # the origin may meet the rows, and then only the bounds give a size, unless they stand for none
+        x_size = max(x_size, min(typical(sizes, 0.5), FAR**2 * max(x_size, units.bound)))
+    x_size = x_size or units.bound
+    z_size = _root_mean_square(work.c * root) or units.cost
+    x_error = _root_mean_square(np.minimum(s, 0))
+    z_error = _root_mean_square(np.minimum(z, 0) * np.isinf(work.upper - work.lower)[column])
+    if warm:
+        # All products are equal, and as large as the point is wrong. Each pair keeps the greater of its two numbers.
+        s, z, ratio = np.maximum(s, 0), np.maximum(z, 0), z_size / x_size
+        product = kernels.inner(np.minimum(s, FAR * x_size), z) / len(s) + x_size * z_error + z_size * x_error
+        product, apart = max(product, NARROW**3 * x_size * z_size), s - z / ratio
+        greater = (np.abs(apart) + np.sqrt(apart * apart + 4 * product / ratio)) / 2
+        s = np.where(apart > 0, greater, product / ratio / greater)
+        z = product / s
+    else:
+        x_size, z_size = START * max(x_size, x_error), START * max(z_size, z_error)
+        s = np.abs(s) + x_size
+        z = (np.abs(z) + z_size) * np.minimum(1, FAR * x_size / s)  # an idle bound gets no huge product
+    return s * scale, z / scale, (x_size, z_size)
 
 
-def _mean_size(values: Vector, units: Vector) -> float:
-    return float(np.abs(values / units).sum()) / max(len(values), 1)
+def _root_mean_square(values: Vector) -> float:
+    return math.sqrt(kernels.inner(values, values) / len(values))

@@ -19,6 +19,9 @@ RELAXATION = 0.7
 # nearly level edge (greenbea spends 200 rounds so); near it, the likely cause is rounding, which does not pass.
 PATIENCE = 500
 NEAR_END = 1e-6
+# Errors above this do not tell the better of two points: the origin's are about 1, and a point with three digits of the
+# objective may have a row that is out by 100. There the later point is the better one.
+FAR_FROM_END = 1e-3
 # After this many points within the tolerance have been turned down, the cause is one that the rounds cannot see.
 REFUSALS = 3
 
@@ -40,7 +43,7 @@ class Convergence:
         """The tolerance in units of the objective."""
         self.holds_x = self.holds_y = False
         """Whether a feasible x, or y, with the latest objective is in hand, so that only the other is missing."""
-        self._refusals = 0
+        self._refusals = self._late = 0
         self._columns, self._tol, self._units, self._accept = columns, tol, units, accept
         self._least = self._halved = self._mark = self._error = math.inf
         # Feasibility of x and of y are separate matters, so an x and a y from different rounds can end the run.
@@ -52,21 +55,25 @@ class Convergence:
         """Falls from 1 in a stall, where weights and primal weight may be chasing each other in a cycle."""
         return math.sqrt(STALLS / max(self.idle, STALLS))
 
-    def stalled(self, *, patient: bool, centred: bool = False) -> bool:
-        """Far from the end, a centre judges its own progress, since the points swing widely around it."""
+    def has_failed(self, gap: float) -> bool:
+        """Whether the errors have stopped falling, though a centre's `gap` is within the tolerance. Once a round."""
+        self._late = self._late + 1 if gap < self.allowed_gap and self.idle else 0
+        return self._late >= STALLS or not math.isfinite(self._error)
+
+    def stalled(self, *, patient: bool) -> bool:
         if (self._refusals >= REFUSALS and not patient) or not math.isfinite(self._error):
             return True
         patience = PATIENCE if patient else PATIENCE / 10
-        return self.idle > patience / 5 if self._least < NEAR_END else self.idle > patience and not centred
+        return self.idle > patience / 5 if self._least < NEAR_END else self.idle > patience
 
     def record(self, errors: Errors, primal: float, dual: float, y: Vector) -> bool:
         """Note the columns' recorded values and y, and say whether `best` is now optimal."""
         self._count(max(errors))
         self.allowed_gap = self.target * (self._units.bound * self._units.cost + 2 * abs(primal))
         has_x, has_y = errors.rows <= self.target, errors.columns <= self.target
-        needed = self._error < self._least or has_x or self._error <= self._tol
-        x = self._columns.values() if needed else None
-        if self._error < self._least:
+        is_best = self._error < self._least or (self._least > FAR_FROM_END and math.isfinite(self._error))
+        x = self._columns.values() if is_best or has_x or self._error <= self._tol else None
+        if is_best:
             self._least, self.best = self._error, (x, y)
 
         self.holds_x = relative_gap(self._primal, dual, self._units) <= self.target

@@ -10,11 +10,12 @@ from typing import Any
 import numpy as np
 
 from circuitlp._adaptive.convergence import Convergence
+from circuitlp._adaptive.metric import MetricChoice
 from circuitlp._adaptive.rays import find_ray
 from circuitlp._adaptive.rounds import Rounds
 from circuitlp._adaptive.working_set import WIDEST_MARGIN, Rows, WorkingSet, margin_for
 from circuitlp._common.types import Vector
-from circuitlp._model.errors import relative_errors, with_allowed_signs
+from circuitlp._model.errors import relative_errors, relative_gap, with_allowed_signs
 from circuitlp._model.monitor import Monitor
 from circuitlp._model.result import Errors, Outcome, Status
 from circuitlp._sources.columns import Columns
@@ -37,10 +38,14 @@ class Task:
     """Takes a point to the user's rows and columns, for callbacks."""
     widest_margin: float = WIDEST_MARGIN
     """A working set is kept only if its margin is less than this share of the columns."""
+    centred: bool = True
+    """Whether the rounds may have a centre. Without one they take many more, but can stand any loss of digits."""
     has_crossover: bool = False
     """Whether the caller can go on from a stall, which is then reported within tens of rounds, not hundreds."""
     handover: Callable[[Errors], bool] = lambda errors: False
     """Asked after each round that is not optimal. True ends the run as `NUMERICAL_ERROR`, with that round's point."""
+    overtaken: Callable[[], bool] = lambda: False
+    """Asked before each round's steps. True ends the run likewise, since another method has the answer."""
 
 
 def run_rounds(columns: Columns, rows: Rows, task: Task, y: Vector | None = None) -> Outcome:
@@ -75,15 +80,15 @@ def _iterate(columns: Columns, rows: Rows, task: Task, y: Vector, convergence: C
         # Stop at an optimum, a limit, a stall or a ray.
         if status := Status.OPTIMAL if optimal else monitor.stop():
             return status, None
-        if rounds is not None and task.handover(errors):
+        if rounds is not None and task.handover(_trusted(errors, rounds, primal, rows)):
             convergence.best = columns.values(), duals
             return Status.NUMERICAL_ERROR, None
-        patient = not task.has_crossover or rounds is None or not rounds.at_full_strength
-        if convergence.stalled(patient=patient, centred=bool(rounds and rounds.centre)):
+        if _has_stalled(convergence, rounds, task):
             return Status.NUMERICAL_ERROR, None
         if rounds is None:
             work = WorkingSet(columns, rows, sums.activity, selected)
-            rounds = Rounds(work, rows, columns.row_scale, sums.activity, task.factor_budget, monitor)
+            metric = MetricChoice(task.factor_budget, monitor)
+            rounds = Rounds(work, rows, columns.row_scale, sums.activity, metric, monitor, centred=task.centred)
         elif convergence.idle and (proof := find_ray(columns, rounds, rows, sums.activity, errors, task.tol)):
             return proof
         else:
@@ -92,7 +97,24 @@ def _iterate(columns: Columns, rows: Rows, task: Task, y: Vector, convergence: C
             rounds.work.exchange(selected, rounds.move.dy, keep_all=stuck or rounds.centre is not None)
 
         # Fix variables, take gradient steps on the face that is left, and shift the cost.
-        y = rounds.run(sums, y, convergence)
+        run_round = rounds.prepare(sums, y, convergence)
+        if task.overtaken():
+            return Status.NUMERICAL_ERROR, None
+        y = run_round()
+
+
+def _trusted(errors: Errors, rounds: Rounds, objective: float, rows: Rows) -> Errors:
+    """While the rows are not met, the two objectives may agree by chance. A centre's gap cannot."""
+    if rounds.centre is None:
+        return errors
+    return errors._replace(gap=max(errors.gap, relative_gap(objective, objective - rounds.centre.gap, rows.units)))
+
+
+def _has_stalled(convergence: Convergence, rounds: Rounds | None, task: Task) -> bool:
+    """A centre judges its own progress, until its gap is within the tolerance and only rounding can be left."""
+    if rounds is not None and (centre := rounds.centre):
+        return centre.is_stalled or convergence.has_failed(centre.gap)
+    return convergence.stalled(patient=not task.has_crossover or rounds is None or not rounds.at_full_strength)
 
 
 def _point(columns: Columns, task: Task, y: Vector) -> tuple[Any, Vector]:

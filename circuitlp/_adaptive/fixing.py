@@ -48,6 +48,11 @@ class Face:
             self.A = kernels.pack(work.A, self.columns)
         self.lower, self.upper = work.lower[self.columns], work.upper[self.columns]
 
+    @classmethod
+    def whole(cls, work: WorkingSet) -> Face:
+        m, n = work.A.shape
+        return cls(work, np.ones(n, bool), np.ones(m, bool), np.zeros(m, bool))
+
     def covers(self, work: WorkingSet, free: Mask, kept: Mask, inactive: Mask) -> bool:
         """Whether this face has all that is needed, and not much more."""
         if self._source is not work.A or (free > self.free).any() or (kept > self.kept).any():

@@ -10,7 +10,6 @@ import numpy as np
 
 from circuitlp._adaptive.fixing import Face
 from circuitlp._adaptive.orders import NamedFace, Orders
-from circuitlp._adaptive.weights import DIAGONAL_WEIGHT_RANGE
 from circuitlp._adaptive.working_set import WorkingSet
 from circuitlp._common.types import Vector
 from circuitlp._model.monitor import Monitor
@@ -19,8 +18,9 @@ from circuitlp._native import kernels
 if TYPE_CHECKING:
     from circuitlp._native.rounds import Factor, Metric
 
-# This share of each diagonal entry is added to it, so that dependent rows have a pivot.
-REGULARISATION = 1e-13
+# This share of each diagonal entry is added to it, so that dependent rows have a pivot. It is the least that rounding
+# does not swallow. Where the factor then fails to bound A D Aᵀ, it grows a hundredfold, for the rest of the run.
+REGULARISATION = 1e-15
 # A factor's round may cost this many plain steps from the start, or this share of all the work so far. So an expensive
 # factor waits until plain steps have had their chance, and until fixing has made it smaller.
 FIRST_ALLOWANCE = 160
@@ -31,8 +31,15 @@ NEGLIGIBLE = 4e6
 HYSTERESIS = 3
 # A factor that was too expensive is planned again once the face has shrunk, or the allowance has grown, by this ratio.
 RETRY = 0.55
+# Laying a factor out takes this much work for each nonzero.
+SET_UP = 40
 # After this many plain steps, rounds are long enough to repay a copy of the matrix that is sorted for the cache.
 TILE_AFTER = 100
+
+
+def is_bounded(length: float, bound: float) -> bool:
+    """Whether a step's squared length is within what M ⪰ A D Aᵀ promises, or the 4/3 of it that momentum can bear."""
+    return length <= 4 / 3 * bound
 
 
 class MetricChoice:
@@ -43,6 +50,7 @@ class MetricChoice:
         self._face: Face | None = None
         self._factor: Factor | None = None
         self._orders, self._kind = Orders(), ""
+        self._regularisation = REGULARISATION
         self._lengths = self._extra = np.empty(0)
         self._step_cost = self._round_cost = self._spent = 0.0
         self._refused: tuple[int, float] | None = None  # the face's size and the allowance at the last failure
@@ -51,37 +59,55 @@ class MetricChoice:
     def factored(self) -> bool:
         return self._factor is not None
 
-    def renew(self, work: WorkingSet, face: Face) -> tuple[Metric | None, Vector]:
-        """The metric, or None if time ran out, and the face's step lengths that it holds for."""
+    def choose(self, face: Face, work: WorkingSet) -> bool:
+        """Whether the next round, on this face, has a factor."""
         if not self.factored or face is not self._face:
             self._choose(work, face)
-        if not self.factored:
-            np.clip(work.weights, 1 / DIAGONAL_WEIGHT_RANGE, DIAGONAL_WEIGHT_RANGE, out=work.weights)
-        lengths, damping = work.steps[face.columns], face.damping(work)
-        squares = kernels.row_squares(face.A, lengths) + damping
-        empty = squares == 0
-        self._lengths, self._extra = lengths, REGULARISATION * squares + damping + empty
-        if self._factor is None:
-            self._extra += kernels.diagonal_bound(face.A, lengths, 1 / np.sqrt(squares + empty))
-            if self._spent > TILE_AFTER * self._step_cost:
-                with suppress(MemoryError):
-                    kernels.tile(face.A)
-            return kernels.Diagonal(self._extra), lengths
+        return self.factored
+
+    def factor_with(self, lengths: Vector, damping: Vector | float = 0.0, caution: float = 1.0) -> Factor | None:
+        """The factor for these step lengths, or None if time ran out."""
+        assert self._factor is not None
+        self._set_diagonal(lengths, damping, caution)
         self._monitor.doing("factoring")
         finished = self._factor.renew(lengths, self._extra, self._monitor.seconds_left())
         self._monitor.doing(None)
-        return self._factor if finished else None, lengths
+        return self._factor if finished else None
 
-    def account(self, steps: int) -> None:
-        # The passes between rounds come to about ten steps.
-        cost = (steps + 10) * self._step_cost + self._round_cost
+    def diagonal_with(self, lengths: Vector, damping: Vector | float) -> Metric:
+        assert self._face is not None
+        A, squares = self._face.A, self._set_diagonal(lengths, damping)
+        self._extra += kernels.diagonal_bound(A, lengths, 1 / np.sqrt(squares + (squares == 0)))
+        if self._spent > TILE_AFTER * self._step_cost:
+            with suppress(MemoryError):
+                kernels.tile(A)
+        return kernels.Diagonal(self._extra)
+
+    def repair(self) -> bool:
+        """Raise the regularisation, after a step that the factor did not bound. False if that cannot be the cause."""
+        if self._regularisation > math.sqrt(REGULARISATION) or self._monitor.stop():
+            return False
+        self._regularisation *= 100
+        self._monitor.note(f"metric: regularisation raised to {self._regularisation:.0e}")
+        return True
+
+    def account(self, steps: int, pairs: int = 0) -> None:
+        # The passes between rounds come to about ten steps, and a centre's pair costs as much as eight nonzeros.
+        cost = (steps + 10) * self._step_cost + 8 * pairs * steps + self._round_cost
         self._spent += cost
         self._monitor.work += cost
+        self._monitor.steps += steps
 
     def norm(self, dy: Vector, image: Vector) -> float:
         """The length of dy in the current metric, given its image A.T @ dy on the face."""
         exact = kernels.inner(image, image * self._lengths) if self.factored else 0.0
         return math.sqrt(exact + kernels.inner(dy, dy * self._extra))
+
+    def _set_diagonal(self, lengths: Vector, damping: Vector | float, caution: float = 1.0) -> Vector:
+        assert self._face is not None
+        squares = kernels.row_squares(self._face.A, lengths) + damping
+        self._lengths, self._extra = lengths, caution * self._regularisation * squares + damping + (squares == 0)
+        return squares
 
     def _choose(self, work: WorkingSet, face: Face) -> None:
         m, n = face.A.shape
@@ -106,10 +132,13 @@ class MetricChoice:
     def _set_up_factor(self, work: WorkingSet, face: Face, allowance: float, retired: Factor | None) -> None:
         rows, columns = np.flatnonzero(face.kept), work.names(np.flatnonzero(face.free))
         named = NamedFace(face.A, rows, columns, face.A is work.A and work.ids is None)
+        before = self._orders.work
         plan = self._orders.plan(named, self._budget, allowance, self._monitor.seconds_left())
+        self._monitor.work += self._orders.work - before
         if plan is not None and plan.fits(self._budget, allowance):
             self._factor = kernels.Factor(face.A, plan.border, *plan.tree, retired)
             self._round_cost = plan.cost
+            self._monitor.work += SET_UP * face.A.nnz
             self._announce("Cholesky factor", f" of {plan.entries:,.0f} entries")
         elif plan is not None and plan.entries > self._budget:
             self._announce("diagonal, since the factor would pass factor_budget", f" with {plan.entries:,.0f} entries")

@@ -62,6 +62,8 @@ class Orders:
         self._latest: _Order | None = None
         self._whole: _Order | None = None
         self._waste, self._needs_dissection = 0.0, False
+        self.work = 0.0
+        """What ordering has cost so far."""
 
     def plan(self, face: NamedFace, most_entries: float, most_cost: float, seconds: float) -> Plan | None:
         """The plan may pass the limits, and its order is then kept for when they have grown."""
@@ -89,6 +91,8 @@ class Orders:
             return old
         limits = most_entries, FORESIGHT * most_cost
         plan = pattern.reorder(*limits, seconds, life, needs_dissection=self._needs_dissection)
+        self.work += pattern.ordering_cost * (DISSECTION_COST if plan is None or plan.needs_dissection else 1)
+        self.work += ORDERING_ENTRY * plan.entries if plan else 0.0
         self._needs_dissection = plan is not None and plan.needs_dissection
         if old and old.fits(most_entries, plan.cost if plan else most_cost):
             plan = old

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from circuitlp._adaptive.rounds import Move, Rounds
-from circuitlp._adaptive.working_set import Rows, WorkingSet
+from circuitlp._adaptive.rounds import Rounds
+from circuitlp._adaptive.working_set import Move, Rows, WorkingSet
 from circuitlp._common.types import Vector
 from circuitlp._model.errors import with_allowed_signs
 from circuitlp._model.rays import cleanings, farkas_gain, is_farkas_ray, is_improving_ray, receding

@@ -34,6 +34,15 @@ class Rows(NamedTuple):
     units: Units
 
 
+class Move(NamedTuple):
+    """What a round did, over the working set."""
+
+    dx: Vector
+    dy: Vector
+    image: Vector
+    """A.T @ dy"""
+
+
 def margin_for(columns: int, rows: int, kappa: float, widest: float = WIDEST_MARGIN) -> int | None:
     """How many columns at a bound the working set should have, or None for all."""
     margin = int(MARGIN * kappa * max(rows, FEWEST_ROWS))
@@ -91,11 +100,16 @@ class WorkingSet:
             weights[~kept] = typical(resting, ENTRY)
         self.weights, self.recent_change = weights, np.maximum(recent_change, np.abs(self.A.transposed_times(dy)))
 
-    def record(self, image: Vector) -> None:
-        """Take in a round that has changed `x`, and has lowered the reduced costs by `image`."""
+    def residual(self, x: Vector) -> Vector:
+        """What the rows lack at x, summed without rounding. The working set must have all columns."""
+        sides = self.targets.copy()
+        sides[self.slacks] = 0
+        return sides - kernels.accurate_times(self.A, x)
+
+    def record(self) -> None:
+        """Take in a round that has changed `x`."""
         self._columns.record(self.ids, self.x[: self.size])
         self.targets[self.slacks] = self.x[self.size :]
-        self.recent_change = remember(self.recent_change, image)
 
     def _pack(self, ids: Ids | None) -> None:
         self.ids = ids

@@ -21,6 +21,7 @@ class Matrix:
     def shape(self) -> tuple[int, int]: ...
     @property
     def nnz(self) -> int: ...
+    def lend(self, threads: int) -> None: ...
     def times(self, x: Vector) -> Vector: ...
     def transposed_times(self, y: Vector) -> Vector: ...
 
@@ -44,6 +45,35 @@ class Factor(Metric):
         retired: Factor | None = None,
     ) -> None: ...
     def renew(self, weights: Vector, extra: Vector, seconds: float) -> bool: ...
+    def solve_bordered(self, right_side: Vector) -> tuple[Vector, Vector, Ids]: ...
+
+_Reach = tuple[float, float, float, float, float, float, float]
+
+@final
+class Pairs:
+    dx: Vector
+    dy: Vector
+    def __init__(
+        self,
+        A: Matrix,
+        column: Indices,
+        side: NDArray[np.int8],
+        s: Vector,
+        z: Vector,
+        lower: Vector,
+        upper: Vector,
+        base: Vector,
+        x: Vector,
+    ) -> None: ...
+    def lengths(self, stiffness: float, size: float) -> Vector: ...
+    def begin(
+        self, factor: Factor, lengths: Vector, residual: Vector, reduced: Vector, margin: float, damping: float
+    ) -> _Reach: ...
+    def step(self, target: float, momentum: float) -> _Reach: ...
+    def overshoot(self, primal_share: float, dual_share: float) -> tuple[tuple[float, float], tuple[float, float]]: ...
+    def advance(
+        self, primal_share: float, dual_share: float, least_product: float, collapse: float
+    ) -> tuple[float, float, Vector]: ...
 
 def tile(A: Matrix) -> bool: ...
 def run_round(
@@ -94,35 +124,6 @@ def reweigh(
     primal_weight: float,
     limit: float,
 ) -> None: ...
-def place_centre(lower: Vector, upper: Vector, x: Vector, reduced: Vector, steps: Vector, product: float) -> Vector: ...
-def centred_costs(A: Matrix, centre: Vector, reduced: Vector, target: float) -> Vector: ...
-def centred_weights(
-    A: Matrix,
-    centre: Vector,
-    base: Vector,
-    x: Vector,
-    product: float,
-    size: float,
-    far: float,
-    primal_weight: float,
-    limit: float,
-) -> Vector: ...
-def advance_centre(
-    A: Matrix,
-    centre: Vector,
-    lower: Vector,
-    upper: Vector,
-    base: Vector,
-    x: Vector,
-    feasible: Vector,
-    reduced: Vector,
-    product: float,
-    target: float,
-    primal_weight: float,
-    limit: float,
-    reach: float,
-    least_share: float,
-) -> tuple[float, float, float, float]: ...
 def find_unsettled(
     x: Vector, lower: Vector, upper: Vector, reduced: Vector, recent_change: Vector, safety: float
 ) -> NDArray[np.bool_]: ...

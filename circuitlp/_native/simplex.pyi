@@ -42,6 +42,9 @@ class Simplex:
     def work(self) -> float:
         """A deterministic count of the operations so far, in units of about a nanosecond."""
 
+    def infeasibilities(self) -> int:
+        """Primal and dual ones, under the costs and bounds that `solve` was working with when it stopped."""
+
     def set_basis(self, status: ArrayLike) -> None:
         """Take n + m statuses as the basis, repairing a wrong count, a singular matrix or a missing bound."""
 

@@ -61,6 +61,17 @@ def without_tiny_entries(model: Problem) -> Problem | None:
     return other
 
 
+def elastic(model: Problem) -> Problem:
+    """Minimise the rows' violations. It always has an optimum, whose duals are a Farkas ray unless it is 0."""
+    m, n = model.A.shape
+    sizes = np.bincount(model.A.indices, np.abs(model.A.data), m)
+    give = sp.diags_array(np.where(sizes > 0, sizes, 1.0), format="csc")
+    A = sp.hstack([model.A, give[:, np.isfinite(model.row_lower)], -give[:, np.isfinite(model.row_upper)]], "csc")
+    extra = A.shape[1] - n
+    lower, upper = np.r_[model.lower, np.zeros(extra)], np.r_[model.upper, np.full(extra, np.inf)]
+    return Problem(np.r_[np.zeros(n), np.ones(extra)], A, model.row_lower, model.row_upper, lower, upper)
+
+
 def tightened(model: Problem, x: Vector, y: Vector, tol: float) -> Problem:
     """Move the inequalities on x and on y inwards, so that a solution's rounding errors fall on the allowed side.
 

@@ -23,6 +23,8 @@ PUSH_WORK = 2e4
 AT_BOUND = 1e-7
 # After a stall the pivots get this many times the rounds' work, before the rounds have another turn.
 STALLED_SHARE = 4
+# But a point with a wider gap than this is no better a start than none.
+NEAR = 1e-3
 # A starting basis gets this much for each nonzero, which is a fraction of most cold solves.
 WARM_WORK = 500
 
@@ -31,6 +33,11 @@ def cold_work(model: Problem) -> float:
     """What pivoting from no point is expected to cost."""
     m, n = model.A.shape
     return PIVOT_WORK * m * (model.A.nnz + n)
+
+
+def starts_dual_feasible(model: Problem) -> bool:
+    """Whether each column has a bound on the side that its cost points to. The dual method then has no first phase."""
+    return bool(np.isfinite(np.where(model.c > 0, model.lower, model.upper)[model.c != 0]).all())
 
 
 def warm_work(model: Problem) -> float:
@@ -45,11 +52,11 @@ def unasked_work(model: Problem, original: Problem, x: Vector, rounds_work: floa
     """
     activity = np.asarray(model.A @ x)
     inside = _count_inside(x, model.lower, model.upper) + _count_inside(activity, model.row_lower, model.row_upper)
-    allowed = FIXED_WORK + UNASKED_SHARE * rounds_work - (0 if model is original else _load_work(original))
-    return allowed if _load_work(model) + PUSH_WORK * max(inside - len(activity), 0) <= allowed else 0.0
+    allowed = FIXED_WORK + UNASKED_SHARE * rounds_work - (0 if model is original else load_work(original))
+    return allowed if load_work(model) + PUSH_WORK * max(inside - len(activity), 0) <= allowed else 0.0
 
 
-def _load_work(model: Problem) -> float:
+def load_work(model: Problem) -> float:
     return LOAD_WORK * (model.A.nnz + 3 * sum(model.A.shape))
 
 
@@ -58,5 +65,5 @@ def _count_inside(values: Vector, lower: Vector, upper: Vector) -> int:
     return int(np.count_nonzero((lower + margin < values) & (values < upper - margin)))
 
 
-def stalled_work(rounds_work: float) -> float:
-    return FIXED_WORK + STALLED_SHARE * rounds_work
+def stalled_work(rounds_work: float, gap: float) -> float:
+    return FIXED_WORK + (STALLED_SHARE * rounds_work if gap <= NEAR else 0.0)

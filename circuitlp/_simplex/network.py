@@ -133,6 +133,7 @@ class Network:
             potential = np.zeros(m + 1)
         else:
             x, y = np.nan_to_num(point[0], posinf=0, neginf=0), np.nan_to_num(point[1], posinf=0, neginf=0)
+            x = _complementary(model, x, y)
             flow = np.concatenate([x, (signs * np.asarray(model.A @ x))[ranged]]) if len(ranged) else x
             potential = np.append(signs * y, 0.0)
         end = graph.solve(flow, potential, monitor, spanning=True)
@@ -182,6 +183,14 @@ class Network:
         rows = np.where(end.roots[:m], BASIC, np.where(self.signs * potential[:m] < 0, UPPER, LOWER))
         rows[ranged] = np.where((self.signs[ranged] < 0) & (arcs[n:] % 2 == 0), UPPER - arcs[n:], arcs[n:])
         return np.concatenate([arcs[:n], rows.astype(np.int8)])
+
+
+def _complementary(model: Problem, x: Vector, y: Vector) -> Vector:
+    """x with each column at a bound that is nearer than its reduced cost is to 0. An interior point has none there."""
+    with np.errstate(all="ignore"):
+        reduced = model.c - np.asarray(y @ model.A)
+        push = reduced * (np.abs(x).sum() / np.abs(reduced).sum())
+        return np.where(x - model.lower < push, model.lower, np.where(model.upper - x < -push, model.upper, x))
 
 
 def as_network(model: Problem) -> Network | None:

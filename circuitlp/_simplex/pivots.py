@@ -36,7 +36,7 @@ class Pivots:
     """
 
     def __init__(self, model: Problem, monitor: Monitor, tol: float, units: Units | None = None) -> None:
-        self._model, self._monitor, self._tolerance = model, monitor, pivot_tolerance(tol)
+        self.model, self._monitor, self.tolerance = model, monitor, pivot_tolerance(tol)
         self._cost, self._bound = powers_of_two(units or units_of(model))
 
     def cold(self, work: float = math.inf) -> Outcome | None:
@@ -61,27 +61,28 @@ class Pivots:
 
         return self._pivot(prepare, work)
 
+    def load(self) -> Simplex:
+        model, A = self.model, self.model.A
+        bounds = (side / self._bound for side in (model.lower, model.upper, model.row_lower, model.row_upper))
+        return Simplex(A.shape[0], A.indptr, A.indices, A.data, model.c / self._cost, *bounds)
+
     def _pivot(self, prepare: Callable[[Simplex], bool], work: float) -> Outcome | None:
-        model, monitor, began = self._model, self._monitor, self._monitor.seconds()
-        A, bounds = model.A, (model.lower, model.upper, model.row_lower, model.row_upper)
-        simplex = Simplex(
-            A.shape[0], A.indptr, A.indices, A.data, model.c / self._cost, *(side / self._bound for side in bounds)
-        )
+        monitor, began, simplex = self._monitor, self._monitor.seconds(), self.load()
         try:
             ending = "limit"
             monitor.doing("crossover", lambda: simplex.pivots)
             if prepare(simplex):
                 monitor.doing("simplex", lambda: simplex.pivots)
                 seconds = monitor.seconds_left()
-                ending = simplex.solve(seconds=seconds, work=work, tolerance=self._tolerance)
-            return self._outcome(simplex, ending)
+                ending = simplex.solve(seconds=seconds, work=work, tolerance=self.tolerance)
+            return self.outcome(simplex, ending)
         finally:
             monitor.doing(None)
             monitor.pivots += simplex.pivots
             monitor.work += simplex.work
             monitor.finish_seconds += monitor.seconds() - began
 
-    def _outcome(self, simplex: Simplex, ending: str) -> Outcome | None:
+    def outcome(self, simplex: Simplex, ending: str) -> Outcome | None:
         if ending != "limit":
             status = Status.NUMERICAL_ERROR if ending == "stalled" else Status(ending)
         elif self._monitor.seconds_left() <= 0:
@@ -89,6 +90,6 @@ class Pivots:
         else:
             return None
         x, y = simplex.point()
-        x = np.clip(x * self._bound, self._model.lower, self._model.upper) + 0.0  # adding 0 turns -0 into 0
+        x = np.clip(x * self._bound, self.model.lower, self.model.upper) + 0.0  # adding 0 turns -0 into 0
         ray = simplex.ray() if ending in ("infeasible", "unbounded") else None
         return Outcome(status, x, y * self._cost, ray, basis=simplex.basis())

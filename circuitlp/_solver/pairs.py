@@ -85,9 +85,11 @@ class OfPairs(Streamed):
         self._start = x, self._start[1] if y is None or self._given[1] is not None else y
 
     def rounds(self, state: State) -> Outcome:
+        """Under huge costs a centre would leave a huge constant in the potentials, at the cost of their digits."""
+        task = replace(self.task, centred=not self._transport.costs.has_outliers(self._transport.largest_cost))
         if not self.hands_over:
-            return super().rounds(state)
-        task = replace(self.task, has_crossover=True, handover=_is_near_vertex)
+            return run_from(self.columns, self.rows, task, *self.start())
+        task = replace(task, has_crossover=True, handover=_is_near_vertex)
         return run_from(self.columns, _rough(self.rows), task, *self.start())
 
     def crossover(self, state: State, work: float) -> Outcome:

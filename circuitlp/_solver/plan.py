@@ -30,7 +30,7 @@ def _crossover_work(state: State) -> float:
     if state.answer is not None and not state.options.vertex:
         return float(state.source.unasked_work())
     if state.latest.status == Status.NUMERICAL_ERROR and not state.source.hands_over:
-        return budget.stalled_work(state.monitor.work)
+        return budget.stalled_work(state.monitor.work, state.errors.gap)
     return math.inf
 
 
@@ -51,11 +51,12 @@ PLAN = (
     # The way that nearly every large model takes.
     Stage("coarse start", lambda s: s.needs_rounds and s.source.can_coarsen()),
     Stage("rounds", lambda s: s.needs_rounds and s.direction is None),
+    Stage("racing simplex", lambda s: s.needs_pivots and s.source.winner),
     Stage("crossover", _wants_crossover, _crossover_work),
-    # After a stall, or a candidate that fails on the user's model. Each goes on from the best point so far.
-    Stage("patient rounds", lambda s: s.needs_rounds and s.direction is None and s.source.rounds_were_rough()),
-    Stage("refinement", lambda s: s.needs_rounds and s.options.vertex is False and s.source.has_huge_costs),
+    # After a stall, or a candidate that fails on the user's model.
     Stage("feasibility", lambda s: s.needs_rounds and s.feasible is None),
+    Stage("patient rounds", lambda s: s.needs_rounds and s.direction is None),
+    Stage("refinement", lambda s: s.needs_rounds and s.options.vertex is False and s.source.has_huge_costs),
     Stage("final crossover", lambda s: s.needs_pivots and s.has_run("rounds")),
     Stage("cold simplex", lambda s: s.needs_pivots),
     Stage("polish", lambda s: s.needs_rounds),

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from contextlib import nullcontext
 from dataclasses import replace
 from typing import Any
 
@@ -14,6 +15,7 @@ from circuitlp._model.problem import Problem, origin
 from circuitlp._model.result import Outcome, Status
 from circuitlp._presolve import Reduction, presolve
 from circuitlp._simplex.pivots import Pivots
+from circuitlp._simplex.race import Race
 from circuitlp._solver.run import Run
 from circuitlp._solver.state import Point
 from circuitlp._sources.columns import MemoryColumns
@@ -41,7 +43,11 @@ class Presolved:
         return None
 
     def rounds(
-        self, start: Point | None, accept: Callable[[Vector, Vector], bool] | None = None, **settings: Any
+        self,
+        start: Point | None,
+        accept: Callable[[Vector, Vector], bool] | None = None,
+        race: Race | None = None,
+        **settings: Any,
     ) -> Outcome:
         """Start from a point of `model`, and end when its own errors pass or `accept` does. `settings` go to `Task`."""
         reduction, reduced, run = self._reduction, self.reduced, self._run
@@ -54,7 +60,9 @@ class Presolved:
         task = replace(task, **settings)
         x, y = origin(reduced) if start is None else reduction.reduce(*start)
         rows = Rows(reduced.row_lower, reduced.row_upper, reduced.offset, self._units)
-        return run_rounds(MemoryColumns(reduced, run.threads, x), rows, task, y)
+        columns = MemoryColumns(reduced, run.threads, x)
+        with race.running(columns.pack(None).A.lend) if race else nullcontext():
+            return run_rounds(columns, rows, task, y)
 
     def solve(self, start: Point | None = None, accept: Any = None, **settings: Any) -> Outcome:
         """What presolve or else the rounds find, as an outcome of `model`."""

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from circuitlp._adaptive.refinement import refine
+from circuitlp._adaptive.working_set import margin_for
 from circuitlp._common.types import Statuses, Vector
 from circuitlp._model.errors import Units, fine_units, largest_finite, small_size, with_allowed_signs
 from circuitlp._model.problem import Problem
@@ -17,10 +18,13 @@ from circuitlp._presolve import variants
 from circuitlp._simplex import budget
 from circuitlp._simplex.network import Network, as_network
 from circuitlp._simplex.pivots import Pivots
+from circuitlp._simplex.race import Race
 from circuitlp._solver.in_memory import InMemory
 from circuitlp._solver.presolved import Presolved
 from circuitlp._solver.state import Point, State
 
+# Presolve has removed little if it leaves this share of the rows.
+ALIKE = 0.9
 # Steps on a network without a factor are so cheap that choosing a working set pays only below this share of the arcs.
 EXPANDER_MARGIN = 0.125
 
@@ -32,6 +36,9 @@ class Adaptive(InMemory):
     _presolved: Presolved
     _reduced_end: Outcome
     """Where the first rounds ended, in the presolved model."""
+    _race: Race
+    winner: Outcome | None = None
+    """What the simplex method found, if it has won the race."""
     _exact_ray: Vector | None = None
     _lost_tiny_entries = has_huge_costs = False
 
@@ -63,10 +70,19 @@ class Adaptive(InMemory):
         if network := self._network:
             task["handover"], self.hands_over = network.is_near_vertex, True
             task |= {"factor_budget": 0, "widest_margin": EXPANDER_MARGIN} if network.is_expander else {}
-        elif vertex:
-            task["accept"] = lambda x, y: True
+        else:
+            task["accept"] = (lambda x, y: True) if vertex else None
+            if state.may_skip_rounds and self.given_start() is None:
+                m, n = self._presolved.reduced.A.shape
+                is_wide = margin_for(n, m, 1.0) is not None
+                self._race = Race(self._racing_pivots(), self.run.monitor, self.run.threads, starts_late=is_wide)
+                task |= {"race": self._race, "overtaken": self._is_overtaken}
         self._reduced_end = self._presolved.rounds(self.given_start(), **task)
         return self._presolved.postsolve(self._reduced_end)
+
+    def racing_simplex(self, state: State) -> Outcome | None:
+        """Its work was done beside the rounds."""
+        return self.winner
 
     def crossover(self, state: State, work: float) -> Outcome | None:
         if self._network:  # a point that runs away is worse than none
@@ -76,7 +92,7 @@ class Adaptive(InMemory):
     def patient_rounds(self, state: State) -> Outcome:
         if self._lost_tiny_entries:
             self._presolved = Presolved(variants.with_capped_costs(self.model) or self.model, self.run)
-        return self._presolved.solve(state.best())
+        return self._presolved.solve(state.best() if state.is_near else self.given_start(), centred=False)
 
     def refinement(self, state: State) -> Outcome:
         """The paper's recursion, for huge costs that have to be paid."""
@@ -92,9 +108,24 @@ class Adaptive(InMemory):
         return Outcome(Status.OPTIMAL, x, with_allowed_signs(y, model.row_lower, model.row_upper))
 
     def feasibility(self, state: State) -> Outcome:
-        """An improving ray needs a feasible point, and a stall may hide infeasibility. Zero costs settle both."""
-        model = variants.with_cost(self.model, np.zeros_like(self.model.c), 0.0)
-        return Presolved(model, self.run).solve(has_crossover=state.may_pivot)
+        """An improving ray needs a feasible point, and a stall may hide infeasibility. The least violation gives one
+        or proves the other.
+        """
+        presolved = Presolved(variants.with_cost(self.model, np.zeros_like(self.model.c)), self.run)
+        n = len(presolved.reduced.c)
+
+        def found_at(x: Vector, y: Vector) -> Outcome:
+            return presolved.postsolve(Outcome(Status.INFEASIBLE, x[:n], np.zeros_like(y), y))
+
+        def settles(x: Vector, y: Vector) -> bool:
+            found = found_at(x, y)
+            return self.measure(found.x, found.y)[1].rows <= self.run.options.tol or self.proof(found) is not None
+
+        if presolved.proof:
+            return presolved.proof
+        elastic = Presolved(variants.elastic(presolved.reduced), self.run, reduce=False)
+        end = elastic.solve(accept=settles, restore=state.best, has_crossover=state.may_pivot)
+        return found_at(end.x, end.y)
 
     def final_crossover(self, state: State) -> Outcome | None:
         """Without presolve, in case the trouble came from it."""
@@ -106,12 +137,14 @@ class Adaptive(InMemory):
     def polish(self, state: State) -> Outcome:
         """Go on from a point on the user's own model, with the rounding pushed to the allowed side."""
         model = variants.tightened(self.model, *state.best(), self.run.options.tol)
-        return Presolved(model, self.run, self._coarse_units(), reduce=False).solve(state.best(), self._is_optimal)
+        return Presolved(model, self.run, self._coarse_units(), reduce=False).solve(
+            state.best(), self._is_optimal, centred=False
+        )
 
     def rescaled_rounds(self, state: State) -> Outcome:
         model, columns, rows = variants.rescaled(self.model)
         found = Presolved(model, self.run, reduce=False).solve(
-            accept=lambda x, y: self._is_optimal(x * columns, y * rows), restore=state.best
+            accept=lambda x, y: self._is_optimal(x * columns, y * rows), restore=state.best, centred=False
         )
         ray = None if found.ray is None else found.ray * (rows if found.status == Status.INFEASIBLE else columns)
         return Outcome(found.status, found.x * columns, found.y * rows, ray)
@@ -124,9 +157,6 @@ class Adaptive(InMemory):
     def is_now_small(self) -> bool:
         is_small = budget.cold_work(self._presolved.reduced) <= budget.FIXED_WORK
         return not self._network and (is_small or self.run.options.method == "simplex")
-
-    def rounds_were_rough(self) -> bool:
-        return self.run.options.vertex is not False or self._lost_tiny_entries
 
     def warm_work(self) -> float:
         return budget.warm_work(self.model)
@@ -165,6 +195,23 @@ class Adaptive(InMemory):
         if found.status == Status.TIME_LIMIT or (found.ray is not None and self.proof(found) is not None):
             return found
         return self._pivots().from_basis(found.basis)
+
+    def _is_overtaken(self) -> bool:
+        """Only an answer that holds on the user's model wins the race."""
+        vertex = self._race.winner()
+        if vertex is None or vertex.status == Status.NUMERICAL_ERROR:
+            return False
+        found = vertex if self._race.pivots.model is self.model else self._cleaned_up(vertex)
+        if found and (self._is_optimal(found.x, found.y) if found.ray is None else self.proof(found) is not None):
+            self.winner, self.hands_over = found, True
+        return self.winner is not None
+
+    def _racing_pivots(self) -> Pivots:
+        """On the presolved model, unless presolve has removed little and has cost it a dual feasible first basis."""
+        model, reduced = self.model, self._presolved.reduced
+        is_alike = reduced.A.shape[0] > ALIKE * model.A.shape[0]
+        keeps_own = is_alike and budget.starts_dual_feasible(model) and not budget.starts_dual_feasible(reduced)
+        return self._pivots() if keeps_own else self._presolved.pivots
 
     def _is_optimal(self, x: Vector, y: Vector) -> bool:
         return max(self.measure(x, y)[1]) <= self.run.options.tol

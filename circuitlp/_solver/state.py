@@ -6,6 +6,7 @@ import math
 from abc import ABC, abstractmethod
 from typing import Any
 
+from circuitlp._adaptive.convergence import FAR_FROM_END
 from circuitlp._common.types import Vector
 from circuitlp._model.result import Errors, Outcome, Status
 from circuitlp._solver.run import Run
@@ -56,6 +57,8 @@ class State:
         self.measured: tuple[float, Errors] | None = None
         """The objective and the errors of that optimum."""
         self.latest: Outcome
+        self.errors: Errors
+        """Of the latest candidate."""
         self.feasible: Any = None
         self.direction: Any = None
         """An improving ray, which proves nothing until a feasible point is known."""
@@ -69,6 +72,11 @@ class State:
     @property
     def needs_rounds(self) -> bool:
         return self.answer is None and not self._at_limit and self.options.method != "simplex"
+
+    @property
+    def is_near(self) -> bool:
+        """Whether the best point is a better start than none."""
+        return self._least_error <= FAR_FROM_END
 
     @property
     def has_vertex(self) -> bool:
@@ -99,7 +107,8 @@ class State:
     def check(self, candidate: Outcome) -> str:
         """Take in what a stage has found, and return the stage's outcome."""
         objective, errors = self.source.measure(candidate.x, candidate.y)
-        self.latest, self._at_limit = candidate, candidate.status != Status.OPTIMAL and bool(self.monitor.stop())
+        self.latest, self.errors = candidate, errors
+        self._at_limit = candidate.status != Status.OPTIMAL and bool(self.monitor.stop())
         if candidate.ray is None and (max(errors) < self._least_error or self._best is None):
             self._best, self._least_error = (candidate.x, candidate.y), max(errors)
         if errors.rows <= self.options.tol:
@@ -147,4 +156,5 @@ class State:
             return "handed over" if self.source.hands_over and candidate.basis is None else "stalled"
         if candidate.status == Status.UNBOUNDED and self.direction is not None:
             return "improving ray"
-        return self.monitor.stop() or "rejected"
+        found_point = candidate.status == Status.INFEASIBLE and self.feasible is candidate.x
+        return self.monitor.stop() or ("feasible point" if found_point else "rejected")

@@ -43,10 +43,7 @@ class Streamed(Source):
         return run_from(self.columns, self.rows, replace(self.task, has_crossover=state.may_pivot), *self.start())
 
     def patient_rounds(self, state: State) -> Outcome:
-        return run_from(self.columns, self.rows, self.task, *state.best())
-
-    def rounds_were_rough(self) -> bool:
-        return self.run.options.vertex is not False
+        return run_from(self.columns, self.rows, replace(self.task, centred=False), *state.best())
 
 
 def starting_point(start: Any) -> tuple[Any, Any]:

@@ -49,6 +49,10 @@ cdef class Matrix:
         self.shared, self.csc.pool = source.shared, source.csc.pool
         return self
 
+    def lend(self, int threads):
+        """Work on this many threads fewer from now on, as do the matrices packed from this one. No result changes."""
+        self.csc.pool.lent = threads
+
     @property
     def shape(self):
         return self.csc.m, self.csc.n

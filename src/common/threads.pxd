@@ -17,18 +17,19 @@ cdef extern from *:
 
 ctypedef struct Threads:
     double gain, resting_until
+    int lent  # threads that have other work for now, which another thread may set at any time
 
 ctypedef void (*Job)(void* arguments, int part) noexcept nogil
 
 
 cdef inline void run_job(Threads* pool, int parts, Job job, void* arguments) noexcept nogil:
     cdef double start, now, busy = 0, began = clp_seconds() if parts > 1 else 0
-    cdef int part
-    if parts == 1 or began < pool.resting_until:
+    cdef int part, threads = parts - pool.lent
+    if threads <= 1 or began < pool.resting_until:
         for part in range(parts):
             job(arguments, part)
         return
-    for part in prange(parts, num_threads=parts, schedule="static", chunksize=1):
+    for part in prange(parts, num_threads=threads, schedule="static", chunksize=1):
         start = clp_thread_seconds()
         job(arguments, part)
         busy += clp_thread_seconds() - start

@@ -119,11 +119,18 @@ cdef class Factor(Metric):
         solve_factored(Solving(&self.layout, &self.structure, self.inverse_pivots, self.m, self.stride, self.vectors,
                                right_side, out, NULL))
 
+    cdef void solve_with_border(self, const double* right_side, double* out) noexcept nogil:
+        """Solve the bordered system, for vectors that have an entry for each long column after the m rows."""
+        solve_factored(Solving(&self.layout, &self.structure, self.inverse_pivots, self.layout.size, self.stride,
+                               self.vectors, right_side, out, NULL))
+
     def solve_bordered(self, const double[::1] right_side):
-        cdef Py_ssize_t size = self.layout.size
-        result = np.empty(size)
+        """y as `solve` gives it; (weights * A.T @ y)[long_columns], to more digits than that has; and those columns."""
+        expect_length("right_side", right_side.shape[0], self.m)
+        padded, result = np.zeros(self.layout.size), np.empty(self.layout.size)
+        padded[:self.m] = right_side
+        cdef const double* given = values_of(padded)
         cdef double* out = output_of(result)
         with nogil:
-            solve_factored(Solving(&self.layout, &self.structure, self.inverse_pivots, size, self.stride, self.vectors,
-                               values_of(right_side), out, NULL))
-        return result
+            self.solve_with_border(given, out)
+        return result[:self.m], result[self.m:], np.asarray(self.long_columns)

@@ -93,6 +93,16 @@ cdef class Simplex:
     def work(self):
         return total_work(&self.state)
 
+    def infeasibilities(self):
+        cdef State* s = self.ready()
+        cdef index_t j, count = 0
+        for j in range(s.model.size):
+            if s.status[j] == IN_BASIS:
+                count += violation(&s.variables[j]) > s.variables[j].tolerance
+            else:
+                count += dual_infeasibility(s.move[j], s.reduced[j]) > s.reduced_tolerance[j]
+        return count
+
     def set_basis(self, status):
         cdef State* s = self.ready()
         cdef const index_t[::1] given = as_indices("status", status, 4)

@@ -31,7 +31,7 @@ def result_for(problem, status=Status.TIME_LIMIT):
     x, y, ray = (None if part is None else tuple(Fraction(value) / 3 for value in part) for part in (x, y, ray))
     exact = {"optimal": Exact(Fraction(0), x, y), "infeasible": Exact(ray=ray), "unbounded": Exact(x=x, ray=ray)}
     basis = Basis(np.arange(n) % 4, (3 - np.arange(m)) % 4) if status == Status.OPTIMAL else None
-    stages = StageReport("presolve", 1 / 3, "done", "leaves 1,000; =2: 3"), StageReport("rounds", 0.0, str(status))
+    stages = StageReport("presolve", 1 / 3, "done", "leaves 10; =2: 3"), StageReport("rounds", 0.0, str(status))
     added = {"pivots": 7, "finish_seconds": 0.125, "stages": stages}
     return dataclasses.replace(result, basis=basis, exact=exact.get(status), **added)
 

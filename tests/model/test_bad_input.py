@@ -57,7 +57,7 @@ def test_repeated_entries_do_not_wrap_round():
 @pytest.mark.parametrize(
     ("name", "value"),
     [
-        ("method", "simplex"),
+        ("method", "barrier"),
         ("tol", 0),
         ("tol", np.nan),
         ("tol", "1e-8"),

@@ -210,4 +210,4 @@ def test_a_signal_ends_the_pivots():
 
 
 def test_an_odd_cycle_is_no_network():
-    assert finish(Problem([-1] * 3, [[1, 1, 0], [0, 1, 1], [1, 0, 1]], None, 1)) is None
+    assert as_network(Problem([-1] * 3, [[1, 1, 0], [0, 1, 1], [1, 0, 1]], None, 1)) is None

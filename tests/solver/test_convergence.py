@@ -47,10 +47,18 @@ def test_points_that_keep_failing_on_the_original_model_go_to_the_crossover():
     assert convergence.stalled(patient=False) and not convergence.stalled(patient=True)
 
 
-@pytest.mark.parametrize(("error", "waits"), [(1e-3, True), (1e-7, False)])
-def test_a_centre_is_left_to_work_unless_the_end_is_near(error, waits):
+@pytest.mark.parametrize(("gap", "fails"), [(1e-3, False), (1e-9, True)])
+def test_a_centre_is_left_to_work_until_its_gap_is_within_the_tolerance(gap, fails):
+    convergence, verdicts = Convergence(columns(), Y, 1e-8, UNITS, lambda x, y: True), []
+    for _ in range(20):
+        convergence.record(BOTH_LAG, 1.0, 1.0, Y)
+        verdicts.append(convergence.has_failed(gap))
+    assert (verdicts[3], verdicts[-1]) == (False, fails)
+
+
+@pytest.mark.parametrize(("first", "kept"), [(1.0, 2), (1e-4, 1)])
+def test_only_a_point_near_the_end_is_kept_over_a_later_one(first, kept):
     convergence = Convergence(columns(), Y, 1e-8, UNITS, lambda x, y: True)
-    for _ in range(100):
-        convergence.record(Errors(error, error, error), 1.0, 1.0, Y)
-    assert convergence.stalled(patient=False)
-    assert convergence.stalled(patient=False, centred=True) != waits
+    convergence.record(Errors(first, first, first), 1.0, 0.0, Y)
+    convergence.record(Errors(100, 0, 1e-3), 1.0, 0.0, 2 * Y)
+    assert convergence.best[1] == kept

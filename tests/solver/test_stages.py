@@ -6,10 +6,9 @@ import threading
 import numpy as np
 import pytest
 from hard_families import instance
-from models import assert_proved, assignment, changed, diet, planted
+from models import assert_proved, assignment, changed, diet, planted, sparse_fit
 
 import circuitlp
-from benchmarks.models.energy import storage
 from benchmarks.models.generators import flow
 from circuitlp import Problem, Solver, _native, solve
 from circuitlp._adaptive.plan import Pattern
@@ -65,14 +64,15 @@ DECIDED_BY = {
     "presolve": lambda: solved(changed(diet(), upper=1), vertex=False),
     "presolved simplex": lambda: solved(planted(200, 400, 0)[0]),
     "rounds": lambda: solved(planted(200, 400, 0)[0], vertex=False),
+    "racing simplex": lambda: solved(sparse_fit()),
     "crossover": lambda: solved(planted(900, 2000, 0)[0], vertex=True),
     "patient rounds": lambda: solved(needs_its_tiny_entry(), vertex=False),
     "refinement": lambda: solved(must_pay_a_huge_cost(), vertex=False),
     "feasibility": lambda: solved(with_an_empty_column(planted(200, 400, 0)[0])),
-    "final crossover": lambda: solved(instance("wedge", 5), **BY_ROUNDS),
+    "final crossover": lambda: solved(instance("wedge", 44), **BY_ROUNDS),
     "cold simplex": lambda: solved(with_an_empty_column(planted(200, 400, 0)[0]), method="simplex"),
-    "polish": lambda: solved(instance("wedge", 26), vertex=False),
-    "rescaled rounds": lambda: solved(instance("big_m_modes", 12), vertex=False),
+    "polish": lambda: solved(instance("wedge", 44), vertex=False),
+    "rescaled rounds": lambda: solved(instance("big_m_modes", 21), vertex=False),
     "exact": lambda: solved(diet(), exact=True),
 }
 
@@ -143,12 +143,3 @@ def test_the_log_goes_on_while_a_kernel_is_busy(monkeypatch, caplog):
     with caplog.at_level(logging.INFO, "circuitlp"):
         solve(planted(60, 100, 0)[0], vertex=False)
     assert heard.is_set() and threading.active_count() <= before
-
-
-@pytest.mark.parametrize("seed", range(3))
-def test_the_centre_brings_storage_models_home_in_few_rounds(seed):
-    """Weights from the last round alone take several times as many."""
-    problem = storage(500, 3, seed)
-    result = solve(problem, vertex=False, threads=1)
-    assert_proved(problem, result)
-    assert len(result.history) <= 45

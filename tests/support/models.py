@@ -43,6 +43,29 @@ def assignment(costs, upper=INF):
     return Problem(np.ravel(costs), A, 1, 1, 0, upper)
 
 
+def sparse_fit(n=400, seed=0):
+    """A dense model whose optimum has a few nonzeros, which takes the simplex method as few pivots."""
+    rng = np.random.default_rng(seed)
+    X = rng.normal(size=(n, n)) / np.sqrt(n)
+    gram = X.T @ X
+    seen = gram[:, :5] @ rng.uniform(3, 6, 5)
+    return Problem(np.ones(2 * n), np.c_[gram, -gram], seen - 1, seen + 1)
+
+
+def with_cost_held_to(problem, most):
+    A = sp.vstack([problem.A, problem.c[None]])
+    return changed(problem, A=A, row_lower=[*problem.row_lower, -INF], row_upper=[*problem.row_upper, most])
+
+
+def shuffled(problem, seed):
+    rng = np.random.default_rng(seed)
+    i, j = (rng.permutation(size) for size in problem.A.shape)
+    rows = {"row_lower": problem.row_lower[i], "row_upper": problem.row_upper[i]}
+    return changed(
+        problem, c=problem.c[j], A=problem.A[i][:, j], lower=problem.lower[j], upper=problem.upper[j], **rows
+    )
+
+
 def changed(problem, **parts):
     names = ("c", "A", "row_lower", "row_upper", "lower", "upper", "offset", "maximize")
     return Problem(**{name: getattr(problem, name) for name in names} | parts)
