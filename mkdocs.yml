@@ -79,6 +79,7 @@ nav:
       - circuitlp.paper: reference/api/paper.md
       - circuitlp.interfaces: reference/api/interfaces.md
   - Explanation:
+      - The stages of a solve: explanation/stages.md
       - The adaptive method: explanation/method.md
       - The factor and the step: explanation/factor.md
       - Presolve: explanation/presolve.md
