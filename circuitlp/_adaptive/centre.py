@@ -83,7 +83,7 @@ class Centre:
         self._count, self._size = len(s), self._first_sizes[0]
         self._product = self._first_product = kernels.inner(s, z) / len(s)
         self._residuals, self._halved, self._idle = (1.0, 1.0), 1.0, 0
-        self.fixed_share = 0.0
+        self._stiffening, self.fixed_share = 1.0, 0.0
 
     @property
     def gap(self) -> float:
@@ -98,8 +98,10 @@ class Centre:
         """Move the centre and the working set's x by one round. None if time ran out."""
         work, pairs = self._work, self._pairs
         objective = self._units.cost * self._units.bound + abs(kernels.inner(work.c, work.x))
+        # Too long a step hides the rows' last digits in the factor's rounding, and too short a one the columns'.
+        self._stiffening *= 10.0**convergence.lagging
         stiffness = self._product / FAR * math.sqrt(max(NARROW * objective / self.gap, 1.0))
-        lengths = pairs.lengths(stiffness, self._size)
+        lengths = pairs.lengths(self._stiffening * stiffness, self._size)
         while True:
             if (factor := self._metric.factor_with(lengths)) is None:
                 return None
@@ -111,7 +113,8 @@ class Centre:
         cut = max(1 + reach.change(primal, dual) / self.gap, COLLAPSE**2)
         unfixed = np.clip(work.x + primal * pairs.dx, work.lower, work.upper) if cut < COLLAPSE else None
         products, size, free = pairs.advance(primal, dual, SHARE * cut * self._product, COLLAPSE * (cut < COLLAPSE))
-        self._product, self._size = products / self._count, size / len(work.x) or self._size
+        self._product = products / self._count
+        self._size = max(size / len(work.x), self._first_sizes[0] / FAR**2)  # the optimum may be the origin
         self.fixed_share = 1 - float(free[: work.size].mean()) if work.size else 0.0
         if unfixed is not None or (primal == 1 and self.gap < NARROW * objective):
             error = self._meet_rows(work.x, factor, lengths, free)

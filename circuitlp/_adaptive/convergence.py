@@ -43,9 +43,12 @@ class Convergence:
         """The tolerance in units of the objective."""
         self.holds_x = self.holds_y = False
         """Whether a feasible x, or y, with the latest objective is in hand, so that only the other is missing."""
+        self.lagging = 0
+        """After a round that `has_failed` counts: 1 if the primal infeasibility is the larger, -1 if the dual one is."""
         self._refusals = self._late = 0
+        self._errors = Errors(math.inf, math.inf, math.inf)
         self._columns, self._tol, self._units, self._accept = columns, tol, units, accept
-        self._least = self._halved = self._mark = self._error = math.inf
+        self._least = self._halved = self._mark = self._error = self._previous = math.inf
         # Feasibility of x and of y are separate matters, so an x and a y from different rounds can end the run.
         self._primal, self._x = math.inf, self.best[0]
         self._dual, self._y = -math.inf, y
@@ -56,9 +59,11 @@ class Convergence:
         return math.sqrt(STALLS / max(self.idle, STALLS))
 
     def has_failed(self, gap: float) -> bool:
-        """Whether the errors have stopped falling, though a centre's `gap` is within the tolerance. Once a round."""
-        self._late = self._late + 1 if gap < self.allowed_gap and self.idle else 0
-        return self._late >= STALLS or not math.isfinite(self._error)
+        """Whether the errors keep failing to halve, though a centre's `gap` is within the tolerance. Once a round."""
+        (rows, columns, _), is_late = self._errors, gap < self.allowed_gap and not self._error < self._previous / 2
+        self._late += is_late
+        self.lagging = 0 if not is_late or max(rows, columns) <= self.target else 1 if rows > columns else -1
+        return self._late >= 2 * STALLS or not math.isfinite(self._error)
 
     def stalled(self, *, patient: bool) -> bool:
         if (self._refusals >= REFUSALS and not patient) or not math.isfinite(self._error):
@@ -68,6 +73,7 @@ class Convergence:
 
     def record(self, errors: Errors, primal: float, dual: float, y: Vector) -> bool:
         """Note the columns' recorded values and y, and say whether `best` is now optimal."""
+        self._errors, self._previous = errors, self._error
         self._count(max(errors))
         self.allowed_gap = self.target * (self._units.bound * self._units.cost + 2 * abs(primal))
         has_x, has_y = errors.rows <= self.target, errors.columns <= self.target

@@ -79,6 +79,15 @@ def test_x_does_not_drift_to_the_middle_of_an_idle_box(big):
     assert result.objective == pytest.approx(3, abs=1e-7) and np.abs(result.x).max() < big / 100
 
 
+def test_free_columns_keep_their_step_where_the_optimum_is_the_origin():
+    rng = np.random.default_rng(0)
+    A = rng.normal(size=(120, 40))
+    problem = Problem(A.T @ rng.random(120), A, 0, None, None, None, offset=1)
+    result = rounds(problem, presolve=False, tol=1e-11)
+    assert_proved(problem, result, tol=1e-11)
+    assert result.stages[-1].name == "rounds" and len(result.history) <= 12
+
+
 def test_duals_that_double_along_a_chain_of_forcing_rows_stay_feasible():
     """x[k] <= x[k - 1] + x[k - 2] from zeros on, so that each dual is the sum of the next two and a cost."""
     n = 120
