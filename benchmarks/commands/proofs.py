@@ -1,4 +1,4 @@
-"""What the rigorous bound and the finish cost within the solve, on a network. Takes about 15 s."""
+"""What the rigorous bound and the crossover cost within the solve, on a network. Takes about 15 s."""
 
 from __future__ import annotations
 

@@ -133,7 +133,7 @@ class Centre:
         damping, margin = (self._product / (FAR * size) for size in self._first_sizes)
         reach = Reach(*self._pairs.begin(factor, lengths, residual, reduced, margin, damping))
         # The further the first step gets towards products of 0, the lower the round aims (Mehrotra's rule).
-        target = self._product * min(max(1 + reach.change(*reach.shares) / self.gap, 0.0) ** 3, SHARE)
+        target = self._product * min(min(max(1 + reach.change(*reach.shares) / self.gap, 0.0), 1.0) ** 3, SHARE)
         steps, most = 1, monitor.steps_left(STEPS)
         while (is_safe := is_bounded(reach.length, reach.bound)) and steps < most:
             if steps > 1 and reach.shares == (1, 1):

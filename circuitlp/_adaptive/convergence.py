@@ -44,7 +44,7 @@ class Convergence:
         self.holds_x = self.holds_y = False
         """Whether a feasible x, or y, with the latest objective is in hand, so that only the other is missing."""
         self.lagging = 0
-        """After a round that `has_failed` counts: 1 if the primal infeasibility is the larger, -1 if the dual one is."""
+        """After a round that `has_failed` counts: 1 if the primal infeasibility lags, -1 if the dual one does."""
         self._refusals = self._late = 0
         self._errors = Errors(math.inf, math.inf, math.inf)
         self._columns, self._tol, self._units, self._accept = columns, tol, units, accept

@@ -1,4 +1,4 @@
-"""solve(method="paper") on models whose rows imply no finite box, and with the finish."""
+"""solve(method="paper") on models whose rows imply no finite box, and with a crossover."""
 
 from dataclasses import replace
 
