@@ -23,7 +23,7 @@ if TYPE_CHECKING:
 REGULARISATION = 1e-15
 # A factor's round may cost this many plain steps from the start, or this share of all the work so far. So an expensive
 # factor waits until plain steps have had their chance, and until fixing has made it smaller.
-FIRST_ALLOWANCE = 320
+FIRST_ALLOWANCE = 160
 ALLOWED_SHARE = 0.5
 # Below this cost, a few milliseconds, the work between rounds outweighs the factor.
 NEGLIGIBLE = 4e6

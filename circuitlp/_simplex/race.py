@@ -27,8 +27,6 @@ OWN_THREAD_SHARE, TURNS_SHARE = 0.5, 0.15
 PROMISING = 12
 # Below this part of the greatest share it gives up, and frees its memory.
 HOPELESS = 1 / 5
-# Rounds on a working set often end in little more than the time of loading a basis. There it forgoes this many loads.
-LATE = 2
 # It looks up from its work this often, which is every few milliseconds.
 SLICE = 4e6
 
@@ -43,7 +41,7 @@ class Mark(NamedTuple):
 
 
 class Race:
-    def __init__(self, pivots: Pivots, monitor: Monitor, threads: int, *, starts_late: bool) -> None:
+    def __init__(self, pivots: Pivots, monitor: Monitor, threads: int) -> None:
         self.pivots, self._monitor, self._has_thread = pivots, monitor, threads > 1
         self._share = self._most = OWN_THREAD_SHARE if self._has_thread else TURNS_SHARE
         self._load = load_work(pivots.model)
@@ -52,8 +50,6 @@ class Race:
         self._due, self._first_work, self._last_work, self._counted = 0.0, monitor.work, monitor.work, 0
         self._ahead = PROMISING * self._load
         """How far its thread may run. At first this covers the ordering, whose cost is not known yet."""
-        if starts_late:
-            self._due, self._ahead = -LATE * self._load, 0.0
         self._changed, self._thread_runs, self._is_over = threading.Condition(), False, False
 
     @contextmanager

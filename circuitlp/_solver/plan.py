@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
+from functools import cache
 from typing import Any, NamedTuple
 
 from circuitlp._model.result import Outcome, Status
@@ -35,7 +36,7 @@ def _crossover_work(state: State) -> float:
 
 
 def _wants_crossover(state: State) -> bool:
-    is_open = state.may_pivot and not state.has_vertex and state.direction is None
+    is_open = state.may_pivot and state.direction is None
     return is_open and state.has_run("rounds") and _crossover_work(state) > 0
 
 
@@ -63,19 +64,26 @@ PLAN = (
     Stage("rescaled rounds", lambda s: s.needs_rounds),
     Stage("exact", lambda s: s.options.exact and (s.answer or not s.monitor.stop()), checks_itself=True),
 )
-_WITH_METHODS = [(stage, stage.name.replace(" ", "_")) for stage in PLAN]
+
+
+@cache
+def _stages_of(kind: type) -> list[tuple[Stage, Any]]:
+    """Those that this kind of source has, each with its method."""
+    methods = [(stage, getattr(kind, stage.name.replace(" ", "_"), None)) for stage in PLAN]
+    return [(stage, method) for stage, method in methods if method is not None]
 
 
 def run_plan(source: Source) -> State:
     """Run each stage whose condition holds, and check what it finds on the user's model."""
-    state, monitor = State(source), source.run.monitor
+    state, monitor, kind = State(source), source.run.monitor, source.__class__
     try:
-        for stage, method_name in _WITH_METHODS:
-            method: Any = getattr(source, method_name, None)
-            if method is None or not stage.when(state):
+        for stage, method in _stages_of(kind):
+            if (state.has_vertex and not stage.checks_itself) or not stage.when(state):
                 continue
             monitor.begin_stage(stage.name)
-            found: Outcome | None = method(state, stage.budget(state)) if stage.budget else method(state)
+            found: Outcome | None = (
+                method(source, state, stage.budget(state)) if stage.budget else method(source, state)
+            )
             if found is None:
                 monitor.end_stage("out of budget" if stage.budget else "done")
             else:

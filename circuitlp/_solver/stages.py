@@ -72,10 +72,10 @@ class Adaptive(InMemory):
             task |= {"factor_budget": 0, "widest_margin": EXPANDER_MARGIN} if network.is_expander else {}
         else:
             task["accept"] = (lambda x, y: True) if vertex else None
-            if state.may_skip_rounds and self.given_start() is None:
-                m, n = self._presolved.reduced.A.shape
-                is_wide = margin_for(n, m, 1.0) is not None
-                self._race = Race(self._racing_pivots(), self.run.monitor, self.run.threads, starts_late=is_wide)
+            m, n = self._presolved.reduced.A.shape
+            # Rounds on a working set price all columns once a round, and the simplex method would at each pivot.
+            if state.may_skip_rounds and self.given_start() is None and margin_for(n, m, 1.0) is None:
+                self._race = Race(self._racing_pivots(), self.run.monitor, self.run.threads)
                 task |= {"race": self._race, "overtaken": self._is_overtaken}
         self._reduced_end = self._presolved.rounds(self.given_start(), **task)
         return self._presolved.postsolve(self._reduced_end)
@@ -174,9 +174,9 @@ class Adaptive(InMemory):
     def _network(self) -> Network | None:
         return None if self.run.options.vertex is False else as_network(self.model)
 
-    @cached_property
+    @property
     def _fine_units(self) -> Units:
-        return fine_units(self.model, self.units)
+        return self.units if self.units == (1, 1) else fine_units(self.model, self.units)
 
     def _pivots(self) -> Pivots:
         return Pivots(self.model, self.run.monitor, self.run.options.tol, self._fine_units)

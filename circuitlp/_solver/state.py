@@ -56,6 +56,8 @@ class State:
         """A status that has been proved. An optimum may yet be replaced by one at a vertex."""
         self.measured: tuple[float, Errors] | None = None
         """The objective and the errors of that optimum."""
+        self.has_vertex = False
+        """Or else a ray, which pivots could not better either."""
         self.latest: Outcome
         self.errors: Errors
         """Of the latest candidate."""
@@ -79,17 +81,12 @@ class State:
         return self._least_error <= FAR_FROM_END
 
     @property
-    def has_vertex(self) -> bool:
-        """Or else a ray, which pivots could not better either."""
-        return self.answer is not None and (self.answer.basis is not None or self.answer.status != Status.OPTIMAL)
-
-    @property
     def may_pivot(self) -> bool:
         return self.options.vertex is not False and not self._at_limit
 
     @property
     def needs_pivots(self) -> bool:
-        return (self.answer is None or (self.options.vertex is True and not self.has_vertex)) and self.may_pivot
+        return (self.answer is None or self.options.vertex is True) and self.may_pivot
 
     @property
     def may_skip_rounds(self) -> bool:
@@ -121,6 +118,7 @@ class State:
             self.answer = proved
         else:
             return self._why_not(candidate)
+        self.has_vertex = self.answer.basis is not None or self.answer.status != Status.OPTIMAL
         if candidate.basis is not None:
             self.source.report(candidate, objective, errors)
         return self.answer.status
