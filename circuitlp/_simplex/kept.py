@@ -11,8 +11,8 @@ from circuitlp._model.errors import Units
 from circuitlp._model.monitor import Monitor
 from circuitlp._model.problem import Problem
 from circuitlp._model.result import Outcome, Status
-from circuitlp._native.simplex import BASIC, LOWER, UPPER, Simplex
-from circuitlp._simplex.pivots import pivot_tolerance, powers_of_two
+from circuitlp._native.simplex import BASIC, LOWER, UPPER
+from circuitlp._simplex.pivots import load_scaled, pivot_tolerance, powers_of_two
 
 _STATUSES = {
     "optimal": Status.OPTIMAL,
@@ -48,9 +48,7 @@ class KeptSimplex:
 
     def __init__(self, model: Problem, units: Units, basis: Statuses) -> None:
         self._model, self.numbers, self._scales = model, Numbers(model), powers_of_two(units)
-        (cost, bound), A = self._scales, model.A
-        bounds = (side / bound for side in (model.lower, model.upper, model.row_lower, model.row_upper))
-        self._simplex = Simplex(A.shape[0], A.indptr, A.indices, A.data, model.c / cost, *bounds)
+        self._simplex = load_scaled(model, self._scales)
         self._simplex.set_basis(basis)
         self.setup_work = self._simplex.work + CALL_WORK
 

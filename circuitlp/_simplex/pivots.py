@@ -27,6 +27,13 @@ def powers_of_two(units: Units) -> Units:
     return Units(*(2.0 ** max(math.frexp(unit)[1] - 1, -900) for unit in units))
 
 
+def load_scaled(model: Problem, scales: Units) -> Simplex:
+    """The kernel, with the model's costs and bounds divided by `scales`."""
+    A, sides = model.A, (model.lower, model.upper, model.row_lower, model.row_upper)
+    bounds = (side / scales.bound for side in sides)
+    return Simplex(A.shape[0], A.indptr, A.indices, A.data, model.c / scales.cost, *bounds)
+
+
 class Pivots:
     """Pivots on a minimising model with no crossed bounds.
 
@@ -62,9 +69,7 @@ class Pivots:
         return self._pivot(prepare, work)
 
     def load(self) -> Simplex:
-        model, A = self.model, self.model.A
-        bounds = (side / self._bound for side in (model.lower, model.upper, model.row_lower, model.row_upper))
-        return Simplex(A.shape[0], A.indptr, A.indices, A.data, model.c / self._cost, *bounds)
+        return load_scaled(self.model, Units(self._cost, self._bound))
 
     def _pivot(self, prepare: Callable[[Simplex], bool], work: float) -> Outcome | None:
         monitor, began, simplex = self._monitor, self._monitor.seconds(), self.load()

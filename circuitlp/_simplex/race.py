@@ -56,7 +56,7 @@ class Race:
     def running(self, borrow: Callable[[int], None]) -> Iterator[None]:
         """`borrow` is told how many of the rounds' threads the simplex method is using."""
         thread = threading.Thread(target=self._run_ahead, args=(borrow,), name="circuitlp simplex", daemon=True)
-        self._thread_runs, self._last_work = self._has_thread and not self._is_over, self._monitor.work
+        self._thread_runs = self._has_thread
         try:
             if self._thread_runs:
                 try:

@@ -176,7 +176,7 @@ class Adaptive(InMemory):
 
     @property
     def _fine_units(self) -> Units:
-        return self.units if self.units == (1, 1) else fine_units(self.model, self.units)
+        return fine_units(self.model, self.units)
 
     def _pivots(self) -> Pivots:
         return Pivots(self.model, self.run.monitor, self.run.options.tol, self._fine_units)

@@ -73,7 +73,7 @@ class State:
 
     @property
     def needs_rounds(self) -> bool:
-        return self.answer is None and not self._at_limit and self.options.method != "simplex"
+        return self.unsolved and self.options.method != "simplex"
 
     @property
     def is_near(self) -> bool:
