@@ -13,7 +13,10 @@ openmp = dependency('openmp', language: 'c', required: get_option('openmp'))
 libm = cc.find_library('m', required: false)
 
 # Contraction would change the bits between instruction sets and break the error-free sums.
-add_project_arguments(cc.get_supported_arguments('-ffp-contract=off', '-fno-math-errno'), language: 'c')
+# No code reads errno or the floating-point flags, and loops with roots and choices vectorise only without them.
+add_project_arguments(
+  cc.get_supported_arguments('-ffp-contract=off', '-fno-math-errno', '-fno-trapping-math'), language: 'c',
+)
 add_project_arguments(
   '-Xboundscheck=' + (get_option('boundscheck') ? 'True' : 'False'),
   '-Xwraparound=False', '-Xcdivision=True', '-Xinitializedcheck=False',
@@ -21,29 +24,30 @@ add_project_arguments(
   language: 'cython',
 )
 
-# Each module is src/NAME/NAME.pyx. Those marked true are built a second time for AVX2, and chosen at run time.
+# Each module is src/NAME/NAME.pyx. It is built again for the instruction sets listed, and chosen at run time.
 modules = {
-  'memory': false,
-  'rounds': true,
-  'ordering': false,
-  'presolve': false,
-  'readers': false,
-  'paper': false,
-  'proof': false,
-  'lifting': false,
-  'circuits': false,
-  'network': false,
-  'transport': true,
-  'lu': false,
-  'simplex': false,
+  'memory': [],
+  'rounds': ['avx2', 'avx512'],
+  'ordering': [],
+  'presolve': [],
+  'readers': [],
+  'paper': [],
+  'proof': [],
+  'lifting': [],
+  'circuits': [],
+  'network': [],
+  'transport': ['avx2'],
+  'lu': [],
+  'simplex': [],
 }
-has_avx2_build = get_option('avx2') and host_machine.cpu_family() == 'x86_64' and cc.has_argument('-march=x86-64-v3')
+instruction_sets = {'avx2': ['-march=x86-64-v3'], 'avx512': ['-march=x86-64-v4', '-mprefer-vector-width=512']}
+has_vector_builds = get_option('avx2') and host_machine.cpu_family() == 'x86_64' and cc.has_argument('-march=x86-64-v4')
 
-foreach name, vectorised : modules
+foreach name, sets : modules
   builds = {name: []}
-  if vectorised and has_avx2_build
-    builds += {name + '_avx2': ['-march=x86-64-v3']}
-  endif
+  foreach set : has_vector_builds ? sets : []
+    builds += {name + '_' + set: instruction_sets[set]}
+  endforeach
   foreach build, flags : builds
     # By its full name a module finds its own .pxd in circuitlp/_native, and the others find it at run time.
     py.extension_module(

@@ -9,21 +9,21 @@ the factor. The centre goes as much of the way there as leaves nearly all pairs 
 from __future__ import annotations
 
 import math
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
-import numpy as np
-from numpy.typing import NDArray
-
-from circuitlp._adaptive.convergence import Convergence
+from circuitlp._adaptive.convergence import STALLS, Convergence, Reading
 from circuitlp._adaptive.metric import MetricChoice, is_bounded
-from circuitlp._adaptive.working_set import Move, WorkingSet
-from circuitlp._common.types import Indices, Vector
-from circuitlp._model.errors import Units, typical
+from circuitlp._adaptive.rays import PROMISING, farkas_ray, improving_ray
+from circuitlp._adaptive.start import FAR, Sizes
+from circuitlp._adaptive.working_set import Rows
+from circuitlp._common.types import Vector
+from circuitlp._model.errors import relative_gap
 from circuitlp._model.monitor import Monitor
-from circuitlp._native import kernels
+from circuitlp._model.result import Errors, Status
+from circuitlp._sources.columns import Columns
 
 if TYPE_CHECKING:
-    from circuitlp._native.rounds import Factor
+    from circuitlp._native.rounds import Parts
 
 # The most steps in a round. With 5, planning models take a third more rounds; from 8 to 12 they take the same time.
 STEPS = 10
@@ -33,14 +33,9 @@ SHARE = 0.3
 # A round that cuts the products to this share has shown which columns belong at a bound: those whose s has fallen this
 # much further than their z. No round is taken to cut them by more than its square.
 COLLAPSE = 0.03
-# The first pairs are this many times the size that least squares suggest. Too large costs a round, too small tens.
-START = 10.0
 # How far the pairs that block the way may be carried past 0: the length of that, in the centre's own norm, and its root
 # mean square. With none, planning models take a fifth more rounds; lengths from 1 to 10 do equally well.
 OVERSHOOT, MEAN_OVERSHOOT = 3.0, 0.02
-# Distances and multipliers are held to about this many times their typical size, unless the model asks for more. Else
-# free columns would have no step, and x or y would run off along an unbounded optimal face and lose their digits.
-FAR = 100.0
 # From this relative gap on, the longest steps grow at half the rate, since the factor has no digits for a wider range.
 # If they stopped growing, x would creep along nearly level edges.
 NARROW = 1e-4
@@ -49,7 +44,7 @@ PATIENCE = 10
 
 
 class Reach(NamedTuple):
-    """What a step has reached: `Pairs.step` describes the fields."""
+    """What a step has reached: `Parts.begin` describes the fields."""
 
     length: float
     bound: float
@@ -70,77 +65,97 @@ class Reach(NamedTuple):
 
 
 class Centre:
-    """Works on a whole working set, which must keep its columns meanwhile."""
+    """The rounds from a centre. All vectors are in the parts, and only their totals come here."""
 
-    def __init__(self, work: WorkingSet, reduced: Vector, units: Units, metric: MetricChoice, *, warm: bool) -> None:
-        """The working set's x must meet the rows, and may lie outside its box."""
-        self._work, self._units, self._metric = work, units, metric
-        place = np.flatnonzero(np.isfinite(np.stack([work.lower, work.upper], axis=1)))
-        column, side = (place >> 1).astype(np.int32), (1 - 2 * (place & 1)).astype(np.int8)
-        s, z, self._first_sizes = _first_pairs(work, reduced, units, column, side, warm=warm)
-        np.clip(work.x, work.lower, work.upper, out=work.x)
-        self._pairs = kernels.Pairs(work.A, column, side, s, z, work.lower, work.upper, work.base, work.x)
-        self._count, self._size = len(s), self._first_sizes[0]
-        self._product = self._first_product = kernels.inner(s, z) / len(s)
-        self._residuals, self._halved, self._idle = (1.0, 1.0), 1.0, 0
-        self._stiffening, self.fixed_share = 1.0, 0.0
+    def __init__(
+        self, parts: Parts, sizes: Sizes, columns: Columns, rows: Rows, metric: MetricChoice, monitor: Monitor
+    ) -> None:
+        self._parts, self._first_sizes, self._size = parts, sizes, sizes.x
+        self._columns, self._rows, self._metric, self._monitor = columns, rows, metric, monitor
+        self._product = self._first_product = self._objective = 0.0
+        self._residuals, self._halved, self._idle, self._late = (1.0, 1.0), 1.0, 0, 0
+        self._stiffening, self._error, self.fixed_share = 1.0, math.inf, 0.0
 
     @property
     def gap(self) -> float:
         """The sum of the products, which is the duality gap once the rows and the columns are met."""
-        return self._count * self._product
+        return self._parts.pairs * self._product
 
-    @property
-    def is_stalled(self) -> bool:
-        return self._idle >= PATIENCE or not 0 < self._product < math.inf
+    def measure(self, convergence: Convergence) -> Reading:
+        units, offset = self._rows.units, self._rows.offset
+        rows, columns, primal, dual, terms = self._parts.price(*units)
+        self._objective, primal, dual = units.cost * units.bound + abs(primal), primal + offset, dual + offset
+        errors = Errors(rows, columns, relative_gap(primal, dual, units, terms + abs(offset)))
+        # Once the gap is within the tolerance, only rounding can keep the errors from falling. Too long a step hides
+        # the rows' last digits in the factor's rounding, and too short a one the columns'.
+        if self.gap < convergence.allowed_gap(primal) and not max(errors) < self._error / 2:
+            self._late += 1
+            if max(rows, columns) > convergence.target:
+                self._stiffening *= 10.0 if rows > columns else 0.1
+        self._error = max(errors)
+        # While the rows are not met, the two objectives may agree by chance. The centre's gap cannot.
+        return Reading(errors, primal, dual, max(errors.gap, relative_gap(primal, primal - self.gap, units)))
 
-    def run(self, residual: Vector, reduced: Vector, convergence: Convergence, monitor: Monitor) -> Move | None:
-        """Move the centre and the working set's x by one round. None if time ran out."""
-        work, pairs = self._work, self._pairs
-        objective = self._units.cost * self._units.bound + abs(kernels.inner(work.c, work.x))
-        # Too long a step hides the rows' last digits in the factor's rounding, and too short a one the columns'.
-        self._stiffening *= 10.0**convergence.lagging
-        stiffness = self._product / FAR * math.sqrt(max(NARROW * objective / self.gap, 1.0))
-        lengths = pairs.lengths(self._stiffening * stiffness, self._size)
+    def point(self) -> tuple[Any, Vector]:
+        x, y = self._parts.point()
+        return self._columns.spread(None, x), y
+
+    def is_stalled(self, convergence: Convergence, *, patient: bool) -> bool:
+        is_finite = 0 < self._product < math.inf and math.isfinite(self._error)
+        return self._idle >= PATIENCE or self._late >= 2 * STALLS or not is_finite
+
+    def find_ray(self, errors: Errors, tol: float) -> tuple[Status, Any] | None:
+        (gain, flaw), (improvement, receding, blocking) = self._parts.weigh_rays()
+        if errors.rows > tol and flaw < PROMISING * gain:
+            if proof := farkas_ray(self._columns, self._rows, self._parts.move()[1]):
+                return proof
+        if errors.columns > tol and improvement > 0 and blocking < PROMISING * receding:
+            return improving_ray(self._columns, self._rows, None, self._columns.pack(None), self._parts.move()[0])
+        return None
+
+    def prepare(self, errors: Errors, convergence: Convergence) -> None:
+        """The metric stays as it is."""
+
+    def successor(self) -> Centre:
+        return self
+
+    def run(self, convergence: Convergence) -> None:
+        parts, sizes = self._parts, self._first_sizes
+        if not self._first_product:
+            self._product = self._first_product = parts.place(sizes.x, sizes.cost, FAR, sizes.product) / parts.pairs
+            self.measure(convergence)
+            self._error = math.inf
+        stiffness = self._stiffening * self._product / FAR * math.sqrt(max(NARROW * self._objective / self.gap, 1.0))
         while True:
-            if (factor := self._metric.factor_with(lengths)) is None:
-                return None
-            if reach := self._descend(factor, lengths, residual, reduced, monitor):
+            if not self._metric.factor_parts(parts, stiffness, self._size):
+                return
+            if reach := self._descend():
                 break
 
         # Within the allowed gap, only the infeasibility that an overshoot leaves can be standing in the way.
-        primal, dual = self._shares(reach, may_overshoot=self.gap > convergence.allowed_gap)
+        primal, dual = self._shares(reach, may_overshoot=self.gap > convergence.allowed_gap(convergence.objective))
         cut = max(1 + reach.change(primal, dual) / self.gap, COLLAPSE**2)
-        unfixed = np.clip(work.x + primal * pairs.dx, work.lower, work.upper) if cut < COLLAPSE else None
-        products, size, free = pairs.advance(primal, dual, SHARE * cut * self._product, COLLAPSE * (cut < COLLAPSE))
-        self._product = products / self._count
-        self._size = max(size / len(work.x), self._first_sizes[0] / FAR**2)  # the optimum may be the origin
-        self.fixed_share = 1 - float(free[: work.size].mean()) if work.size else 0.0
-        if unfixed is not None or (primal == 1 and self.gap < NARROW * objective):
-            error = self._meet_rows(work.x, factor, lengths, free)
+        collapse = COLLAPSE if cut < COLLAPSE else 0.0
+        products, size, self.fixed_share = parts.advance(primal, dual, SHARE * cut * self._product, collapse)
+        self._product, self._size = products / parts.pairs, max(size, sizes.x / FAR**2)  # the optimum may be the origin
+        if collapse or (primal == 1 and self.gap < NARROW * self._objective):
+            error = parts.meet_rows()
             # Fixing stands unless it is what keeps the rows from being met.
-            is_in_doubt = error > convergence.target * self._units.bound
-            if unfixed is not None and is_in_doubt and self._meet_rows(unfixed, factor, lengths, 1.0) < error:
-                work.x[:], self.fixed_share = unfixed, 0.0
+            if collapse and error > convergence.target * self._rows.units.bound and parts.unfix_if_better(error):
+                self.fixed_share = 0.0
         self._note_progress(primal, dual)
-        dy = dual * pairs.dy
-        return Move(pairs.dx, dy, work.A.transposed_times(dy))
 
-    def _descend(
-        self, factor: Factor, lengths: Vector, residual: Vector, reduced: Vector, monitor: Monitor
-    ) -> Reach | None:
+    def _descend(self) -> Reach | None:
         """The steps of one round, or None if one has shown that the factor has to be repaired."""
-        damping, margin = (self._product / (FAR * size) for size in self._first_sizes)
-        reach = Reach(*self._pairs.begin(factor, lengths, residual, reduced, margin, damping))
+        sizes, most, steps = self._first_sizes, self._monitor.steps_left(STEPS) - 1, 0
+        reach = Reach(*self._parts.begin(self._product / (FAR * sizes.cost), self._product / (FAR * sizes.x)))
         # The further the first step gets towards products of 0, the lower the round aims (Mehrotra's rule).
         target = self._product * min(min(max(1 + reach.change(*reach.shares) / self.gap, 0.0), 1.0) ** 3, SHARE)
-        steps, most = 1, monitor.steps_left(STEPS)
-        while (is_safe := is_bounded(reach.length, reach.bound)) and steps < most:
-            if steps > 1 and reach.shares == (1, 1):
-                break
-            reach, steps = Reach(*self._pairs.step(target, (steps - 1) / (steps + 2))), steps + 1
-        self._metric.account(steps, self._count)
-        return None if not is_safe and self._metric.repair() else reach
+        if is_bounded(reach.length, reach.bound) and most > 0:
+            steps, reached = self._parts.descend(target, most, self._monitor.seconds_left())
+            reach = Reach(*reached)
+        self._metric.account(steps + 1, self._parts.pairs)
+        return None if not is_bounded(reach.length, reach.bound) and self._metric.repair() else reach
 
     def _shares(self, reach: Reach, *, may_overshoot: bool) -> tuple[float, float]:
         """Of the primal and the dual way: the longest whose overshoot is allowed, by Newton's method from above."""
@@ -151,64 +166,13 @@ class Centre:
         shares, before = [1.0, 1.0], None
         while shares != before:
             before = list(shares)
-            for k, (squared, rate) in enumerate(self._pairs.overshoot(*shares)):
+            for k, (squared, rate) in enumerate(self._parts.overshoot(*shares)):
                 if 1.1 * allowed < (length := math.sqrt(squared)) < math.inf and rate > 0:
                     shares[k] = max(shares[k] - (length - allowed) * length / rate, reach.shares[k])
         return shares[0], shares[1]
-
-    def _meet_rows(self, x: Vector, factor: Factor, lengths: Vector, free: Vector | float) -> float:
-        """Two projected gradient steps of the `free` columns on the rows' residual, as far as they lower it.
-
-        Returns its largest entry.
-        """
-        work = self._work
-        error = kernels.largest_finite(residual := work.residual(x))
-        for _ in range(2):
-            pull, border_moves, border = factor.solve_bordered(residual)
-            move = lengths * work.A.transposed_times(pull)
-            move[border] = border_moves
-            moved = np.clip(x + free * move, work.lower, work.upper)
-            if not (left := float(np.abs(residual := work.residual(moved)).max())) < error:
-                break
-            x[:], error = moved, left
-        return error
 
     def _note_progress(self, primal: float, dual: float) -> None:
         """The distance from the end is the largest share that is left of the first gap and the two first residuals."""
         self._residuals = self._residuals[0] * (1 - primal), self._residuals[1] * (1 - dual)
         distance = max(self._product / self._first_product, *self._residuals)
         self._halved, self._idle = (distance, 0) if distance < self._halved / 2 else (self._halved, self._idle + 1)
-
-
-def _first_pairs(
-    work: WorkingSet, reduced: Vector, units: Units, column: Indices, side: NDArray[np.int8], *, warm: bool
-) -> tuple[Vector, Vector, tuple[float, float]]:
-    """s and z, and the typical sizes of x and of the costs in equilibrated units."""
-    root = np.sqrt(work.base)
-    bound, scale = np.where(side > 0, work.lower[column], work.upper[column]), root[column]
-    s, z = side * (work.x[column] - bound) / scale, side * reduced[column] * scale
-    sizes = np.abs(bound / scale)[bound != 0]
-    x_size = float(np.abs(work.x / root).mean())
-    if len(sizes):  # the origin may meet the rows, and then only the bounds give a size, unless they stand for none
-        x_size = max(x_size, min(typical(sizes, 0.5), FAR**2 * max(x_size, units.bound)))
-    x_size = x_size or units.bound
-    z_size = _root_mean_square(work.c * root) or units.cost
-    x_error = _root_mean_square(np.minimum(s, 0))
-    z_error = _root_mean_square(np.minimum(z, 0) * np.isinf(work.upper - work.lower)[column])
-    if warm:
-        # All products are equal, and as large as the point is wrong. Each pair keeps the greater of its two numbers.
-        s, z, ratio = np.maximum(s, 0), np.maximum(z, 0), z_size / x_size
-        product = kernels.inner(np.minimum(s, FAR * x_size), z) / len(s) + x_size * z_error + z_size * x_error
-        product, apart = max(product, NARROW**3 * x_size * z_size), s - z / ratio
-        greater = (np.abs(apart) + np.sqrt(apart * apart + 4 * product / ratio)) / 2
-        s = np.where(apart > 0, greater, product / ratio / greater)
-        z = product / s
-    else:
-        x_size, z_size = START * max(x_size, x_error), START * max(z_size, z_error)
-        s = np.abs(s) + x_size
-        z = (np.abs(z) + z_size) * np.minimum(1, FAR * x_size / s)  # an idle bound gets no huge product
-    return s * scale, z / scale, (x_size, z_size)
-
-
-def _root_mean_square(values: Vector) -> float:
-    return math.sqrt(kernels.inner(values, values) / len(values))

@@ -4,12 +4,11 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 from circuitlp._common.types import Vector
 from circuitlp._model.errors import Units, relative_gap
 from circuitlp._model.result import Errors
-from circuitlp._sources.columns import Columns
 
 # κ̂ doubles after this many rounds in which the error has not fallen by a tenth.
 STALLS = 8
@@ -26,44 +25,47 @@ FAR_FROM_END = 1e-3
 REFUSALS = 3
 
 
+class Reading(NamedTuple):
+    """What pricing says of a point."""
+
+    errors: Errors
+    primal: float
+    dual: float
+    trusted_gap: float
+    """The relative gap, or more where the method knows better."""
+
+
 class Convergence:
     """`accept` has the last word on a point whose errors are within `tol`."""
 
     def __init__(
-        self, columns: Columns, y: Vector, tol: float, units: Units, accept: Callable[[Any, Vector], bool]
+        self, start: tuple[Any, Vector], tol: float, units: Units, accept: Callable[[Any, Vector], bool]
     ) -> None:
-        self.best = columns.values(), y
+        self.best = start
         self.kappa = 1.0
         self.target = tol
         """The tolerance, or less once a point within it has been turned down."""
         self.idle = 0
         """Rounds since the error last halved."""
         self.stalls = 0
-        self.allowed_gap = 0.0
-        """The tolerance in units of the objective."""
+        self.objective = 0.0
         self.holds_x = self.holds_y = False
         """Whether a feasible x, or y, with the latest objective is in hand, so that only the other is missing."""
-        self.lagging = 0
-        """After a round that `has_failed` counts: 1 if the primal infeasibility lags, -1 if the dual one does."""
-        self._refusals = self._late = 0
-        self._errors = Errors(math.inf, math.inf, math.inf)
-        self._columns, self._tol, self._units, self._accept = columns, tol, units, accept
-        self._least = self._halved = self._mark = self._error = self._previous = math.inf
+        self._refusals = 0
+        self._tol, self._units, self._accept = tol, units, accept
+        self._least = self._halved = self._mark = self._error = math.inf
         # Feasibility of x and of y are separate matters, so an x and a y from different rounds can end the run.
-        self._primal, self._x = math.inf, self.best[0]
-        self._dual, self._y = -math.inf, y
+        self._primal, self._x = math.inf, start[0]
+        self._dual, self._y = -math.inf, start[1]
 
     @property
     def pace(self) -> float:
         """Falls from 1 in a stall, where weights and primal weight may be chasing each other in a cycle."""
         return math.sqrt(STALLS / max(self.idle, STALLS))
 
-    def has_failed(self, gap: float) -> bool:
-        """Whether the errors keep failing to halve, though a centre's `gap` is within the tolerance. Once a round."""
-        (rows, columns, _), is_late = self._errors, gap < self.allowed_gap and not self._error < self._previous / 2
-        self._late += is_late
-        self.lagging = 0 if not is_late or max(rows, columns) <= self.target else 1 if rows > columns else -1
-        return self._late >= 2 * STALLS or not math.isfinite(self._error)
+    def allowed_gap(self, objective: float) -> float:
+        """The tolerance in units of the objective."""
+        return self.target * (self._units.bound * self._units.cost + 2 * abs(objective))
 
     def stalled(self, *, patient: bool) -> bool:
         if (self._refusals >= REFUSALS and not patient) or not math.isfinite(self._error):
@@ -71,14 +73,14 @@ class Convergence:
         patience = PATIENCE if patient else PATIENCE / 10
         return self.idle > patience / 5 if self._least < NEAR_END else self.idle > patience
 
-    def record(self, errors: Errors, primal: float, dual: float, y: Vector) -> bool:
-        """Note the columns' recorded values and y, and say whether `best` is now optimal."""
-        self._errors, self._previous = errors, self._error
+    def record(self, reading: Reading, point: Callable[[], tuple[Any, Vector]]) -> bool:
+        """Note a point, which is fetched only if it may be needed, and say whether `best` is now optimal."""
+        errors, primal, dual, _ = reading
         self._count(max(errors))
-        self.allowed_gap = self.target * (self._units.bound * self._units.cost + 2 * abs(primal))
+        self.objective = primal
         has_x, has_y = errors.rows <= self.target, errors.columns <= self.target
         is_best = self._error < self._least or (self._least > FAR_FROM_END and math.isfinite(self._error))
-        x = self._columns.values() if is_best or has_x or self._error <= self._tol else None
+        x, y = point() if is_best or has_x or has_y or self._error <= self._tol else self.best
         if is_best:
             self._least, self.best = self._error, (x, y)
 

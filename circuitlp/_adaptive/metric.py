@@ -16,7 +16,7 @@ from circuitlp._model.monitor import Monitor
 from circuitlp._native import kernels
 
 if TYPE_CHECKING:
-    from circuitlp._native.rounds import Factor, Metric
+    from circuitlp._native.rounds import Factor, Metric, Parts
 
 # This share of each diagonal entry is added to it, so that dependent rows have a pivot. It is the least that rounding
 # does not swallow. Where the factor then fails to bound A D Aᵀ, it grows a hundredfold, for the rest of the run.
@@ -73,6 +73,18 @@ class MetricChoice:
         finished = self._factor.renew(lengths, self._extra, self._monitor.seconds_left())
         self._monitor.doing(None)
         return self._factor if finished else None
+
+    def factor_parts(self, parts: Parts, stiffness: float, size: float) -> bool:
+        """The same for the lengths of a centre. False if time ran out."""
+        self._monitor.doing("factoring")
+        finished = parts.renew(stiffness, size, self._regularisation, self._monitor.seconds_left())
+        self._monitor.doing(None)
+        return finished
+
+    def forget_faces(self) -> None:
+        """The factor in hand is the last."""
+        self._face, self._orders = None, Orders()
+        self._lengths = self._extra = np.empty(0)
 
     def diagonal_with(self, lengths: Vector, damping: Vector | float) -> Metric:
         assert self._face is not None
@@ -136,7 +148,8 @@ class MetricChoice:
         plan = self._orders.plan(named, self._budget, allowance, self._monitor.seconds_left())
         self._monitor.work += self._orders.work - before
         if plan is not None and plan.fits(self._budget, allowance):
-            self._factor = kernels.Factor(face.A, plan.border, *plan.tree, retired)
+            kinds = kernels.kinds_of(work.lower, work.upper, work.size) if named.is_whole else None
+            self._factor = kernels.Factor(face.A, plan.border, *plan.tree, retired, kinds)
             self._round_cost = plan.cost
             self._monitor.work += SET_UP * face.A.nnz
             self._announce("Cholesky factor", f" of {plan.entries:,.0f} entries")

@@ -9,7 +9,7 @@ import numpy as np
 from circuitlp._common.types import Ids, Mask, Vector
 from circuitlp._model.errors import Units, typical
 from circuitlp._native import kernels
-from circuitlp._sources.columns import Columns
+from circuitlp._sources.columns import Columns, Packed
 
 # Beside the columns inside their box, this many for each row are kept, times κ̂. With 3, solves take a few rounds
 # less, but more time.
@@ -69,6 +69,11 @@ class WorkingSet:
     @property
     def steps(self) -> Vector:
         return self.weights * self.base
+
+    def without_slacks(self) -> Packed:
+        A, n = self.A, self.size
+        matrix = kernels.Matrix(A.shape[0], A.indptr[: n + 1], A.indices, A.data, A.threads)
+        return Packed(matrix, self.c[:n], self.lower[:n], self.upper[:n], self.x[:n])
 
     def names(self, places: Ids) -> Ids:
         """Numbers for these columns that outlast an exchange."""

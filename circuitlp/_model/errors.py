@@ -94,13 +94,12 @@ def relative_errors(
     sums: PricingSums, y: Vector, row_lower: Vector, row_upper: Vector, offset: float, units: Units
 ) -> tuple[Errors, float, float]:
     """The errors of a point, given the sums over all columns, and its primal and dual objectives."""
-    rows, row_dual, row_infeasibility = kernels.price_rows(
+    rows, row_dual, row_infeasibility, terms = kernels.price_rows(
         sums.activity, sums.terms, row_lower, row_upper, y, units.bound
     )
     primal, dual = sums.primal + offset, sums.dual + row_dual + offset
     columns = max(sums.column_error, row_infeasibility / units.cost)
-    terms = kernels.inner(np.abs(y), sums.terms) + abs(offset)
-    return Errors(rows, columns, relative_gap(primal, dual, units, terms)), primal, dual
+    return Errors(rows, columns, relative_gap(primal, dual, units, terms + abs(offset))), primal, dual
 
 
 def errors_of(

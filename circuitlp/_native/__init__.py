@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 import pkgutil
+from contextlib import suppress
 from importlib import import_module
 from types import ModuleType
 from typing import TYPE_CHECKING
@@ -15,12 +16,10 @@ from circuitlp._native import rounds as _baseline
 
 
 def best_build(name: str) -> ModuleType:
-    """The AVX2 build of a compiled module where it exists and can run, else the portable one."""
-    if _baseline.supports_avx2():
-        try:
-            return import_module(f"{__name__}.{name}_avx2")
-        except ModuleNotFoundError:
-            pass
+    """The build of a compiled module for the widest vectors that exists and can run, else the portable one."""
+    for instructions in _baseline.instruction_sets():
+        with suppress(ModuleNotFoundError):
+            return import_module(f"{__name__}.{name}_{instructions}")
     return import_module(f"{__name__}.{name}")
 
 

@@ -109,8 +109,10 @@ class MemoryColumns:
         return self._all.x.copy()
 
     def spread(self, ids: Ids | None, entries: Vector) -> Vector:
+        if ids is None:
+            return entries
         vector = np.zeros(self.count)
-        vector[slice(None) if ids is None else ids] = entries
+        vector[ids] = entries
         return vector
 
 

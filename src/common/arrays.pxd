@@ -1,5 +1,6 @@
 # Dense vectors: their addresses and lengths, and the arithmetic that several kernels share.
 
+from libc.stdint cimport uint8_t
 from libc.string cimport memset
 
 from common.indices cimport index_t, offset_t
@@ -21,6 +22,10 @@ cdef inline const offset_t* offsets_of(const offset_t[::1] vector) noexcept nogi
     return &vector[0] if vector.shape[0] else NULL
 
 
+cdef inline const uint8_t* flags_of(const uint8_t[::1] vector) noexcept nogil:
+    return &vector[0] if vector.shape[0] else NULL
+
+
 cdef inline double larger(double a, double b) noexcept nogil:
     return a if a > b else b
 
@@ -31,6 +36,13 @@ cdef inline double smaller(double a, double b) noexcept nogil:
 
 cdef inline double clip(double x, double lower, double upper) noexcept nogil:
     return smaller(larger(x, lower), upper)
+
+
+cdef inline void add_exactly(double* head, double* tail, double term) noexcept nogil:
+    """Add to a sum whose rounding errors are collected in `tail`."""
+    cdef double total = head[0] + term, taken = total - head[0]
+    tail[0] += (head[0] - (total - taken)) + (term - taken)
+    head[0] = total
 
 
 cdef inline double dot(Py_ssize_t n, const double* a, const double* b) noexcept nogil:

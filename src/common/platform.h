@@ -57,6 +57,15 @@ static inline int clp_supports_avx2(void) {
 #endif
 }
 
+static inline int clp_supports_avx512(void) {
+#if defined(__x86_64__) && defined(__GNUC__)
+    return __builtin_cpu_supports("avx512f") && __builtin_cpu_supports("avx512vl") && __builtin_cpu_supports("avx512dq") &&
+           __builtin_cpu_supports("avx512bw") && __builtin_cpu_supports("avx512cd");
+#else
+    return 0;
+#endif
+}
+
 /* Ask for a cache line that will soon be needed. The address need not be valid. */
 #ifdef __GNUC__
 #define clp_prefetch(address) __builtin_prefetch(address)

@@ -7,5 +7,6 @@ cdef extern from "common/platform.h" nogil:
     double clp_seconds()
     double clp_thread_seconds()
     int clp_supports_avx2()
+    int clp_supports_avx512()
     void clp_prefetch(const void* address)
     void clp_ask_for_huge_pages(void* memory, size_t bytes)

@@ -6,7 +6,9 @@ cdef extern from *:
     const double MOST_UNITS "100.0"
     # A sum is forgiven this share of its terms' sizes, which is a few roundings.
     const double SUM_ROUNDING "2e-15"
-    # But never more than this share of its bound or cost, or a point that has run away would meet any row.
+    # A residual under this share of its row's terms is rounding. x cannot remove it, so it would only pile up in y.
+    const double ONE_ROUNDING "2e-16"
+    # A sum is never forgiven more than this share of its bound or cost, or a runaway point would meet any row.
     const double MOST_FORGIVEN "1e-2"
 
 

@@ -9,16 +9,18 @@ from scipy.linalg.cython_blas cimport dgemm
 from common.arrays cimport larger
 from common.deadline cimport expired
 from common.indices cimport NONE, index_t, offset_t
-from common.platform cimport clp_seconds
+from common.platform cimport clp_prefetch, clp_seconds
 from common.threads cimport run_job
-from factor.jobs cimport Factoring, Scratch
-from factor.layout cimport RUN, TILE, Layout, Panel, Section, locate_rows
-from factor.structure cimport Term, Update
+from factor.jobs cimport Factoring, Worker
+from factor.layout cimport COPIED_HEIGHT, RUN, TILE, Layout, Panel, Section, locate_rows, span_of, top_of
+from factor.structure cimport Span, Term, Update
 
 cdef extern from "factor/dense.h" nogil:
     const bint CLP_HAS_PRODUCT
     void clp_add_product(int rows, int columns, int depth, const double* left, Py_ssize_t stride, const double* right,
                          double** out, const index_t* place, double* packed)
+    void clp_pack_right(int count, int depth, const double* columns, Py_ssize_t stride, const double* weights,
+                        double* right)
 
 cdef enum:
     # Below this many multiplications a call to BLAS costs more than a plain loop.
@@ -27,22 +29,18 @@ cdef enum:
     STRIP = 8
     # And in bands of this many rows, which stay in the second-level cache meanwhile.
     BAND = 384
+    # The threads share even a short panel of the top if it has this many terms, which take some microseconds.
+    MANY_TERMS = 2000
 
 
-cdef void add_product(const Scratch* X, int rows, int columns, int depth, const double* left, const double* right,
+cdef void add_product(const Worker* X, int rows, int columns, int depth, const double* left, const double* right,
                       int height, const double* weights, double** out) noexcept nogil:
     """out[c][X.places[r]] += (left @ diag(weights) @ right.T)[r, c], for two runs of rows of one panel."""
     cdef Py_ssize_t c, k, r
     cdef int size, first = 0
     cdef double one = 1, zero = 0, factor
-    cdef double* group
     if CLP_HAS_PRODUCT:
-        while first < columns:
-            group, size = X.right + first * depth, columns - first
-            for k in range(depth):
-                for c in range(4):
-                    group[4 * k + c] = right[k * height + first + c] * weights[k] if c < size else 0
-            first += 4
+        clp_pack_right(columns, depth, right, height, weights, X.right)
         clp_add_product(rows, columns, depth, left, height, X.right, out, X.places, X.product)
     elif depth == 1 or <int64_t>rows * columns * depth < LEAST_PRODUCT:
         for c in range(columns):
@@ -66,7 +64,7 @@ cdef void add_product(const Scratch* X, int rows, int columns, int depth, const 
 
 cdef inline double set_pivot(const Factoring* F, Py_ssize_t j, double pivot) noexcept nogil:
     """Returns the inverse. A pivot that rounding has pushed under its floor, as in a dependent row, is put above it."""
-    cdef double floor = F.diagonal[j]
+    cdef double floor = F.inverse_pivots[j]
     if not (pivot >= 0.5 * floor if floor > 0 else pivot <= 0.5 * floor):
         pivot = copysign(larger(fabs(floor), 4 * fabs(pivot)), floor)
     F.S.weights[j], F.inverse_pivots[j] = -pivot, 1 / pivot
@@ -80,35 +78,58 @@ cdef inline void factor_column(const Factoring* F, Py_ssize_t j, double* column,
     cdef const double* value = F.S.value
     cdef Term term
     cdef double factor
-    cdef Py_ssize_t t, q
+    cdef Py_ssize_t t, q, lead
+    for q in range(F.S.link_start[j], F.S.link_start[j + 1]):
+        column[row[q]] += value[q]
     for t in range(F.S.terms_of[j].first, F.S.terms_of[j].end):
         term = F.S.terms[t]
-        factor = F.S.weights[term.weight] * value[term.lead]
-        for q in range(term.first, term.end):
+        lead = F.S.start[term.source] + term.lead
+        factor = F.S.weights[term.source] * value[lead]
+        for q in range(lead, F.S.start[term.source + 1]):
             column[row[q]] += factor * value[q]
-    factor, column[j] = set_pivot(F, j, column[j] + F.diagonal[j]), 0
+    factor, column[j] = set_pivot(F, j, column[j] + F.inverse_pivots[j]), 0
     for q in range(length):
         out[q], column[rows[q]] = column[rows[q]] * factor, 0
 
 
-cdef void assemble(const Factoring* F, const Panel* panel, const index_t* local, index_t first,
-                   index_t end) noexcept nogil:
-    """Start a supernode's columns from `first` to `end` with their diagonal and their terms."""
+cdef inline Span share_of(Span span, int share, int shares) noexcept nogil:
+    cdef int64_t count = span.end - span.first
+    return Span(span.first + count * share // shares, span.first + count * (share + 1) // shares)
+
+
+cdef inline void add_terms(const Factoring* F, Span terms, const index_t* local, double* out) noexcept nogil:
+    """A column of the border has terms from all over the model, so their data is asked for ahead."""
     cdef const index_t* row = F.S.row
     cdef const double* value = F.S.value
+    cdef const offset_t* start = F.S.start
     cdef Term term
     cdef double factor
+    cdef Py_ssize_t t, q, lead
+    for t in range(terms.first, terms.end):
+        if t + 32 < terms.end:
+            clp_prefetch(start + F.S.terms[t + 32].source)
+            clp_prefetch(F.S.weights + F.S.terms[t + 32].source)
+            lead = start[F.S.terms[t + 16].source] + F.S.terms[t + 16].lead
+            clp_prefetch(row + lead)
+            clp_prefetch(value + lead)
+        term = F.S.terms[t]
+        lead = start[term.source] + term.lead
+        factor = F.S.weights[term.source] * value[lead]
+        for q in range(lead, start[term.source + 1]):
+            out[local[row[q]]] += factor * value[q]
+
+
+cdef void assemble(const Factoring* F, const Panel* panel, const index_t* local, double* values, index_t first,
+                   index_t end) noexcept nogil:
+    """Start a supernode's columns from `first` to `end` with their diagonal and links."""
     cdef double* out
-    cdef Py_ssize_t c, t, q
+    cdef Py_ssize_t c, q
     for c in range(first, end):
-        out = F.S.values + panel.values_at + c * panel.height
+        out = values + c * panel.height
         memset(out, 0, panel.height * sizeof(double))
-        out[c] = F.diagonal[panel.first + c]
-        for t in range(F.S.terms_of[panel.first + c].first, F.S.terms_of[panel.first + c].end):
-            term = F.S.terms[t]
-            factor = F.S.weights[term.weight] * value[term.lead]
-            for q in range(term.first, term.end):
-                out[local[row[q]]] += factor * value[q]
+        out[c] = F.inverse_pivots[panel.first + c]
+        for q in range(F.S.link_start[panel.first + c], F.S.link_start[panel.first + c + 1]):
+            out[local[F.S.row[q]]] += F.S.value[q]
 
 
 cdef inline index_t first_at_least(const index_t* rows, index_t first, index_t end, index_t row) noexcept nogil:
@@ -122,8 +143,8 @@ cdef inline index_t first_at_least(const index_t* rows, index_t first, index_t e
     return first
 
 
-cdef void apply_update(const Factoring* F, const Panel* panel, Update update, const Scratch* X, index_t low,
-                       index_t high) noexcept nogil:
+cdef void apply_update(const Factoring* F, const Panel* panel, Update update, const Worker* X, double* target,
+                       index_t low, index_t high) noexcept nogil:
     """Add the share of a panel and of its attached blocks to the rows between the places `low` and `high`."""
     cdef const Layout* L = F.L
     cdef const Panel* source = &L.panel[update.source]
@@ -132,7 +153,7 @@ cdef void apply_update(const Factoring* F, const Panel* panel, Update update, co
     cdef double* out[TILE]
     cdef index_t r, columns = 0, first = update.offset, end = source.height, top = update.offset
     while top + columns < end and rows[top + columns] < panel.first + panel.width:
-        out[columns] = F.S.values + panel.values_at + <Py_ssize_t>(rows[top + columns] - panel.first) * panel.height
+        out[columns] = target + <Py_ssize_t>(rows[top + columns] - panel.first) * panel.height
         columns += 1
     if high < panel.height:
         end = first_at_least(rows, first, end, L.rows[panel.rows_at + high])
@@ -149,16 +170,34 @@ cdef void apply_update(const Factoring* F, const Panel* panel, Update update, co
         source = &L.panel[source.attached]
 
 
-cdef void apply_updates(const Factoring* F, index_t s, const Scratch* X, index_t low, index_t high) noexcept nogil:
+cdef void apply_updates(const Factoring* F, index_t s, const Worker* X, double* target, int share, int shares,
+                        index_t low, index_t high) noexcept nogil:
+    """Those in one of so many shares of the list."""
     cdef const Panel* panel = &F.L.panel[s]
+    cdef Span updates = share_of(F.S.updates_of[s], share, shares)
     cdef Py_ssize_t k
-    if panel.attached != NONE:
-        apply_update(F, panel, Update(panel.attached, 0), X, low, high)
-    for k in range(F.S.updates_of[s].first, F.S.updates_of[s].end):
-        apply_update(F, panel, F.S.updates[k], X, low, high)
+    if panel.attached != NONE and share == 0:
+        apply_update(F, panel, Update(panel.attached, 0), X, target, low, high)
+    for k in range(updates.first, updates.end):
+        apply_update(F, panel, F.S.updates[k], X, target, low, high)
 
 
-cdef void eliminate_band(const Factoring* F, const Panel* panel, const Scratch* X, index_t low,
+cdef void sum_panel(const Factoring* F, index_t s, const Worker* X, double* target, int share,
+                    int shares) noexcept nogil:
+    """Sum one of so many shares of all that goes into a supernode."""
+    cdef const Panel* panel = &F.L.panel[s]
+    cdef Py_ssize_t c
+    locate_rows(F.L, panel, X.local)
+    if share:
+        memset(target, 0, panel.width * panel.height * sizeof(double))
+    else:
+        assemble(F, panel, X.local, target, 0, panel.width)
+    for c in range(panel.width):
+        add_terms(F, share_of(F.S.terms_of[panel.first + c], share, shares), X.local, target + c * panel.height)
+    apply_updates(F, s, X, target, share, shares, 0, panel.height)
+
+
+cdef void eliminate_band(const Factoring* F, const Panel* panel, const Worker* X, index_t low,
                          index_t high) noexcept nogil:
     """Eliminate within a supernode: its pivots if `low` is 0, else only the rows from `low` to `high` below them."""
     cdef double* values = F.S.values + panel.values_at
@@ -190,33 +229,31 @@ cdef void eliminate_band(const Factoring* F, const Panel* panel, const Scratch* 
         strip += size
 
 
-cdef inline void eliminate_rows(const Factoring* F, const Panel* panel, const Scratch* X, index_t low,
+cdef inline void eliminate_rows(const Factoring* F, const Panel* panel, const Worker* X, index_t low,
                                 index_t high) noexcept nogil:
     while low < high:
         eliminate_band(F, panel, X, low, min(high, low + <index_t>BAND))
         low += BAND
 
 
-cdef void factor_panel(const Factoring* F, index_t s, const Scratch* X) noexcept nogil:
+cdef void factor_panel(const Factoring* F, index_t s, const Worker* X) noexcept nogil:
     cdef const Panel* panel = &F.L.panel[s]
     cdef Py_ssize_t c
     if panel.own:
-        locate_rows(F.L, panel, X.local)
-        assemble(F, panel, X.local, 0, panel.width)
-        apply_updates(F, s, X, 0, panel.height)
+        sum_panel(F, s, X, F.S.values + panel.values_at, 0, 1)
         eliminate_rows(F, panel, X, 0, panel.height)
         return
     for c in range(panel.width):
-        factor_column(F, panel.first + c, X.column, F.L.rows + panel.rows_at,
+        factor_column(F, panel.first + c, X.v, F.L.rows + panel.rows_at,
                       F.S.values + panel.values_at + c * panel.height, panel.height)
 
 
-cdef bint factor_thin(const Factoring* F, const Section* section, Scratch* X) noexcept nogil:
+cdef bint factor_thin(const Factoring* F, const Section* section, Worker* X) noexcept nogil:
     """Go on with a section's thin columns. Returns False if it paused for a look at the deadline."""
     cdef const offset_t* start = F.S.start
     cdef Py_ssize_t j
     for j in range(X.next_column, section.thin_end):
-        factor_column(F, j, X.column, F.S.row + start[j], F.S.value + start[j], start[j + 1] - start[j])
+        factor_column(F, j, X.v, F.S.row + start[j], F.S.value + start[j], start[j + 1] - start[j])
         if j % RUN == RUN - 1 and clp_seconds() > F.deadline.next_signal_check:
             X.next_column = j + 1
             return False
@@ -224,45 +261,106 @@ cdef bint factor_thin(const Factoring* F, const Section* section, Scratch* X) no
     return True
 
 
-cdef void subtrees_job(void* arguments, int part) noexcept nogil:
-    """Factor a thread's own section, pausing when it is time to look at the deadline."""
-    cdef Factoring* F = <Factoring*>arguments
-    cdef Scratch X = F.scratch[part]
-    cdef bint going = factor_thin(F, &F.L.section[part], &X)
-    while going and X.next_panel < F.L.section[part].end_panel:
-        factor_panel(F, X.next_panel, &X)
-        if X.next_panel % 256 == 0 or F.L.panel[X.next_panel].height > TILE:
-            going = clp_seconds() <= F.deadline.next_signal_check
+cdef bint factor_section(const Factoring* F, const Section* section, Worker* X) noexcept nogil:
+    """Go on with a section. Returns False if it paused for a look at the deadline."""
+    if X.next_column < section.first:
+        X.next_column = section.first
+    if not factor_thin(F, section, X):
+        return False
+    while X.next_panel < section.end_panel:
+        factor_panel(F, X.next_panel, X)
         X.next_panel += 1
-    F.scratch[part] = X
+        if X.next_panel % 256 == 0 or F.L.panel[X.next_panel - 1].height > TILE:
+            if clp_seconds() > F.deadline.next_signal_check:
+                return False
+    return True
 
 
-cdef void assemble_job(void* arguments, int part) noexcept nogil:
+cdef void subtrees_job(void* arguments, int thread) noexcept nogil:
+    """Factor a thread's own sections, until they are done or it pauses."""
+    cdef Factoring* F = <Factoring*>arguments
+    cdef Worker* X = &F.worker[thread]
+    while X.next_section < F.L.first_section[thread + 1] and factor_section(F, &F.L.section[X.next_section], X):
+        X.next_section += 1
+
+
+cdef void start_job(void* arguments, int thread) noexcept nogil:
+    cdef Factoring* F = <Factoring*>arguments
+    cdef Worker* X = &F.worker[thread]
+    cdef Section span = span_of(F.L, thread)
+    cdef const Section* top = top_of(F.L)
+    memset(X.v + span.first, 0, (span.end - span.first) * sizeof(double))
+    memset(X.v + top.first, 0, (top.end - top.first) * sizeof(double))
+    X.next_section, X.next_column, X.next_panel = F.L.first_section[thread], span.first, span.first_panel
+    subtrees_job(F, thread)
+
+
+cdef void copy_job(void* arguments, int thread) noexcept nogil:
+    cdef Factoring* F = <Factoring*>arguments
+    cdef double* target = F.worker[thread].panel if thread else F.S.values + F.L.panel[F.shared].values_at
+    sum_panel(F, F.shared, &F.worker[thread], target, thread, F.L.threads)
+
+
+cdef void assemble_job(void* arguments, int thread) noexcept nogil:
     cdef Factoring* F = <Factoring*>arguments
     cdef const Panel* panel = &F.L.panel[F.shared]
-    cdef index_t* local = F.scratch[part].local
+    cdef Span columns = share_of(Span(0, panel.width), thread, F.L.threads)
+    cdef index_t* local = F.worker[thread].local
+    cdef double* values = F.S.values + panel.values_at
+    cdef Py_ssize_t c
     locate_rows(F.L, panel, local)
-    assemble(F, panel, local, panel.width * part // F.L.parts, panel.width * (part + 1) // F.L.parts)
+    assemble(F, panel, local, values, columns.first, columns.end)
+    for c in range(columns.first, columns.end):
+        add_terms(F, F.S.terms_of[panel.first + c], local, values + c * panel.height)
 
 
-cdef void update_job(void* arguments, int part) noexcept nogil:
-    cdef Factoring* F = <Factoring*>arguments
-    cdef int64_t height = F.L.panel[F.shared].height
-    apply_updates(F, F.shared, &F.scratch[part], height * part // F.L.parts, height * (part + 1) // F.L.parts)
-
-
-cdef void eliminate_job(void* arguments, int part) noexcept nogil:
+cdef void update_job(void* arguments, int thread) noexcept nogil:
     cdef Factoring* F = <Factoring*>arguments
     cdef const Panel* panel = &F.L.panel[F.shared]
-    cdef int64_t width = panel.width, below = panel.height - width, parts = F.L.parts
-    eliminate_rows(F, panel, &F.scratch[part], width + below * part // parts, width + below * (part + 1) // parts)
+    cdef Span rows = share_of(Span(0, panel.height), thread, F.L.threads)
+    apply_updates(F, F.shared, &F.worker[thread], F.S.values + panel.values_at, 0, 1, rows.first, rows.end)
+
+
+cdef void eliminate_job(void* arguments, int thread) noexcept nogil:
+    cdef Factoring* F = <Factoring*>arguments
+    cdef const Panel* panel = &F.L.panel[F.shared]
+    cdef int64_t width = panel.width, below = panel.height - width, threads = F.L.threads
+    eliminate_rows(F, panel, &F.worker[thread], width + below * thread // threads,
+                   width + below * (thread + 1) // threads)
+
+
+cdef void factor_shared(Factoring* F, index_t s) noexcept nogil:
+    """Factor a supernode of the top on all threads."""
+    cdef const Layout* L = F.L
+    cdef const Panel* panel = &L.panel[s]
+    cdef double* values = F.S.values + panel.values_at
+    cdef Py_ssize_t k, thread
+    F.shared = s
+    if panel.height <= COPIED_HEIGHT and panel.attached == NONE:
+        run_job(L.pool, L.threads, copy_job, F)
+        for thread in range(1, L.threads):
+            for k in range(panel.width * panel.height):
+                values[k] += F.worker[thread].panel[k]
+    else:
+        run_job(L.pool, L.threads, assemble_job, F)
+        run_job(L.pool, L.threads, update_job, F)
+    eliminate_rows(F, panel, F.worker, 0, panel.width)
+    if panel.height > panel.width:
+        run_job(L.pool, L.threads, eliminate_job, F)
+
+
+cdef inline bint is_worth_sharing(const Factoring* F, index_t s) noexcept nogil:
+    cdef const Panel* panel = &F.L.panel[s]
+    if not panel.own:
+        return False
+    cdef Span first = F.S.terms_of[panel.first], last = F.S.terms_of[panel.first + panel.width - 1]
+    return panel.height > TILE or last.end - first.first + F.S.updates_of[s].end - F.S.updates_of[s].first > MANY_TERMS
 
 
 cdef bint subtrees_done(const Factoring* F) noexcept nogil:
-    cdef int part
-    for part in range(F.L.parts):
-        if (F.scratch[part].next_column < F.L.section[part].thin_end
-                or F.scratch[part].next_panel < F.L.section[part].end_panel):
+    cdef int thread
+    for thread in range(F.L.threads):
+        if F.worker[thread].next_section < F.L.first_section[thread + 1]:
             return False
     return True
 
@@ -270,27 +368,24 @@ cdef bint subtrees_done(const Factoring* F) noexcept nogil:
 cdef int factor_all(Factoring F) except -1 nogil:
     """The threads take subtrees first, and then share each tall supernode of the top. Returns 0 if time ran out."""
     cdef const Layout* L = F.L
-    cdef const Section* top = &L.section[L.parts]
-    cdef index_t s
-    for s in range(L.parts):
-        F.scratch[s].next_column, F.scratch[s].next_panel = L.section[s].first, L.section[s].first_panel
-    while not subtrees_done(&F):
-        run_job(L.pool, L.parts, subtrees_job, &F)
-        if expired(F.deadline):
-            return 0
-    F.scratch.next_column = top.first
-    while not factor_thin(&F, top, F.scratch):
+    cdef const Section* top = top_of(L)
+    cdef Py_ssize_t s
+    for s in range(F.S.blocked_count):
+        F.S.weights[L.size + F.S.n + s] = F.S.weights[F.S.blocked[s]]
+    run_job(L.pool, L.threads, start_job, &F)
+    while not expired(F.deadline) and not subtrees_done(&F):
+        run_job(L.pool, L.threads, subtrees_job, &F)
+    if expired(F.deadline):
+        return 0
+    F.worker.next_column = top.first
+    while not factor_thin(&F, top, F.worker):
         if expired(F.deadline):
             return 0
     for s in range(top.first_panel, top.end_panel):
-        if L.panel[s].height <= TILE or not L.panel[s].own:
-            factor_panel(&F, s, F.scratch)
+        if is_worth_sharing(&F, s):
+            factor_shared(&F, s)
         else:
-            F.shared = s
-            run_job(L.pool, L.parts, assemble_job, &F)
-            run_job(L.pool, L.parts, update_job, &F)
-            eliminate_rows(&F, &L.panel[s], F.scratch, 0, L.panel[s].width)
-            run_job(L.pool, L.parts, eliminate_job, &F)
+            factor_panel(&F, s, F.worker)
         if expired(F.deadline):
             return 0
     return 1

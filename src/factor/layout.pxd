@@ -1,8 +1,12 @@
-# The layout of a factor L D L.T: which thread takes each column, and how it is stored.
+# The layout of a factor L D L.T: the parts that it falls into, the thread that takes each, and how it is stored.
 #
-# Most columns of a sparse factor lie at the bottom of the elimination tree and share their rows with no other. These
-# are stored as *thin* columns, with a row for each entry. The rest are dense *panels*: supernodes, and blocks of
-# sibling columns that have most of the rows of their parent's supernode.
+# The elimination tree is cut into *sections*. A *part* is some whole subtrees, few enough to stay in the cache. Each
+# thread has a run of parts and a *stem*, which is the rest of its subtrees. The *top* is shared. A section's rows meet
+# only those of its own stem and of the top, and it owns the columns of A whose first row it has.
+#
+# Most columns of a sparse factor lie at the bottom of the tree and share their rows with no other. These are stored as
+# *thin* columns, with a row for each entry. The rest are dense *panels*: supernodes, and blocks of sibling columns that
+# have most of the rows of their parent's supernode.
 
 from common.indices cimport index_t
 from common.threads cimport Threads
@@ -11,6 +15,8 @@ cdef enum:
     # No panel is wider than this. OpenBLAS keeps products below 2**19 multiplications on the calling thread, so its
     # threads never compete with ours and its settings need not be touched.
     TILE = 80
+    # The threads sum a panel of the top up to this height in copies of their own. A taller one they share by rows.
+    COPIED_HEIGHT = 6 * TILE
     # Dense loops pay from this height on a supernode of three columns, and from twice as much on one of two.
     LEAST_HEIGHT = 12
     LEAST_SIBLINGS = 4
@@ -24,22 +30,39 @@ ctypedef struct Panel:
     index_t attached  # the next block with the rows of the same supernode, or NONE
     Py_ssize_t rows_at, values_at, weights_at
 
-# Whole subtrees for one thread, or the top of the tree: first the thin columns, then the panels.
+# A run of the factor's columns, first the thin ones and then the panels, and the batches of A's columns that it owns.
 ctypedef struct Section:
-    index_t first, thin_end, end, first_panel, end_panel
+    index_t first, thin_end, end, first_panel, end_panel, first_batch, end_batch
 
 ctypedef struct Layout:
     Py_ssize_t size, panels
-    int parts
+    int threads
     Threads* pool
-    Section* section  # one for each part, and the top
+    # For each thread its parts, a section without rows for its share of the top's columns of A, and its stem. Then
+    # the top.
+    Section* section
+    index_t* first_section  # of each thread, and of the top
     Panel* panel
     index_t* order
-    index_t* owner    # the panel of each column, or NONE
+    index_t* rows  # of the supernodes
+    Py_ssize_t row_count, value_count
+    # These last only while the factor is set up.
+    index_t* owner  # the panel of each column, or NONE
     index_t* parent
     index_t* count
-    index_t* rows     # of the supernodes
-    Py_ssize_t row_count, value_count
+
+
+cdef inline const Section* top_of(const Layout* L) noexcept nogil:
+    return &L.section[L.first_section[L.threads]]
+
+
+cdef inline Section span_of(const Layout* L, int thread) noexcept nogil:
+    """The columns and panels of all of a thread's sections, or of the top for `L.threads`."""
+    cdef Section span = L.section[L.first_section[thread]]
+    if thread < L.threads:
+        span.end = L.section[L.first_section[thread + 1]].first
+        span.end_panel = L.section[L.first_section[thread + 1]].first_panel
+    return span
 
 
 cdef inline void attach(Layout* L, index_t block, index_t supernode) noexcept nogil:

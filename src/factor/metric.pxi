@@ -3,19 +3,49 @@
 import numpy as np
 
 cimport cython
-from libc.stdint cimport int64_t
+from libc.stdint cimport int64_t, uint8_t
 from libc.string cimport memset
 
 from circuitlp._native.memory cimport Arena
-from common.arrays cimport expect_length, indices_of, output_of, values_of
+from common.arrays cimport expect_length, flags_of, indices_of, output_of, values_of
 from common.deadline cimport Deadline, start_deadline
 from common.indices cimport NONE, index_t
-from factor.jobs cimport Factoring, Scratch, Solving
-from factor.layout cimport TILE, Layout
+from common.sparse cimport Csc
+from factor.jobs cimport Factoring, Solving, Worker
+from factor.layout cimport COPIED_HEIGHT, TILE, Layout, Section
 from factor.structure cimport BLOCK_LENGTH, Structure
 
-# A solve on several threads starts and joins them twice, which a factor with fewer entries a thread does not repay.
-cdef int64_t LEAST_FACTOR_SHARE = 30000
+# A step on several threads starts and joins them, which fewer entries of the factor and of A a thread do not repay.
+cdef int64_t LEAST_FACTOR_SHARE = 40000
+
+ctypedef struct Exchange:
+    Solving solving
+    Py_ssize_t m
+    const double* right_side
+    double* out
+
+
+cdef void read_right_side(void* arguments, Worker* worker, const Section* section) noexcept nogil:
+    """The border's is zero."""
+    cdef const Exchange* X = <Exchange*>arguments
+    cdef const index_t* order = X.solving.L.order
+    cdef Py_ssize_t i
+    for i in range(section.first, section.end):
+        worker.v[i] = X.right_side[order[i]] if order[i] < X.m else 0
+
+
+cdef void solve_forward(void* arguments, Worker* worker, const Section* section) noexcept nogil:
+    forward_section((<Exchange*>arguments).solving, worker, section)
+
+
+cdef void solve_backward(void* arguments, Worker* worker, const Section* section) noexcept nogil:
+    cdef const Exchange* X = <Exchange*>arguments
+    cdef const index_t* order = X.solving.L.order
+    cdef Py_ssize_t i
+    backward_section(X.solving, worker, section)
+    for i in range(section.first, section.end):
+        if order[i] < X.m:
+            X.out[order[i]] = X.solving.solution[i]
 
 
 cdef class Metric:
@@ -53,84 +83,106 @@ cdef class Diagonal(Metric):
 cdef class Factor(Metric):
     """A @ diag(weights) @ A.T + diag(extra), for one pattern and any numbers.
 
-    `long_columns` go into the border, as rows m, m + 1 and so on. `order`, `parent` and `count`
+    The sorted `long_columns` go into the border, as rows m, m + 1 and so on. `order`, `parent` and `count`
     are what `ordering.analyse` gives for the bordered pattern. Call `renew` before `solve`.
-    A `retired` factor gives up its memory to this one, and can no longer be used.
+    A `retired` factor gives up its memory to this one, and can no longer be used. Columns of different `kinds` are
+    kept in different batches.
     """
 
     cdef Arena arena
+    cdef Arena brief   # what the set-up used, for the next factor's sake
+    cdef Arena shared  # holds the threads' state
     cdef Layout layout
     cdef Structure structure
-    cdef Scratch* scratch
+    cdef Solving solving
     cdef double* inverse_pivots
-    cdef double* vectors
-    cdef Py_ssize_t n, stride
-    cdef Matrix matrix  # holds the threads' state
     cdef const int64_t[::1] long_columns
 
     def __init__(self, Matrix A, const int64_t[::1] long_columns, const index_t[::1] order, const index_t[::1] parent,
-                 const index_t[::1] count, Factor retired=None):
+                 const index_t[::1] count, Factor retired=None, const uint8_t[::1] kinds=None):
         cdef Layout* L = &self.layout
-        cdef Arena arena = Arena() if retired is None else retired.arena.rewound()
-        cdef Py_ssize_t k, tallest = 0
-        if retired is not None:
-            retired.m, retired.arena = -1, Arena()
         for length in (order.shape[0], parent.shape[0], count.shape[0]):
             expect_length("the tree", length, A.csc.m + long_columns.shape[0])
-        self.m, self.n, self.matrix, self.long_columns, self.arena = A.csc.m, A.csc.n, A, long_columns, arena
+        if kinds is not None:
+            expect_length("kinds", kinds.shape[0], A.csc.n)
+        self.arena, self.brief = Arena(), Arena()
+        if retired is not None:
+            self.arena, retired.arena, retired.m = retired.arena.rewound(), self.arena, -1
+            self.brief, retired.brief = retired.brief.rewound(), self.brief
+        self.m, self.shared, self.long_columns = A.csc.m, A.shared, long_columns
         L.size, L.pool = order.shape[0], A.csc.pool
-        L.parts = max(1, min(A.threads, (np.sum(count, dtype=np.int64) + 2 * self.m) // LEAST_FACTOR_SHARE))
-        lay_out(L, arena, indices_of(order), indices_of(parent), indices_of(count), A.nnz // BLOCK_LENGTH)
-        find_structure(&self.structure, L, arena, &A.csc, long_columns)
+        work = np.sum(count, dtype=np.int64) + 2 * self.m + (0 if kinds is None else A.nnz + 3 * A.csc.n)
+        L.threads = max(1, min(A.threads, work // LEAST_FACTOR_SHARE))
+        self.set_up(&A.csc, indices_of(order), indices_of(parent), indices_of(count),
+                    flags_of(kinds) if kinds is not None else <const uint8_t*>NULL)
+        self.hire_workers()
+
+    cdef int set_up(self, const Csc* A, const index_t* order, const index_t* parent, const index_t* count,
+                    const uint8_t* kinds) except -1:
+        cdef Layout* L = &self.layout
+        cdef index_t* rank = self.brief.indices(L.size + 1)
+        cdef index_t* first_row = self.brief.indices(A.n)
+        cdef double* burden = self.brief.numbers(L.size + 1)
+        cdef double* load = self.brief.numbers(L.threads)
+        cdef Py_ssize_t k
+        with nogil:
+            for k in range(L.size):
+                rank[order[k]] = k
+            find_first_rows(A, self.long_columns, rank, first_row, burden)
+        lay_out(L, self.arena, self.brief, order, parent, count, burden, rank, load, A.start[A.n] // BLOCK_LENGTH)
+        rank[L.size] = L.size
+        with nogil:
+            for k in range(A.n):
+                first_row[k] = rank[first_row[k]]
+        arrange_columns(&self.structure, L, self.arena, self.brief, A, self.long_columns, kinds, first_row, load)
+        return find_structure(&self.structure, L, self.arena, self.brief, A, self.long_columns, rank)
+
+    cdef int hire_workers(self) except -1:
+        cdef const Layout* L = &self.layout
+        cdef Arena arena = self.arena
+        cdef Worker* worker = <Worker*>arena.take(L.threads, sizeof(Worker))
+        cdef Py_ssize_t k, tallest = 0
         for k in range(L.panels):
             tallest = max(tallest, L.panel[k].height)
-        self.stride = L.size + TILE + tallest + 8
-        self.inverse_pivots, self.vectors = arena.numbers(L.size), arena.numbers(L.parts * self.stride)
-        self.scratch = <Scratch*>arena.take(L.parts, sizeof(Scratch))
-        for k in range(L.parts):
-            self.scratch[k] = Scratch(self.vectors + k * self.stride, arena.indices(L.size), arena.indices(tallest),
-                                      arena.numbers(TILE * TILE), arena.numbers(TILE * TILE), 0, 0)
+        for k in range(L.threads):
+            worker[k].v, worker[k].w = arena.numbers(L.size), arena.numbers(L.size)
+            worker[k].work, worker[k].local = arena.numbers(tallest + 4), arena.indices(L.size)
+            worker[k].places, worker[k].right = arena.indices(tallest), arena.numbers(TILE * TILE)
+            worker[k].product = arena.numbers(TILE * TILE)
+            worker[k].panel = arena.numbers(TILE * COPIED_HEIGHT if k else 0)
+            memset(worker[k].sums, 0, sizeof(worker.sums))
+        self.inverse_pivots = arena.numbers(L.size)
+        self.solving = Solving(L, &self.structure, self.inverse_pivots, worker, arena.numbers(L.size), NULL)
+        return 0
+
+    @property
+    def parts(self):
+        """How many parts the rows fall into."""
+        return self.layout.first_section[self.layout.threads] - 2 * self.layout.threads
 
     def renew(self, const double[::1] weights, const double[::1] extra, double seconds):
         """Factor the matrix for these positive numbers. Returns False if time ran out first."""
-        expect_length("weights", weights.shape[0], self.n)
+        expect_length("weights", weights.shape[0], self.structure.n)
         expect_length("extra", extra.shape[0], self.m)
         cdef const Layout* L = &self.layout
         cdef const Structure* S = &self.structure
-        cdef Arena arena = Arena()
-        cdef double* diagonal = arena.numbers(L.size)
-        cdef Deadline deadline = start_deadline(seconds)
         cdef Py_ssize_t k, row
-        cdef bint finished
         with nogil:
             for k in range(L.size):
                 row = L.order[k]
-                diagonal[k] = extra[row] if row < self.m else -1 / weights[self.long_columns[row - self.m]]
-            for k in range(self.n):
-                S.weights[L.size + k] = weights[k]
-            S.weights[L.size + self.n] = 1
-            for k in range(S.blocked_count):
-                S.weights[L.size + self.n + 1 + k] = weights[S.blocked[k]]
-            memset(self.vectors, 0, L.parts * self.stride * sizeof(double))
-            finished = factor_all(Factoring(L, S, diagonal, self.inverse_pivots, self.scratch, &deadline, NONE))
-        return finished
+                self.inverse_pivots[k] = extra[row] if row < self.m else -1 / weights[self.long_columns[row - self.m]]
+            for k in range(S.n):
+                S.weights[L.size + k] = weights[S.column[k]]
+        return self.factorise(seconds)
+
+    cdef bint factorise(self, double seconds) except -1:
+        """For the weights in the structure, and the diagonal in `inverse_pivots`."""
+        cdef Deadline deadline = start_deadline(seconds)
+        with nogil:
+            return factor_all(Factoring(&self.layout, &self.structure, self.inverse_pivots, self.solving.worker,
+                                        &deadline, NONE))
 
     cdef void solve_into(self, const double* right_side, double* out) noexcept nogil:
-        solve_factored(Solving(&self.layout, &self.structure, self.inverse_pivots, self.m, self.stride, self.vectors,
-                               right_side, out, NULL))
-
-    cdef void solve_with_border(self, const double* right_side, double* out) noexcept nogil:
-        """Solve the bordered system, for vectors that have an entry for each long column after the m rows."""
-        solve_factored(Solving(&self.layout, &self.structure, self.inverse_pivots, self.layout.size, self.stride,
-                               self.vectors, right_side, out, NULL))
-
-    def solve_bordered(self, const double[::1] right_side):
-        """y as `solve` gives it; (weights * A.T @ y)[long_columns], to more digits than that has; and those columns."""
-        expect_length("right_side", right_side.shape[0], self.m)
-        padded, result = np.zeros(self.layout.size), np.empty(self.layout.size)
-        padded[:self.m] = right_side
-        cdef const double* given = values_of(padded)
-        cdef double* out = output_of(result)
-        with nogil:
-            self.solve_with_border(given, out)
-        return result[:self.m], result[self.m:], np.asarray(self.long_columns)
+        cdef Exchange X = Exchange(self.solving, self.m, right_side, out)
+        sweep_sections(&self.solving, read_right_side, solve_forward, &X, ONE_SUM)
+        sweep_sections(&self.solving, solve_backward, NULL, &X, NO_SUMS)

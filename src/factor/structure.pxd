@@ -1,7 +1,10 @@
-# The rows of each column of the factor, and what each column is summed from.
+# The matrix in the factor's order, the rows of each column of the factor, and what each column is summed from.
 #
 # A column of A and a thin column of L enter the factor in the same way, as weight * column @ column.T, where the
-# weight of L's is minus its pivot. So they share one list of entries, and one of terms.
+# weight of L's is minus its pivot. So both are *sources*, with one list of entries: first the factor's columns, then
+# A's. A long column of A is a row of the factor instead. Its entries are *links*, kept by the earlier of their ends.
+
+from libc.stdint cimport uint8_t
 
 from common.indices cimport index_t, offset_t
 
@@ -14,11 +17,19 @@ cdef enum:
     BLOCK_HOST = 8
     # With more rows than this, A and the factor's lists no longer fit in the cache.
     CACHED_ROWS = 15000
+    # A batch has at most this many columns, so that it stays in the first-level cache.
+    BATCH = 256
+    # Columns up to this long are batched by length, since a loop of known length is twice as fast.
+    SHORT = 4
+    MIXED = SHORT + 1
+    # The length of a batch of long columns, which have no entries of their own.
+    IN_BORDER = MIXED + 1
+    # The caller may sort columns into this many kinds.
+    KINDS = 8
 
-# weights[weight] * value[lead] * value[first:end] is added to the rows row[first:end] of a column.
+# The entries of a source from its `lead`th on, times that one and its weight, are added to a column.
 ctypedef struct Term:
-    offset_t lead, first, end
-    index_t weight
+    index_t source, lead
 
 # The rows of the supernode `source` from `offset` on begin among the columns of the supernode that lists this.
 ctypedef struct Update:
@@ -27,17 +38,27 @@ ctypedef struct Update:
 ctypedef struct Span:
     offset_t first, end
 
+# Columns of A that are next to each other in the factor's order, and alike.
+ctypedef struct Batch:
+    index_t first, count
+    index_t slot  # of the first, if they are long columns
+    uint8_t kind, length
+
 ctypedef struct Structure:
-    # The entries of A's columns, of the border, and of L's thin columns, with rows in elimination order.
+    # The entries of the sources and then the links, with rows in elimination order.
     index_t* row
     double* value
-    offset_t* start       # of each thin column
+    offset_t* start       # of each source
+    offset_t* link_start  # of each column of the factor
     Term* terms
-    Span* terms_of       # each column
+    Span* terms_of        # each column
     Update* updates
-    Span* updates_of     # each panel
-    # The factor's columns, then A's, then a 1, then A's columns in blocks once more.
-    double* weights
-    index_t* blocked     # those columns
+    Span* updates_of      # each panel
+    double* weights       # of the sources, and then of A's columns in blocks once more
+    index_t* blocked      # those sources
     Py_ssize_t blocked_count, block_count
-    double* values       # of the panels
+    double* values        # of the panels
+    Py_ssize_t n, batches
+    index_t* column       # the caller's number for each column of A
+    Batch* batch
+    index_t* border_row   # of the long column in each slot

@@ -1,77 +1,15 @@
-# Choosing a factor's layout: subtrees for the threads, supernodes, and blocks of siblings.
+# Choosing a factor's layout: supernodes, blocks of siblings, and the order within each section.
 
-from libc.math cimport INFINITY
 from libc.stdint cimport int64_t
 from libc.string cimport memset
 
 from circuitlp._native.memory cimport Arena
-from common.arrays cimport larger
 from common.indices cimport NONE, index_t
 from factor.layout cimport LEAST_HEIGHT, LEAST_SIBLINGS, RUN, TILE, Layout, Panel, Section, attach
-
-cdef enum Kind:
-    THIN, SIBLING, SUPERNODE
+from factor.tree cimport SIBLING, SUPERNODE, THIN, Tree
 
 # A dense product is about eight times as fast as a sparse one, but every step reads a sibling's zeros again.
 cdef double SIBLING_SHARE = 0.6
-
-# The elimination tree in postorder, and what is decided for each of its columns.
-ctypedef struct Tree:
-    Py_ssize_t size
-    const index_t* parent
-    const index_t* count
-    index_t* part
-    index_t* head    # the first column of its supernode
-    index_t* height  # of that supernode
-    index_t* kind
-
-
-cdef double deal_subtrees(const Tree* T, int parts, const double* work, const index_t* span, double most,
-                          double* load, index_t* part) noexcept nogil:
-    """Deal out in order the subtrees with at most this much work, and return the time that the whole would take."""
-    cdef double below_top = 0, top = 0, dealt = 0, longest = 0
-    cdef Py_ssize_t k, j = T.size - 1
-    cdef int p
-    while j >= 0:
-        below_top += work[j] if work[j] <= most else 0
-        top += work[j] if T.parent[j] == NONE else 0
-        j -= span[j] if work[j] <= most else 1
-    memset(load, 0, parts * sizeof(double))
-    j = T.size - 1
-    while j >= 0:
-        p = parts
-        if work[j] <= most:
-            p = parts - 1 - <int>(parts * (dealt + work[j] / 2) / below_top)
-            dealt += work[j]
-            load[p] += work[j]
-            longest = larger(longest, load[p])
-        if part != NULL:
-            for k in range(span[j] if p < parts else 1):
-                part[j - k] = p
-        j -= span[j] if p < parts else 1
-    # Threads share only the large panels of the top.
-    return longest + (top - below_top) * (0.6 + 0.4 / parts)
-
-
-cdef void share_subtrees(Tree* T, int parts, double* work, index_t* span) noexcept nogil:
-    """Give each column to a thread, or to the top (`parts`). `work` has room for `parts` numbers more."""
-    cdef double total = 0, best = INFINITY, chosen = 0, time, most
-    cdef Py_ssize_t j, _attempt
-    for j in range(T.size):
-        # Over a round's solves, an entry costs as much as 500 operations of the factorisation.
-        work[j], span[j] = T.count[j] * (1 + T.count[j] / 500.0) + 4, 1
-        total += work[j]
-    for j in range(T.size):
-        if T.parent[j] != NONE:
-            work[T.parent[j]] += work[j]
-            span[T.parent[j]] += span[j]
-    most = 1.2 * total / parts
-    for _attempt in range(7):
-        time = deal_subtrees(T, parts, work, span, most, work + T.size, NULL)
-        if time < best:
-            best, chosen = time, most
-        most *= 0.55
-    deal_subtrees(T, parts, work, span, chosen, work + T.size, T.part)
 
 
 cdef void find_supernodes(Tree* T) noexcept nogil:
@@ -116,7 +54,7 @@ cdef void find_siblings(Tree* T, index_t* family) noexcept nogil:
 
 cdef void sort_by(Py_ssize_t size, const index_t* items, const index_t* key, Py_ssize_t keys, index_t* start,
                   index_t* out) noexcept nogil:
-    """A stable counting sort of a permutation, or of 0, 1, 2, ... for NULL."""
+    """A stable counting sort of a permutation, or of 0, 1, 2, ... for NULL. `start` is left with each key's end."""
     cdef Py_ssize_t k, item
     memset(start, 0, (keys + 1) * sizeof(index_t))
     for k in range(size):
@@ -129,13 +67,9 @@ cdef void sort_by(Py_ssize_t size, const index_t* items, const index_t* key, Py_
         start[key[item]] += 1
 
 
-cdef inline Py_ssize_t sorting_keys(Py_ssize_t size, int parts) noexcept nogil:
-    return size + RUN + (parts + 1) * (size // RUN + 3)
-
-
-cdef void sort_columns(const Tree* T, int parts, index_t* key, index_t* start, index_t* spare,
+cdef void sort_columns(const Tree* T, index_t sections, index_t* key, index_t* start, index_t* spare,
                        index_t* out) noexcept nogil:
-    """Order the columns by part and kind, siblings by parent, and each run of thin ones by level and length.
+    """Order the columns by section and kind, siblings by parent, and each run of thin ones by level and length.
 
     Children stay before their parents. Neighbours in a level do not wait for each other's results, and loops of equal
     length are predicted.
@@ -143,7 +77,7 @@ cdef void sort_columns(const Tree* T, int parts, index_t* key, index_t* start, i
     cdef Py_ssize_t j, above, runs = T.size // RUN + 1
     for j in range(T.size):
         key[j] = min(T.count[j], <index_t>LEAST_HEIGHT) if T.kind[j] == THIN else 0
-    sort_by(T.size, NULL, key, LEAST_HEIGHT + 1, start, out)
+    sort_by(T.size, NULL, key, LEAST_HEIGHT + 1, start, spare)
     memset(key, 0, T.size * sizeof(index_t))
     for j in range(T.size):
         above = T.parent[j]
@@ -151,10 +85,11 @@ cdef void sort_columns(const Tree* T, int parts, index_t* key, index_t* start, i
             key[j] = T.head[j]
         elif above != NONE and above // RUN == j // RUN:
             key[above] = max(key[above], key[j] + 1)
-    sort_by(T.size, out, key, T.size, start, spare)
+    sort_by(T.size, spare, key, T.size, start, out)
     for j in range(T.size):
-        key[j] = T.part[j] * (runs + 2) + (j // RUN if T.kind[j] == THIN else runs + T.kind[j] - SIBLING)
-    sort_by(T.size, spare, key, (parts + 1) * (runs + 2), start, out)
+        key[j] = j // RUN if T.kind[j] == THIN else runs + T.kind[j] - SIBLING
+    sort_by(T.size, out, key, runs + 2, start, spare)
+    sort_by(T.size, spare, T.part, sections, start, out)
 
 
 cdef void cut_panels(Layout* L, const Tree* T, const index_t* old, const index_t* new) noexcept nogil:
@@ -163,7 +98,7 @@ cdef void cut_panels(Layout* L, const Tree* T, const index_t* old, const index_t
     cdef Section* section
     cdef Py_ssize_t j = 0, k, part
     L.panels = L.row_count = L.value_count = 0
-    for part in range(L.parts + 1):
+    for part in range(L.first_section[L.threads] + 1):
         section = &L.section[part]
         section.first, section.first_panel = j, L.panels
         while j < L.size and T.part[old[j]] == part and T.kind[old[j]] == THIN:
@@ -189,31 +124,34 @@ cdef void cut_panels(Layout* L, const Tree* T, const index_t* old, const index_t
             attach(L, k, L.owner[new[T.head[old[L.panel[k].first]]]])
 
 
-cdef int lay_out(Layout* L, Arena arena, const index_t* order, const index_t* parent, const index_t* count,
-                 Py_ssize_t spare_panels) except -1:
-    """Renumber and group the columns of a postordered tree, given the layout's size and parts."""
+cdef int lay_out(Layout* L, Arena arena, Arena brief, const index_t* order, const index_t* parent,
+                 const index_t* count, double* burden, index_t* new, double* load, Py_ssize_t spare_panels) except -1:
+    """Renumber and group the columns of a postordered tree, given the layout's size and threads.
+
+    `burden` is the tree's, for each column alone. `new` gets the columns' new numbers, and `load` each thread's work.
+    """
     cdef Py_ssize_t j, size = L.size, dense = 0
-    cdef index_t* space = arena.indices(7 * size + sorting_keys(size, L.parts))
-    cdef Tree T = Tree(size, parent, count, space, space + size, space + 2 * size, space + 3 * size)
+    cdef index_t* space = brief.indices(7 * size + 3 * L.threads + LEAST_HEIGHT + 4)
+    cdef Tree T = Tree(size, parent, count, burden, brief.numbers(size), space, space + size, space + 2 * size,
+                       space + 3 * size)
     cdef index_t* old = space + 4 * size
-    cdef index_t* new = space + 5 * size
-    cdef double* work = arena.numbers(size + L.parts)
-    L.order = arena.indices(4 * size)
-    L.owner, L.parent, L.count = L.order + size, L.order + 2 * size, L.order + 3 * size
-    L.section = <Section*>arena.take(L.parts + 1, sizeof(Section))
+    L.order, L.first_section = arena.indices(size), arena.indices(L.threads + 1)
     with nogil:
-        memset(T.part, 0, size * sizeof(index_t))
-        if L.parts > 1:
-            share_subtrees(&T, L.parts, work, new)
+        weigh_subtrees(&T, new)
+        share_subtrees(&T, L.threads, new, load)
         find_supernodes(&T)
+        cut_parts(&T, L.threads, L.first_section, new)
         find_siblings(&T, new)
-        sort_columns(&T, L.parts, new, space + 7 * size, space + 6 * size, old)
+        sort_columns(&T, L.first_section[L.threads] + 1, new, space + 6 * size, space + 5 * size, old)
+        # The sorting's room and the work are no longer needed.
+        L.owner, L.parent, L.count = space + 5 * size, space + 6 * size, <index_t*>T.work
         for j in range(size):
             new[old[j]] = j
             dense += T.kind[j] != THIN
         for j in range(size):
             L.order[j], L.count[j] = order[old[j]], count[old[j]]
             L.parent[j] = NONE if parent[old[j]] == NONE else new[parent[old[j]]]
+    L.section = <Section*>arena.take(L.first_section[L.threads] + 1, sizeof(Section))
     L.panel = <Panel*>arena.take(dense + spare_panels, sizeof(Panel))
     with nogil:
         cut_panels(L, &T, old, new)

@@ -6,10 +6,10 @@ from libc.math cimport INFINITY, fabs, fma
 from libc.stdint cimport uint8_t
 
 from circuitlp._native.memory cimport Arena
-from common.arrays cimport clip, expect_length, larger, output_of, smaller, values_of
+from common.arrays cimport add_exactly, expect_length, flags_of, larger, output_of, smaller, values_of
 from common.indices cimport NONE, index_dtype, index_t
+from common.prices cimport ColumnPrices, RowPrices, price_column, price_row
 from common.sparse cimport Csc, add_up_sums, column_dot, column_terms, fresh_sums, run_parts
-from common.tolerances cimport SUM_ROUNDING, allowance, relative_error
 
 ctypedef struct Pricing:
     const double* c
@@ -29,19 +29,17 @@ cdef void price_part(const Csc* matrix, int part, void* arguments) noexcept nogi
     cdef Pricing P = (<Pricing*>arguments)[0]
     cdef double* activity = fresh_sums(&A, part)
     cdef double* terms = P.terms + part * A.stride
-    cdef double reduced, bound, x, term, primal = 0, dual = 0, worst = 0
+    cdef ColumnPrices sums = ColumnPrices(0, 0, 0)
+    cdef double reduced, x, term
     cdef Py_ssize_t j, k
     for j in range(A.split[part], A.split[part + 1]):
         reduced, x = P.c[j] - column_dot(&A, j, P.y), P.x[j]
-        bound = P.lower[j] if reduced > 0 else P.upper[j]
-        if x == bound:
-            dual += reduced * bound
-        elif fabs(bound) < INFINITY:  # a reduced cost that is all rounding points at no bound, however far that is
-            dual += reduced * (bound if fabs(reduced) > SUM_ROUNDING * column_terms(&A, j, P.y) else x)
-        elif fabs(reduced) > worst * allowance(fabs(P.c[j]), P.cost_unit):
-            worst = larger(relative_error(fabs(reduced), column_terms(&A, j, P.y), fabs(P.c[j]), P.cost_unit), worst)
+        if x == (P.lower[j] if reduced > 0 else P.upper[j]):  # as most columns of a wide model are
+            sums.primal += P.c[j] * x
+            sums.dual += reduced * x
+        else:
+            price_column(&sums, P.c[j], x, P.lower[j], P.upper[j], reduced, column_terms(&A, j, P.y), P.cost_unit)
         if x != 0:
-            primal += P.c[j] * x
             for k in range(A.start[j], A.start[j + 1]):
                 term = A.value[k] * x
                 activity[A.row[k]] += term
@@ -49,7 +47,7 @@ cdef void price_part(const Csc* matrix, int part, void* arguments) noexcept nogi
         if P.scores != NULL:
             reduced *= P.scale[j]
             P.scores[j] = smaller(reduced if x < P.upper[j] else INFINITY, -reduced if x > P.lower[j] else INFINITY)
-    P.totals[3 * part], P.totals[3 * part + 1], P.totals[3 * part + 2] = primal, dual, worst
+    P.totals[3 * part], P.totals[3 * part + 1], P.totals[3 * part + 2] = sums.primal, sums.dual, sums.worst
 
 
 def price(Matrix A, const double[::1] c, const double[::1] lower, const double[::1] upper, const double[::1] x,
@@ -85,24 +83,15 @@ def price(Matrix A, const double[::1] c, const double[::1] lower, const double[:
 
 def price_rows(const double[::1] activity, const double[::1] terms, const double[::1] lower, const double[::1] upper,
                const double[::1] y, double bound_unit):
-    """Return the worst row's error, the rows' part of the dual objective, and their largest dual infeasibility."""
+    """Return the fields of `RowPrices`."""
     for size in (terms.shape[0], lower.shape[0], upper.shape[0], y.shape[0]):
         expect_length("a row vector", size, activity.shape[0])
-    cdef double nearest, side, worst = 0, dual = 0, infeasibility = 0
+    cdef RowPrices sums = RowPrices(0, 0, 0, 0)
     cdef Py_ssize_t i
     with nogil:
         for i in range(activity.shape[0]):
-            nearest = clip(activity[i], lower[i], upper[i])
-            if not fabs(activity[i]) < INFINITY or not fabs(y[i]) < INFINITY:
-                worst = INFINITY
-            elif fabs(activity[i] - nearest) > worst * allowance(fabs(nearest), bound_unit):
-                worst = larger(relative_error(fabs(activity[i] - nearest), terms[i], fabs(nearest), bound_unit), worst)
-            side = lower[i] if y[i] > 0 else upper[i]
-            if fabs(side) < INFINITY:
-                dual += y[i] * side
-            else:
-                infeasibility = larger(infeasibility, fabs(y[i]))
-    return worst, dual, infeasibility
+            price_row(&sums, activity[i], terms[i], lower[i], upper[i], y[i], bound_unit)
+    return sums.worst, sums.dual, sums.infeasibility, sums.terms
 
 
 def accurate_times(Matrix A, const double[::1] x):
@@ -110,16 +99,14 @@ def accurate_times(Matrix A, const double[::1] x):
     expect_length("x", x.shape[0], A.csc.n)
     sums = np.zeros((2, A.csc.m + 1))
     cdef double[::1] head = sums[0], tail = sums[1]
-    cdef double term, total, taken
+    cdef double term
     cdef Py_ssize_t i, j, k
     with nogil:
         for j in range(A.csc.n):
             for k in range(A.csc.start[j], A.csc.start[j + 1]):
                 i, term = A.csc.row[k], A.csc.value[k] * x[j]
-                total = head[i] + term
-                taken = total - head[i]
-                tail[i] += (head[i] - (total - taken)) + (term - taken) + fma(A.csc.value[k], x[j], -term)
-                head[i] = total
+                add_exactly(&head[i], &tail[i], term)
+                tail[i] += fma(A.csc.value[k], x[j], -term)
     return sums[0, :A.csc.m] + sums[1, :A.csc.m]
 
 
@@ -144,10 +131,6 @@ def price_ray(Matrix A, const double[::1] lower, const double[::1] upper, const 
                 violation, by_norm = larger(violation, fabs(entry)), larger(by_norm, fabs(entry) / norm)
                 by_terms = larger(by_terms, fabs(entry) / column_terms(&A.csc, j, values_of(ray)))
     return greatest, violation, by_norm, by_terms
-
-
-cdef inline const uint8_t* flags_of(const uint8_t[::1] vector) noexcept nogil:
-    return &vector[0] if vector.shape[0] else NULL
 
 
 ctypedef struct RowSearch:

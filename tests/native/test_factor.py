@@ -3,12 +3,12 @@
 import numpy as np
 import pytest
 import scipy.sparse as sp
+from builds import kernel_builds
 
 from circuitlp import _native
 from circuitlp._adaptive.plan import Pattern
-from circuitlp._native import rounds as portable
 
-BUILDS = sorted({portable, _native.kernels}, key=lambda build: build.__name__)
+BUILDS = kernel_builds()
 
 
 def sparse(rng, m, n, density):

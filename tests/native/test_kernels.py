@@ -6,14 +6,14 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 import scipy.sparse as sp
+from builds import kernel_builds
 from numpy.testing import assert_allclose, assert_array_equal
 
 from circuitlp import _native
 from circuitlp._adaptive.plan import Pattern
 from circuitlp._native import ordering
-from circuitlp._native import rounds as portable
 
-BUILDS = list({portable, _native.kernels})
+BUILDS = kernel_builds()
 
 
 @pytest.fixture(params=sorted(BUILDS, key=lambda build: build.__name__), ids=lambda build: build.__name__)

@@ -57,16 +57,21 @@ def test_a_limit_gives_a_late_point_and_not_the_origin():
 
 @pytest.mark.parametrize("shape", [(200, 400), (30, 4000)], ids=["from a centre", "on a face"])
 def test_a_factor_that_is_too_small_is_noticed_and_repaired(shape, monkeypatch):
-    """The first factors here are of a third of the true matrix, under which the steps would diverge."""
+    """The third factor here is of less than the true matrix, and the steps would diverge under it."""
     factor_with, calls = MetricChoice.factor_with, []
 
     def too_small(metric, lengths, *rest):
         calls.append(None)
         return factor_with(metric, lengths / 3 if len(calls) == 3 else lengths, *rest)
 
+    def parts_too_small(metric, parts, stiffness, size):
+        calls.append(None)
+        return parts.renew(stiffness, size, -0.01 if len(calls) == 3 else 1e-15, np.inf)
+
     problem, _ = planted(*shape, 0)
     assert "regularisation" not in rounds(problem).stages[-1].detail
     monkeypatch.setattr(MetricChoice, "factor_with", too_small)
+    monkeypatch.setattr(MetricChoice, "factor_parts", parts_too_small)
     result = rounds(problem)
     assert_proved(problem, result)
     assert result.stages[-1].name == "rounds" and "regularisation raised" in result.stages[-1].detail
