@@ -13,7 +13,7 @@ import circuitlp
 from circuitlp._cli import conflict, convert, inspect, sensitivity, solve, verify
 from circuitlp._cli.common import Exit, complain
 from circuitlp._common import startup
-from circuitlp._formats.memory import memory_in_words
+from circuitlp._common.memory import ALLOWANCE, memory_limits
 from circuitlp._formats.source import located
 
 COMMANDS = {
@@ -78,6 +78,7 @@ def _run(arguments: argparse.Namespace) -> int:
 def _explain(error: Exception, model: str) -> str:
     if isinstance(error, OSError) and error.filename is not None:
         return f"{error.filename}: {error.strerror}"
-    if isinstance(error, MemoryError) and memory_in_words() not in str(error):
-        return located(model, 0, f"the work takes more than {memory_in_words()}" + f" ({error})" * bool(str(error)))
+    if isinstance(error, MemoryError) and ALLOWANCE not in str(error):
+        detail = f" ({error})" * bool(str(error))
+        return located(model, 0, f"the work takes more than {memory_limits().resident}{detail}")
     return str(error)

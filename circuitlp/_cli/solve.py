@@ -57,7 +57,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--max-steps", type=float, metavar="N", help="stop after this many gradient steps")
     add("--threads", type=int, metavar="N", help="default: one for each processor")
     add("--no-presolve", dest="presolve", action="store_false", help="solve the model as it is")
-    add("--factor-budget", type=float, metavar="N", help="most numbers in the factor; 0 is matrix-free")
+    add("--factor-budget", type=float, metavar="N", help="most factor entries; 0 is matrix-free (default: by memory)")
     either = solving.add_mutually_exclusive_group().add_argument
     either("--vertex", action="store_true", help="always end at a basis (default: when that is cheap or needed)")
     either("--no-vertex", dest="vertex", action="store_false", help="never pivot")

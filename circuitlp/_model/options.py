@@ -10,8 +10,13 @@ import numpy as np
 
 METHODS = ("adaptive", "paper", "simplex")
 
-# 200 million numbers are 1.6 GB. The method takes far less where a smaller factor is faster.
-DEFAULT_FACTOR_BUDGET = 200_000_000
+
+class DefaultBudget(float):
+    """A `factor_budget` that nobody asked for. The solve of a large model puts in its place what the memory allows."""
+
+
+# It stands where no limit is known, and for models too small to reach it. 200 million numbers are 1.6 GB.
+DEFAULT_FACTOR_BUDGET = DefaultBudget(200_000_000)
 
 
 @dataclass(frozen=True)
@@ -53,6 +58,12 @@ class Options:
         """The same with `vertex` true. It skips the checks, which would take a tenth of a small re-solve."""
         other = object.__new__(Options)
         vars(other).update(vars(self), vertex=True)
+        return other
+
+    def with_budget(self, entries: float) -> Options:
+        """The same with this `factor_budget`, and likewise unchecked."""
+        other = object.__new__(Options)
+        vars(other).update(vars(self), factor_budget=entries)
         return other
 
     def _expect(self, name: str, holds: bool, wanted: str) -> None:

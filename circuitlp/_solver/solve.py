@@ -5,18 +5,22 @@ from __future__ import annotations
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+import scipy.sparse as sp
 from numpy.typing import ArrayLike
 
 from circuitlp._common.extras import require
+from circuitlp._common.memory import memory_limits
 from circuitlp._model.basis import Basis
 from circuitlp._model.log import Display
 from circuitlp._model.monitor import Callback, Monitor
 from circuitlp._model.options import DEFAULT_FACTOR_BUDGET, Options
-from circuitlp._model.problem import Problem
+from circuitlp._model.problem import Problem, minimising
 from circuitlp._model.result import Result
 from circuitlp._native import thread_count
 from circuitlp._solver.memory import solve_in_memory
 from circuitlp._solver.results import build_result
+from circuitlp._solver.room import FEW_LINES, fitted, with_budget
 from circuitlp._solver.run import Answer, Run
 
 if TYPE_CHECKING:
@@ -33,7 +37,7 @@ def solve(
     max_steps: int | None = None,
     threads: int | None = None,
     presolve: bool = True,
-    factor_budget: float = DEFAULT_FACTOR_BUDGET,
+    factor_budget: float | None = None,
     start: Result | Basis | tuple[ArrayLike | None, ArrayLike | None] | None = None,
     vertex: bool | None = None,
     exact: bool = False,
@@ -57,8 +61,9 @@ def solve(
         By default OpenMP's current limit. The same input and thread count give the same bits.
     presolve : bool
         Whether to simplify the model first. The answer is checked on the original either way.
-    factor_budget : float
-        The most entries that the metric's factor may have. With 0 the method is matrix-free.
+    factor_budget : float, optional
+        The most entries that the metric's factor may have. With 0 the method is matrix-free. By default it follows
+        the memory that the process may use.
     start : Result, Basis or (x, y), optional
         Where to start. A result's basis is used if it has one. Either of x and y may be None.
     vertex : bool, optional
@@ -75,8 +80,14 @@ def solve(
     -------
     Result
         Ctrl-C also gives one, with the status `interrupted`.
+
+    Raises
+    ------
+    MemoryError
+        At once if the model cannot fit in the memory that the process may use, or later if memory runs out.
     """
-    options = Options(method, tol, time_limit, max_steps, threads, presolve, factor_budget, vertex, verbose, exact)
+    budget = DEFAULT_FACTOR_BUDGET if factor_budget is None else factor_budget
+    options = Options(method, tol, time_limit, max_steps, threads, presolve, budget, vertex, verbose, exact)
     return solve_shown(problem, options, None, callback, start, client)
 
 
@@ -94,9 +105,22 @@ def solve_shown(
         raise ValueError(f"{setting} needs all columns in this process: it takes a Problem, and no client")
     if options.exact:
         require("gmpy2", "exact")
+    options = _for_memory(problem, options) if solve_kind is solve_in_memory else _for_streaming(problem, options)
     with Monitor(options, callback, sense, display) as monitor:
         run = Run(options, thread_count(options.threads), monitor, start, client)
         return build_result(solve_kind(problem, run), run, sense)
+
+
+def _for_memory(problem: Problem, options: Options) -> Options:
+    A = problem.A if isinstance(problem.A, sp.csc_array) else minimising(problem).A  # the user may have replaced it
+    return options if sum(A.shape) <= FEW_LINES else fitted(options, A, memory_limits())
+
+
+def _for_streaming(problem: Any, options: Options) -> Options:
+    """Only the rows are sure to be in this process. The working set is checked whenever it is fetched."""
+    rows = np.size(problem.row_lower)
+    # A factor's border has fewer rows than the model.
+    return options if 2 * rows <= FEW_LINES else with_budget(options, rows, 0, memory_limits().resident)
 
 
 def _solver_for(problem: Any, client: Any) -> Callable[[Any, Run], Answer]:

@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from circuitlp._common.extras import require
+from circuitlp._common.memory import Limits, memory_limits
 from circuitlp._common.public import public
 from circuitlp._model.editable import EditableModel, Lines
 from circuitlp._model.monitor import Monitor
@@ -21,6 +22,7 @@ from circuitlp._model.selection import Selection, bound_values, entries_of, fini
 from circuitlp._native import thread_count
 from circuitlp._solver.restart import Restart
 from circuitlp._solver.results import build_result
+from circuitlp._solver.room import FEW_LINES, fitted
 from circuitlp._solver.run import Run
 
 Bounds = ArrayLike | Iterable[float | None] | None
@@ -51,6 +53,15 @@ class Solver:
             self._restart.start_from(self._model, start)
         self._keywords, self._options = options, _options_from(options)
         self._solving = False
+        self._limits: Limits | None = None
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Without the limits on memory, since the copy may be loaded on another machine."""
+        return {name: value for name, value in vars(self).items() if name != "_limits"}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """The options are made again, so that a pickle of an earlier release gets the present defaults."""
+        vars(self).update(state, _options=_options_from(state["_keywords"]), _limits=None)
 
     def __repr__(self) -> str:
         return repr(self.problem).replace("<Problem", "<Solver", 1)
@@ -83,6 +94,8 @@ class Solver:
         settings = _options_from(keywords) if options else self._options
         if settings.exact:
             require("gmpy2", "exact")
+        if model.rows.size + model.columns.size > FEW_LINES:
+            settings = self._fitted(settings)
         if start is not None:
             self._restart.start_from(model, start)
         self._solving = True
@@ -217,6 +230,13 @@ class Solver:
             lines.remove(chosen)
             model.edits += len(chosen)
 
+    def _fitted(self, options: Options) -> Options:
+        """Looking the limits up can take as long as a re-solve, so they are kept, unless they refuse the model."""
+        limits, self._limits = self._limits or memory_limits(), None
+        options = fitted(options, self._model.current().A, limits)
+        self._limits = limits
+        return options
+
     def _idle_model(self) -> EditableModel:
         if self._solving:
             raise RuntimeError(
@@ -231,6 +251,8 @@ def _options_from(keywords: dict[str, Any]) -> Options:
         raise ValueError(f"callback must be callable, not {callback!r}")
     if plain.pop("client", None) is not None:
         raise ValueError("a Solver holds all columns in this process, and takes no client; send it to the workers")
+    if plain.get("factor_budget") is None:
+        plain.pop("factor_budget", None)
     for name in plain.keys() - Options.__dataclass_fields__.keys():
         raise TypeError(f"{name!r} is not an option of solve")
     return Options(**plain)

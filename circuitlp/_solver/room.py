@@ -1,0 +1,62 @@
+"""Whether a model can fit in the memory that the process may use, and how much of the rest its factor may take."""
+
+from __future__ import annotations
+
+import math
+import mmap
+
+from circuitlp._common.memory import Limit, Limits
+from circuitlp._common.types import Sparse
+from circuitlp._model.options import DefaultBudget, Options
+
+# Up to this many rows and columns together, a dense matrix and a dense factor each take at most 100 MB, which is about
+# what Python takes with NumPy and SciPy. So the limits are not looked up.
+FEW_LINES = 5_000
+# The bytes that the factor leaves for the model, its presolved copy and the working arrays. They are on the high side:
+# a matrix-free set cover peaks at 30 a nonzero in all, and presolve alone can take 490 for each row and column.
+ROOM_PER_NONZERO, ROOM_PER_LINE = 100, 500
+# The factor's entries get this share of the rest. Its indices, the racing simplex method and the caller need the other.
+FACTOR_SHARE = 0.5
+# And at least this share of the whole, since the room may be too high and a matrix-free solve can be far slower.
+LEAST_SHARE = 0.125
+ENTRY_BYTES = 8
+
+
+def least_memory(rows: int, columns: int, nonzeros: int) -> int:
+    """The bytes that every solve holds at once, whichever way it takes.
+
+    Those are the model, a checked copy of its vectors, and the answer. Nothing else is certain: a wide model's rounds
+    see only a working set, empty rows are set aside, and a start that is optimal is only measured.
+    """
+    model = 12 * nonzeros + 16 * rows + 28 * columns
+    return model + 24 * rows + 40 * columns
+
+
+def check_fit(A: Sparse, ceiling: Limit) -> None:
+    """Refuse a model with this matrix if no solve of it can fit."""
+    m, n = A.shape
+    needed = least_memory(m, n, 0 if _is_mapped(A.data) else A.nnz)
+    if needed > ceiling.size:
+        size = f"{m:,} rows, {n:,} columns and {A.nnz:,} nonzeros"
+        raise MemoryError(f"a model of {size} needs at least {needed / 2**20:,.0f} MiB, which is more than {ceiling}")
+
+
+def with_budget(options: Options, lines: int, nonzeros: int, resident: Limit) -> Options:
+    """The options with the default budget worked out, for a model that keeps so much in this process."""
+    if not isinstance(options.factor_budget, DefaultBudget) or resident.size == math.inf:
+        return options
+    rest = resident.size - ROOM_PER_NONZERO * nonzeros - ROOM_PER_LINE * lines
+    return options.with_budget(max(FACTOR_SHARE * rest, LEAST_SHARE * resident.size) // ENTRY_BYTES)
+
+
+def fitted(options: Options, A: Sparse, limits: Limits) -> Options:
+    """The options for a model in memory, or a MemoryError."""
+    check_fit(A, limits.ceiling)
+    return with_budget(options, sum(A.shape), A.nnz, limits.resident)
+
+
+def _is_mapped(array: object) -> bool:
+    """The pages of a mapped file can be dropped and read again, so they need not fit."""
+    while array is not None and not isinstance(array, mmap.mmap):
+        array = array.obj if isinstance(array, memoryview) else getattr(array, "base", None)
+    return array is not None
