@@ -14,8 +14,9 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import circuitlp
+from benchmarks.models import files
 from benchmarks.support import checker
-from benchmarks.support.harness import fault, geometric_mean, print_header, print_row, read_quietly
+from benchmarks.support.harness import fault, geometric_mean, print_header, print_row
 from circuitlp import Problem
 
 
@@ -36,7 +37,7 @@ def listed_cases(folder: Path, group: str) -> Iterator[Case]:
         raise SystemExit(f"the manifest has no set called {group}")
     for entry in entries:
         path, objective = folder / entry["file"], float(entry["objective"]) if entry["objective"] else None
-        yield Case(path.name.removesuffix(".gz").removesuffix(".mps"), read_quietly(path), entry["status"], objective)
+        yield Case(path.name.removesuffix(".gz").removesuffix(".mps"), files.load(path), entry["status"], objective)
 
 
 def tiny_cases(folder: Path) -> Iterator[Case]:

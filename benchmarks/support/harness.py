@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
+import json
 import multiprocessing
 import time
-import warnings
 from collections.abc import Callable, Iterable, Sequence
 from functools import partial
 from multiprocessing.connection import Connection
@@ -13,8 +13,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-import circuitlp
-from benchmarks.models import generators
+from benchmarks.models import files, generators
 from benchmarks.support import checker
 from circuitlp import Problem, Result
 
@@ -22,29 +21,33 @@ T = TypeVar("T")
 
 # OpenBLAS's workers spin for about a tenth of a second after they start and after each job, and hold a core meanwhile.
 SETTLING_SECONDS = 0.25
-# Licences and credits lie beside the models.
-NOTICES = (".txt", ".md")
-
-
-def read_quietly(path: Path) -> Problem:
-    """Many public models are relaxations, and need no warning that their integrality is dropped."""
-    with warnings.catch_warnings(action="ignore"):
-        problem: Problem = circuitlp.read(path)
-    return problem
 
 
 def find_models(paths: Sequence[Path], arcs: int) -> dict[str, Callable[[], Problem]]:
-    """By name, the given files and those in the given folders, notices aside; with no paths, the generated models."""
+    """By name, the given files and the models in the given folders; with no paths, the generated models."""
     if not paths:
         return generators.catalogue(arcs)
     models: dict[str, Callable[[], Problem]] = {}
-    for path in paths:
-        for file in sorted(f for f in path.glob("[!.]*") if f.suffix not in NOTICES) if path.is_dir() else [path]:
-            name = (file.with_suffix("") if file.suffix in (".gz", ".bz2", ".xz") else file).stem
+    for path in map(files.in_data, paths):
+        for file in files.models_in(path) if path.is_dir() else [path]:
+            name = files.name_of(file)
             if not file.is_file() or name in models:
                 raise SystemExit(f"{file} is not a file, or is a second model called {name}")
-            models[name] = partial(read_quietly, file)
+            models[name] = partial(files.load, file)
     return models
+
+
+def read_record(path: Path | None) -> list[dict[str, Any]]:
+    """A last line that an interruption has cut short is passed over."""
+    lines = path.read_text().splitlines() if path and path.exists() else []
+    return [json.loads(line) for line in lines if line.endswith("}")]
+
+
+def add_to_record(path: Path | None, entry: dict[str, Any]) -> None:
+    if path:
+        is_cut = path.exists() and path.read_bytes()[-1:] not in (b"", b"\n")
+        with path.open("a") as file:
+            file.write("\n" * is_cut + json.dumps(entry) + "\n")
 
 
 def proved(problem: Problem, result: Result) -> bool:
