@@ -8,10 +8,8 @@ held after its imports: the input is part of it.
 from __future__ import annotations
 
 import argparse
-import re
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
-from pathlib import Path
 from timeit import repeat
 from typing import Any
 
@@ -22,6 +20,7 @@ from benchmarks.models.energy import storage
 from benchmarks.models.generators import set_cover
 from benchmarks.support.gradient_step import GradientStep
 from benchmarks.support.harness import in_own_process, print_header, print_row, proved
+from benchmarks.support.one_solve import resident
 
 # A timed round passes over about this many nonzeros in all, which takes a few tenths of a second.
 WORK = 150_000_000
@@ -58,10 +57,6 @@ def print_steps(sizes: list[int], threads: int, shares: list[float]) -> None:
             times = f"{1e3 * one:.2f}", f"{1e3 * many:.2f}", f"{one / many:.2f}"
             print_row(f"{size:,}", f"{moving:.0%}", *times, growth, f"{rate / 1e9:.1f}", share)
             before = many
-
-
-def resident(field: str) -> int:
-    return 1024 * int(re.findall(rf"{field}:\s*(\d+) kB", Path("/proc/self/status").read_text())[0])
 
 
 def peak_memory(nonzeros: int, options: dict[str, Any]) -> tuple[int, int, str]:
