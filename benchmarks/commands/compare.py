@@ -4,14 +4,16 @@ Each solver has a process of its own and its default settings. Reading is not ti
 solver's better thread count is the one that counts. Only the fastest peer on a model matters, so a peer is stopped
 once another has solved the model in less time; `--full` lets them all finish. With `--record` a run can be
 interrupted and resumed, and `--again circuitlp` then repeats our own solves alone.
+
+Any folder is a set: of files that circuitlp reads, pickled `Problem`s, or stochastic programs in SMPS, which go by
+their stoch files. `--solvers` offers further peers. Of those, PIPS-IPM++ is not in the `bench` extra, since it needs
+Python 3.12 and an MPI library: `pip install 'pipsipmpp[solver,annotate]'`.
 """
 
 from __future__ import annotations
 
 import argparse
-import json
 import math
-import os
 import sys
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
@@ -21,11 +23,12 @@ from pathlib import Path
 from typing import Any
 
 import circuitlp
-from benchmarks.models import applications, generators
+from benchmarks.models import applications, energy, files, generators
 from benchmarks.peers import solvers as peers
 from benchmarks.support import checker
 from benchmarks.support.compare_report import OURS, Record, draw_profile, print_report, solved, with_verdicts
-from benchmarks.support.harness import find_models, proved, settle
+from benchmarks.support.harness import add_to_record, find_models, proved, read_record, settle
+from benchmarks.support.winners import winner
 from benchmarks.support.worker import Stopped, Stopwatch, Worker
 from circuitlp import Problem
 
@@ -42,7 +45,8 @@ def ours(watch: Stopwatch, model: Problem, tol: float, threads: int, **options: 
     with watch:
         result = circuitlp.solve(model, tol=tol, threads=threads, **options)
     finish = getattr(result, "pivots", None), getattr(result, "finish_seconds", None)
-    return peers.Answer(result.status == "optimal" and proved(model, result), result.x, result.y, result.steps, *finish)
+    is_solved, method = result.status == "optimal" and proved(model, result), winner(getattr(result, "stages", ()))
+    return peers.Answer(is_solved, result.x, result.y, result.steps, *finish, method)
 
 
 SOLVERS: dict[str, Callable[[Stopwatch, Problem, float, int], peers.Answer]] = {
@@ -56,13 +60,15 @@ SOLVERS: dict[str, Callable[[Stopwatch, Problem, float, int], peers.Answer]] = {
     "hipo": partial(peers.highs, method="hipo"),
     "hipo_crossover": partial(peers.highs, method="hipo", crossover=True),
     "piqp": peers.piqp,
+    "qtqp": peers.qtqp,
+    "pipsipmpp": peers.pipsipmpp,
     "pdlp": peers.pdlp,
     "scs": peers.scs,
 }
 DEFAULT = ["circuitlp", "piqp", "ipx", "simplex", "hipo"]
 TO_A_VERTEX = ["circuitlp_vertex", "simplex", "ipx_crossover", "hipo_crossover"]
 # At their default settings these work on one thread, whatever they are offered.
-SERIAL = ("simplex", "ipx", "ipx_crossover", "piqp", "scs")
+SERIAL = ("simplex", "ipx", "ipx_crossover", "piqp", "qtqp", "pipsipmpp", "scs")
 
 
 def measure(watch: Stopwatch, solver: str, model: Problem, tol: float, threads: int) -> Record:
@@ -70,18 +76,12 @@ def measure(watch: Stopwatch, solver: str, model: Problem, tol: float, threads: 
         settle()
     answer = SOLVERS[solver](watch, model, tol, threads)
     record: Record = {"ending": "failed", "seconds": watch.seconds, "steps": int(answer.steps)}
-    record |= {"pivots": answer.pivots, "finish_seconds": answer.finish_seconds}
+    record |= {"pivots": answer.pivots, "finish_seconds": answer.finish_seconds, "method": answer.method}
     if (len(answer.y), len(answer.x)) == model.A.shape:
         x = answer.x.clip(model.lower, model.upper)
         record |= {"objective": float(model.c @ x + model.offset), "errors": checker.errors(model, x, answer.y)}
         record |= {"ending": "optimal" if answer.solved else "failed"}
     return record
-
-
-def read_record(path: Path | None) -> list[Record]:
-    """A last line that an interruption has cut short is passed over."""
-    lines = path.read_text().splitlines() if path and path.exists() else []
-    return [json.loads(line) for line in lines if line.endswith("}")]
 
 
 class Comparison:
@@ -157,9 +157,7 @@ class Comparison:
             record |= {"ending": "crashed", "seconds": self._arguments.limit}
         self._keep(record)
         print(name, solver, threads, record["ending"], f"{record['seconds']:.3f} s", file=sys.stderr)
-        if self._arguments.record:
-            with self._arguments.record.open("a") as file:
-                file.write(json.dumps(record) + "\n")
+        add_to_record(self._arguments.record, record)
 
     def _keep(self, record: Record) -> None:
         self._runs.setdefault((record["model"], record["tol"]), {})[record["solver"], record["threads"]] = record
@@ -167,13 +165,14 @@ class Comparison:
 
 def chosen_sets(arguments: argparse.Namespace) -> dict[str, dict[str, Callable[[], Problem]]]:
     """Each folder is a set with a table of its own, and the single files together are one more."""
-    if arguments.fields or not arguments.models:
-        return {"generated": applications.catalogue() if arguments.fields else generators.catalogue(arguments.arcs)}
-    data = Path(os.environ.get("CIRCUITLP_DATA", "."))
-    paths = [path if path.exists() or not (data / path).exists() else data / path for path in arguments.models]
-    sets = {path.name: find_models([path], 0) for path in paths if path.is_dir()}
-    files = [path for path in paths if not path.is_dir()]
-    return sets | ({"files": find_models(files, 0)} if files else {})
+    planning = {"generated planning": energy.planning_catalogue(arguments.planning)} if arguments.planning else {}
+    if arguments.fields or not (arguments.models or planning):
+        generated = applications.catalogue() if arguments.fields else generators.catalogue(arguments.arcs)
+        return {"generated": generated} | planning
+    folders = [path for path in arguments.models if files.in_data(path).is_dir()]
+    single = [path for path in arguments.models if path not in folders]
+    sets = {str(path): find_models([path], 0) for path in folders}
+    return sets | ({"files": find_models(single, 0)} if single else {}) | planning
 
 
 def parse() -> argparse.Namespace:
@@ -184,6 +183,7 @@ def parse() -> argparse.Namespace:
     )
     add("--arcs", type=int, default=10_000, help="the size of the generated models")
     add("--fields", action="store_true", help="take the generated models from other fields instead")
+    add("--planning", nargs="+", type=int, metavar="K", help="add planning models of about K × 400,000 nonzeros")
     add("--solvers", nargs="+", choices=SOLVERS, help=f"by default {', '.join(DEFAULT)}")
     add("--vertex", action="store_true", help=f"compare times to an optimal basis: {', '.join(TO_A_VERTEX)}")
     add("--tol", nargs="+", type=float, default=[1e-8])

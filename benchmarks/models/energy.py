@@ -6,6 +6,9 @@ EUR and MW. Each model can shed load at a high price, so it is feasible.
 
 from __future__ import annotations
 
+from collections.abc import Callable, Iterable
+from functools import partial
+
 import numpy as np
 import scipy.sparse as sp
 from numpy.typing import ArrayLike, NDArray
@@ -139,6 +142,41 @@ def _add_links(model: _Builder, rng: np.random.Generator, balance: Columns, capi
             model.add(balance[ends], (sign, flow))
 
 
+def _add_lines(model: _Builder, rng: np.random.Generator, balance: Columns) -> None:
+    """Alternating-current lines that can be reinforced, with Kirchhoff's voltage law on each cycle of a basis."""
+    (buses, hours), (tails, heads) = balance.shape, _grid(rng, len(balance))
+    length = rng.uniform(0.5, 2, (len(tails), 1))
+    flow = model.columns((len(tails), hours), lower=-np.inf)
+    rating = model.columns(length.shape, 1e4 * length * hours / HOURS_PER_YEAR, rng.uniform(300, 2000, length.shape))
+    for sign, ends in (1, heads), (-1, tails):
+        model.at_most(0, (sign, flow), (-0.7, rating))
+        model.add(balance[ends], (sign, flow))
+    # Each bus's first line is in a spanning tree, and every other line closes a cycle with two paths to the root.
+    paths = np.zeros((buses, len(tails)), np.int8)
+    for line, (tail, head) in enumerate(zip(tails, heads, strict=True)):
+        walk = paths[tail].copy()
+        walk[line] = 1
+        if not paths[head].any():
+            paths[head] = walk
+        else:
+            cycle = np.flatnonzero(signs := walk - paths[head])
+            model.add(model.rows((1, hours), 0, 0), (signs[cycle, None] * length[cycle], flow[cycle]))
+
+
+def _add_plants(model: _Builder, rng: np.random.Generator, balance: Columns, ramp: float | None = None) -> None:
+    """Existing coal and gas plants at half of the buses, under one cap on emissions. `ramp` is a share of size."""
+    buses, hours = balance.shape
+    sites = rng.choice(buses, (buses + 1) // 2, replace=False)
+    size, is_coal = rng.uniform(1000, 6000, (len(sites), 1)), rng.random((len(sites), 1)) < 0.4
+    output = model.columns((len(sites), hours), np.where(is_coal, 30, 60) * rng.uniform(0.8, 1.2, size.shape), 0, size)
+    model.add(balance[sites], (1, output))
+    model.add(model.rows((1, 1), -np.inf, 100.0 * balance.size), (np.where(is_coal, 0.9, 0.4), output))
+    if ramp is not None:
+        model.add(
+            model.rows((len(sites), hours - 1), -ramp * size, ramp * size), (1, output[:, 1:]), (-1, output[:, :-1])
+        )
+
+
 def storage(hours: int, buses: int = 1, seed: int = 0) -> Problem:
     """Capacity expansion with wind, sun, batteries and hydrogen."""
     model, rng = _Builder(), np.random.default_rng(seed)
@@ -159,6 +197,42 @@ def stochastic(hours: int, scenarios: int, seed: int = 0) -> Problem:
         model.add(balance, (1, _expandable(model, shape, (1, 1), capital * scenarios, cost, available)))
     model.add(balance, (1, model.columns(shape, SHEDDING_COST)))
     _add_store(model, balance, (1, 1), (1e4 * scenarios, 1.3e4 * scenarios, 1e4 * scenarios), 0.96)
+    return model.problem()
+
+
+def grid(hours: int, buses: int, seed: int = 0) -> Problem:
+    """Expansion of a meshed transmission grid, its wind, sun and batteries. It is for many buses and few hours."""
+    model, rng = _Builder(), np.random.default_rng(seed)
+    balance = _add_renewables(model, rng, (buses, hours), (buses, 1))
+    _add_plants(model, rng, balance)
+    _add_lines(model, rng, balance)
+    return model.problem()
+
+
+def region(hours: int, buses: int, seed: int = 0) -> Problem:
+    """A smaller grid over a longer time, which ramp limits and hydrogen stores tie together."""
+    model, rng = _Builder(), np.random.default_rng(seed)
+    balance = _add_renewables(model, rng, (buses, hours), (buses, 1))
+    _add_plants(model, rng, balance, ramp=0.3)
+    _add_store(model, balance[::4], (len(balance[::4]), 1), (1.2e5, 150, 7e4), 0.6)
+    _add_lines(model, rng, balance)
+    return model.problem()
+
+
+def weather(hours: int, scenarios: int, seed: int = 0) -> Problem:
+    """One bus whose capacities serve every scenario. Lost load costs half its mean and half that of its worst fifth."""
+    model, rng = _Builder(), np.random.default_rng(seed)
+    shape, sizes = (scenarios, hours), (1, 1)
+    load, wind, sun = np.concatenate([_profiles(rng, (1, hours)) for _ in range(scenarios)], axis=1)
+    balance, shed = model.rows(shape, 1000 * load, 1000 * load), model.columns(shape, SHEDDING_COST / (2 * scenarios))
+    model.add(balance, (1, shed))
+    for capital, available in (1e5, wind), (4.5e4, sun):
+        model.add(balance, (1, _expandable(model, shape, sizes, capital, 0.0, available)))
+    _add_store(model, balance, sizes, (1e4, 1.3e4, 1e4), 0.96)
+    _add_store(model, balance, sizes, (1.2e5, 150, 7e4), 0.6)
+    # The conditional value at risk is the least of a threshold plus the mean excess beyond it, over the tail's share.
+    threshold, excess = model.columns(sizes, 0.5, -np.inf), model.columns((scenarios, 1), 0.5 / (0.2 * scenarios))
+    model.add(model.rows((scenarios, 1), -np.inf, 0), (SHEDDING_COST, shed), (-1, threshold), (-1, excess))
     return model.problem()
 
 
@@ -240,3 +314,13 @@ def power_transfer(hours: int, buses: int, seed: int = 0) -> Problem:
     lines = model.rows(withdrawn.shape, withdrawn - limit, withdrawn + limit)
     model.add(lines[:, None], (factors[:, sites, None], output), (factors[:, :, None], shed))
     return model.problem()
+
+
+def planning_catalogue(lengths: Iterable[int]) -> dict[str, Callable[[], Problem]]:
+    """For each length, so many days of a grid, weeks of a region, and fives of scenarios that each last a quarter."""
+    models: dict[str, Callable[[], Problem]] = {}
+    for k in lengths:
+        models[f"grid-{k}"] = partial(grid, 24 * k, 500)
+        models[f"region-{k}"] = partial(region, 168 * k, 70)
+        models[f"weather-{k}"] = partial(weather, HOURS_PER_YEAR // 4, 5 * k)
+    return models

@@ -6,6 +6,10 @@ None is given a time limit, since not all have one: the comparison stops their p
 from __future__ import annotations
 
 import os
+import signal
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,6 +17,11 @@ import scipy.sparse as sp
 
 from benchmarks.support.checker import Vector
 from benchmarks.support.worker import Stopwatch
+
+# PIPS-IPM++ is asked for this many blocks. More make each one cheaper, and the dense system that links them larger.
+PIPS_BLOCKS = 8
+# No stopwatch runs while it looks for them, so an alarm ends the process after this many seconds.
+PARTITIONING_SECONDS = 300
 
 
 class Answer(NamedTuple):
@@ -24,10 +33,27 @@ class Answer(NamedTuple):
     steps: int
     pivots: int | None = None
     finish_seconds: float | None = None
+    method: str | None = None
+    """Which of circuitlp's methods found it."""
 
 
 class Refused(Exception):
     """A peer did not take an option, and would have run another method than the one that it is listed as."""
+
+
+@contextmanager
+def _silenced() -> Iterator[None]:
+    """For compiled code that prints whatever its options say, since stdout is for the tables."""
+    sys.stdout.flush()
+    stdout = os.dup(1)
+    with open(os.devnull, "wb") as nowhere:
+        os.dup2(nowhere.fileno(), 1)
+    try:
+        yield
+    finally:
+        sys.stdout.flush()
+        os.dup2(stdout, 1)
+        os.close(stdout)
 
 
 def _load_highs(model: Any, **settings: object) -> Any:
@@ -41,13 +67,8 @@ def _load_highs(model: Any, **settings: object) -> Any:
     lp.a_matrix_.start_, lp.a_matrix_.index_, lp.a_matrix_.value_ = A.indptr, A.indices, A.data
     lp.sense_ = highspy.ObjSense.kMaximize if model.maximize else highspy.ObjSense.kMinimize
     highspy.Highs.resetGlobalScheduler(True)  # or a run fails whose thread count differs from the process's first
-    stdout = os.dup(1)
-    os.dup2(2, 1)  # a process's first object prints a banner before any option can be set, and stdout is for the tables
-    try:
+    with _silenced():  # a process's first object prints a banner before any option can be set
         solver = highspy.Highs()
-    finally:
-        os.dup2(stdout, 1)
-        os.close(stdout)
     for name, value in {"output_flag": False, **settings}.items():
         if solver.setOptionValue(name, value) != highspy.HighsStatus.kOk:
             hint = ": HiPO needs highspy[extras], with both packages at one version" if value == "hipo" else ""
@@ -101,6 +122,43 @@ def piqp(watch: Stopwatch, model: Any, tol: float, threads: int) -> Answer:
     return Answer(status == engine.PIQP_SOLVED, np.array(result.x), sense * y, result.info.iter)
 
 
+def pipsipmpp(watch: Stopwatch, model: Any, tol: float, threads: int) -> Answer:
+    """PIPS-IPM++ on one MPI rank, at its own tolerance, which no option sets.
+
+    A `Problem` names no blocks, so its partitioner finds some. That is not timed, since its users know theirs.
+    """
+    os.environ["OMP_NUM_THREADS"] = str(threads)  # read when its libraries are loaded
+    import pipsipmpp as engine
+
+    sense, (m, n) = -1.0 if model.maximize else 1.0, model.A.shape
+    rows, low, high = sp.csr_array(model.A), model.row_lower, model.row_upper
+    equal, other = np.flatnonzero(low == high), np.flatnonzero((low != high) & (np.isfinite(low) | np.isfinite(high)))
+    whole = engine.StructuredProblem(
+        n_blocks=1, var_block=np.zeros(n, int), c=sense * model.c, xlow=model.lower, xupp=model.upper,
+        A_eq=rows[equal], b_eq=high[equal], A_ineq=rows[other], ineq_low=low[other], ineq_upp=high[other],
+    )  # fmt: skip
+    failure = Answer(False, np.empty(0), np.empty(0), 0)
+    try:
+        with _silenced():
+            signal.alarm(PARTITIONING_SECONDS)
+            try:
+                in_blocks = engine.annotate(whole, PIPS_BLOCKS)
+            finally:
+                signal.alarm(0)
+            with watch:
+                answer = engine.solve(in_blocks, options={"SILENT": True})
+    except (ValueError, RuntimeError) as error:
+        if "option" in str(error):
+            raise Refused(str(error)) from None
+        print(f"PIPS-IPM++: {error}", file=sys.stderr)  # as for a matrix that does not fall into blocks
+        return failure
+    if answer.primal is None:
+        return failure
+    y = np.zeros(m)
+    y[equal], y[other] = answer.dual_eq, answer.dual_ineq
+    return Answer(answer.status.is_optimal, answer.primal, sense * y, answer.iterations)
+
+
 def pdlp(watch: Stopwatch, model: Any, tol: float, threads: int) -> Answer:
     """OR-Tools PDLP."""
     from ortools.pdlp import solve_log_pb2, solvers_pb2
@@ -122,24 +180,46 @@ def pdlp(watch: Stopwatch, model: Any, tol: float, threads: int) -> Answer:
     return Answer(solved, x, y, answer.solve_log.iteration_count)
 
 
+class _ConeForm:
+    """Minimise c @ x subject to A @ x <= b, where the first rows are equations. Column bounds become rows."""
+
+    def __init__(self, model: Any) -> None:
+        self._sense, self._shape = -1.0 if model.maximize else 1.0, model.A.shape
+        rows = sp.vstack([model.A, sp.eye_array(len(model.c))], format="csr")
+        low, high = np.r_[model.row_lower, model.lower], np.r_[model.row_upper, model.upper]
+        equal = np.flatnonzero(low == high)
+        above, below = (np.flatnonzero(np.isfinite(side) & (low != high)) for side in (low, high))
+        self.A = sp.csc_matrix(sp.vstack([rows[equal], rows[below], -rows[above]]))
+        self.b, self.c, self.equations = np.r_[high[equal], high[below], -low[above]], self._sense * model.c, len(equal)
+        self._origins = np.r_[equal, below, above]
+        self._signs = np.r_[-np.ones(len(equal) + len(below)), np.ones(len(above))]
+
+    def duals(self, y: Vector) -> Vector:
+        """Of the model's own rows."""
+        return self._sense * np.bincount(self._origins, self._signs * y, sum(self._shape))[: self._shape[0]]
+
+
 def scs(watch: Stopwatch, model: Any, tol: float, threads: int) -> Answer:
-    """SCS, whose cone form takes column bounds as rows. Its factorisation counts as solving."""
+    """SCS. Its factorisation counts as solving."""
     import scs as engine
 
-    sense = -1.0 if model.maximize else 1.0
-    m, n = model.A.shape
-    rows = sp.vstack([model.A, sp.eye_array(n)], format="csr")
-    low, high = np.r_[model.row_lower, model.lower], np.r_[model.row_upper, model.upper]
-    equal = np.flatnonzero(low == high)
-    above, below = (np.flatnonzero(np.isfinite(side) & (low != high)) for side in (low, high))
-    data = {
-        "A": sp.csc_matrix(sp.vstack([rows[equal], rows[below], -rows[above]])),
-        "b": np.r_[high[equal], high[below], -low[above]],
-        "c": sense * model.c,
-    }
-    cone = {"z": len(equal), "l": len(above) + len(below)}
+    form = _ConeForm(model)
+    data, cone = {"A": form.A, "b": form.b, "c": form.c}, {"z": form.equations, "l": len(form.b) - form.equations}
     with watch:
         answer = engine.solve(data, cone, eps_abs=tol, eps_rel=tol, max_iters=10**9, verbose=False)
-    signs = np.r_[-np.ones(len(equal) + len(below)), np.ones(len(above))]
-    y = np.bincount(np.r_[equal, below, above], signs * answer["y"], m + n)[:m]
-    return Answer(answer["info"]["status"] == "solved", answer["x"], sense * y, answer["info"]["iter"])
+    return Answer(answer["info"]["status"] == "solved", answer["x"], form.duals(answer["y"]), answer["info"]["iter"])
+
+
+def qtqp(watch: Stopwatch, model: Any, tol: float, threads: int) -> Answer:
+    """QTQP with MKL's PARDISO. That is its first choice, but left to choose it would fall back without a word."""
+    import qtqp as engine
+
+    form = _ConeForm(model)
+    settings = dict.fromkeys(("tol_feas", "tol_gap_abs", "tol_gap_rel"), tol)
+    try:
+        with watch:
+            solver = engine.QTQP(a=form.A, b=form.b, c=form.c, z=form.equations)
+            answer = solver.solve(linear_solver=engine.LinearSolver.PARDISO, verbose=False, **settings)
+    except (ImportError, TypeError) as error:
+        raise Refused(f"QTQP refused its options: {error}") from None
+    return Answer(answer.status == engine.SolutionStatus.SOLVED, answer.x, form.duals(answer.y), answer.iterations)

@@ -2,11 +2,12 @@
 
 from collections.abc import Callable
 from functools import partial
+from pathlib import Path
 
 import numpy as np
 
 import circuitlp
-from benchmarks.models import applications, energy, generators
+from benchmarks.models import applications, energy, files, generators
 
 
 def seeded(make: Callable[..., circuitlp.Problem], *sizes: int) -> Callable[[], circuitlp.Problem]:
@@ -23,6 +24,9 @@ MODELS = {
     "matching, matrix-free": partial(generators.matching, 5_000),
     "storage": partial(energy.storage, 336, 2),
     "stochastic": partial(energy.stochastic, 168, 4),
+    "grid expansion": partial(energy.grid, 12, 60),
+    "region": partial(energy.region, 72, 12),
+    "weather": partial(energy.weather, 168, 5),
     "sector coupling": partial(energy.sector_coupling, 96, 3),
     "unit commitment": partial(energy.unit_commitment, 24, 50),
     "power transfer": partial(energy.power_transfer, 12, 60),
@@ -57,3 +61,22 @@ class Solves:
 
     def peakmem_solve(self, model: str) -> None:
         self.track_steps(model)
+
+
+class PublicSolves(Solves):
+    """Planning and stochastic models from CIRCUITLP_DATA, of a few seconds at most. They are skipped without it."""
+
+    params = (
+        "planning/scigrid_exp_all.mps.xz",
+        "smps/stormg2-125.sto",
+        "smps/pltexpa-3-6.sto",
+        "smps/fxm-3-6.sto",
+        "smps/sgpf5y-4.sto",
+        "smps/4node-16.sto",
+    )
+    timeout = 300
+
+    def setup(self, model: str) -> None:
+        if not (file := files.in_data(Path(model))).exists():
+            raise NotImplementedError  # which is how asv is told to skip
+        self.problem, self.options = files.load(file), {}

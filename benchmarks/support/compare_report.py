@@ -5,12 +5,14 @@ A record's `ending` is optimal, failed, crashed, or stopped. A stopped solve's t
 
 from __future__ import annotations
 
+from collections import Counter
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from benchmarks.support.harness import geometric_mean, print_header, print_row
+from benchmarks.support.winners import METHODS
 
 Record = dict[str, Any]
 
@@ -28,6 +30,8 @@ TITLES = OURS | {
     "ipx_crossover": "IPX and crossover",
     "simplex": "HiGHS simplex",
     "piqp": "PIQP",
+    "qtqp": "QTQP",
+    "pipsipmpp": "PIPS-IPM++",
     "pdlp": "PDLP",
     "scs": "SCS",
     BEST: BEST,
@@ -152,11 +156,22 @@ def _print_ratios(standings: Standings, ours: str) -> None:
         )
 
 
+def _print_winners(standings: Standings) -> None:
+    """How many models each of our methods solved, at the thread count that counts. Older records do not say."""
+    print_header("models won by", *METHODS, "not recorded", "unsolved")
+    for solver, runs in standings.times.items():
+        if solver in OURS:
+            wins = Counter(time.record.get("method") for time in runs.values() if standings.has_solved(time))
+            print_row(TITLES[solver], *(wins[method] for method in (*METHODS, None)), len(runs) - wins.total())
+
+
 def print_report(records: list[Record], limit: float) -> None:
     """The tables for one set of models at one tolerance."""
     standings = Standings(records, limit)
     _print_models(standings)
     _print_solvers(standings)
+    if OURS.keys() & standings.times.keys():
+        _print_winners(standings)
     for ours in OURS:
         if ours in standings.times and BEST in standings.times:
             _print_ratios(standings, ours)
