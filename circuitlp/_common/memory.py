@@ -41,10 +41,10 @@ def memory_limits() -> Limits:
     """Read afresh at each call, which takes a fraction of a millisecond."""
     if sys.platform == "win32":
         return _windows_limits()
-    if sys.platform == "linux":
+    elif sys.platform == "linux":
         return linux_limits(_physical(), _resource_limit())
-    # macOS adds swap as it needs it, and like the BSDs does not hold every allocation to the resource limits.
-    return Limits(min(_physical(), _resource_limit()), NO_LIMIT)
+    else:  # macOS adds swap as it needs it, and like the BSDs does not hold every allocation to the resource limits
+        return Limits(min(_physical(), _resource_limit()), NO_LIMIT)
 
 
 def linux_limits(physical: Limit, own: Limit, proc: str = "/proc") -> Limits:
