@@ -19,7 +19,7 @@ from dataclasses import dataclass, fields
 from numbers import Real
 from typing import IO, Any, TypeAlias
 
-from circuitlp._formats.memory import memory_in_words, memory_limit
+from circuitlp._common.memory import memory_limits
 from circuitlp._native.readers import Malformed
 
 Source: TypeAlias = str | os.PathLike[str] | IO[bytes] | IO[str]
@@ -90,7 +90,7 @@ def reporting(source: Source) -> Iterator[Notes]:
     except Malformed as fault:
         raise ValueError(located(source, *fault.args)) from None
     except MemoryError:
-        raise MemoryError(located(source, 0, f"reading it takes more than {memory_in_words()}")) from None
+        raise MemoryError(located(source, 0, f"reading it takes more than {memory_limits().resident}")) from None
     for note in notes:
         warnings.warn(located(source, *note), stacklevel=4)  # past contextlib and the reader
 
@@ -163,7 +163,7 @@ def _drain(read: Callable[[int], bytes], stream: _Rewound, limits: Limits) -> by
     """Read to the end, and refuse as soon as a limit is passed."""
     content, line_length, blanks = io.BytesIO(), 0, 0
     # Parsing needs at least as much again as the text.
-    most = memory_limit() / 2
+    most = memory_limits().resident.size / 2
     # No chunk is longer than a line may be, so only lines that span chunks have to be measured.
     while chunk := read(int(min(_CHUNK, limits.max_line))):
         first = min((k for k in map(chunk.find, b"\n\r") if k >= 0), default=len(chunk))
@@ -178,7 +178,7 @@ def _drain(read: Callable[[int], bytes], stream: _Rewound, limits: Limits) -> by
         if blanks > _MOST_BLANKS:
             raise Malformed(0, f"it has a run of more than {_MOST_BLANKS:,} bytes of white space, which is the limit")
         if size > most:
-            raise Malformed(0, f"its text takes more than half of {memory_in_words()}")
+            raise Malformed(0, f"its text takes more than half of {memory_limits().resident}")
         if size > max(_FREE_EXPANSION, limits.max_expansion * stream.consumed):
             raise Malformed(0, f"it expands to more than max_expansion, {limits.max_expansion:,.0f} times its size")
     return content.getvalue()

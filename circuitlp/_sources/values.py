@@ -2,14 +2,12 @@
 
 from __future__ import annotations
 
-import math
-import os
-import sys
 from abc import ABC, abstractmethod
 from typing import NamedTuple
 
 import numpy as np
 
+from circuitlp._common.memory import memory_limits
 from circuitlp._common.types import Ids, Mask, Vector
 from circuitlp._model.problem import LARGEST_INDEX
 from circuitlp._sources.columns import Prices
@@ -120,18 +118,8 @@ class WorkingSetTooLarge(MemoryError):
 def check_room(columns: int, nonzeros: float) -> None:
     """Refuse a working set that cannot fit, before it is fetched."""
     size = f"its {columns:,} columns with about {nonzeros:,.0f} nonzeros"
-    needed, memory = COLUMN_BYTES * columns + NONZERO_BYTES * nonzeros, memory_limit()
+    needed, memory = COLUMN_BYTES * columns + NONZERO_BYTES * nonzeros, memory_limits().ceiling.size
     if needed > memory:
         raise WorkingSetTooLarge(f"{size} need over {needed / 2**20:,.0f} MiB, and there are {memory / 2**20:,.0f}")
     if max(columns, nonzeros) > LARGEST_INDEX:
         raise WorkingSetTooLarge(f"{size} are more than 32-bit indices can hold")
-
-
-def memory_limit() -> float:
-    """The machine's memory or this process's limit, in bytes, where the system tells."""
-    if sys.platform == "win32":
-        return math.inf
-    import resource
-
-    limits = [resource.getrlimit(kind)[0] for kind in (resource.RLIMIT_AS, resource.RLIMIT_DATA)]
-    return min(size for size in [*limits, os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")] if size > 0)

@@ -9,6 +9,7 @@ import os
 import zipfile
 
 import pytest
+from limits import limited_to
 from sample_files import FLOW, LP, MPS, assert_same, bakery, parse
 
 import circuitlp
@@ -120,7 +121,7 @@ def test_endless_white_space_is_refused():
 
 
 def test_a_text_too_large_for_the_memory_is_refused(monkeypatch):
-    monkeypatch.setattr("circuitlp._formats.source.memory_limit", lambda: 8 << 20)
+    monkeypatch.setattr("circuitlp._formats.source.memory_limits", lambda: limited_to(8 << 20))
     with pytest.raises(ValueError, match="the file: its text takes more than half of the memory that this process may"):
         circuitlp.read(Endless(b"* a comment\n"))
 

@@ -41,6 +41,7 @@ class Case:
         self.bound = np.where(sides, self.upper[self.column], self.lower[self.column])
         self.s = np.abs(self.x[self.column] - self.bound) + 0.5 * root
         self.z = np.abs(self.reduced[self.column]) + 0.7 / root
+        stiffness = 0.3 / (self.x**2 + 4 * self.root**2)
         self.lengths = 1 / (
             np.bincount(self.column, self.z / self.s, len(self.x)) + 0.3 / (self.x**2 + 4 * self.root**2)
         )

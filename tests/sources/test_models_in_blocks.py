@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 import scipy.sparse as sp
 from block_models import assert_optimal, wide_model
+from limits import limited_to
 
 import circuitlp
 from benchmarks.support import checker
@@ -188,7 +189,7 @@ def test_blocks_that_do_not_fit_are_named(block, message):
 
 
 def test_a_working_set_that_cannot_fit_is_refused(monkeypatch):
-    monkeypatch.setattr(held, "memory_limit", lambda: 50_000)
+    monkeypatch.setattr(held, "memory_limits", lambda: limited_to(50_000))
     with pytest.raises(MemoryError, match="the working set outgrows this machine"):
         solve(in_blocks(wide_model(0)))
 
