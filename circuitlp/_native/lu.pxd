@@ -19,4 +19,13 @@ cdef void solve_forward(LU* lu, Vector* v, bint entering) noexcept nogil
 cdef void solve_backward(LU* lu, Vector* v, bint leaving) noexcept nogil
 
 
+cdef void prepare_entering(LU* lu, Vector* v) noexcept nogil
+
+
+cdef void prepare_leaving(LU* lu, Vector* v) noexcept nogil
+
+
+cdef double prepared_pivot(LU* lu) noexcept nogil
+
+
 cdef int update_lu(LU* lu, index_t position, double pivot) except -1 nogil

@@ -5,10 +5,9 @@
 # triangular as they are stored. A retired slot has an inverse pivot of zero, which cancels the entries that still
 # point at it.
 
-from libc.stdint cimport uint64_t
-
 from circuitlp._native.memory cimport Pool
 from common.indices cimport index_t
+from lu.marks cimport Marks
 from lu.storage cimport Lists, Vector
 
 ctypedef struct LU:
@@ -26,7 +25,7 @@ ctypedef struct LU:
     index_t* slot_of_position
     index_t* position_of_slot
     double* values  # by slot; zero between solves
-    uint64_t* bits
+    Marks marks
     # For the next update, packed: the entering column before U, and the leaving row after U.
     Vector spike
     Vector eta

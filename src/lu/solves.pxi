@@ -1,25 +1,25 @@
 # Solves with the factors of a basis, and their Forrest-Tomlin update.
 #
-# A sparse solve keeps one bit for each slot that may be nonzero, and visits the bits in order: 256 empty slots cost
-# one test, and no search of the graph is needed.
+# A sparse solve marks each slot that may be nonzero, and visits the marks in order, so no search of the graph is
+# needed.
 
 from libc.math cimport fabs
 from libc.stdint cimport uint64_t
 
-from circuitlp._native.memory cimport Pool, resize, resize_zeroed
+from circuitlp._native.memory cimport Pool, resize
 from common.indices cimport index_t
 from lu.factors cimport LU
-from lu.storage cimport Lists, Vector, append, make_lists, make_vector, mark, open_list, put, relocate, subtract
-
-cdef extern from "lu/bits.h" nogil:
-    int clp_lowest_bit(uint64_t word)
-    int clp_highest_bit(uint64_t word)
+from lu.marks cimport (
+    BLOCK_WORDS, Marks, block_above, block_below, blocks_for, clp_highest_bit, clp_lowest_bit, make_marks, mark,
+    subtract_marking, unmark_around,
+)
+from lu.storage cimport Lists, Vector, append, make_lists, make_vector, open_list, put, relocate, renew, subtract
 
 
 cdef int make_lu(Pool* pool, LU* lu, index_t m) except -1 nogil:
     lu.pool, lu.m = pool, m
     # A bound for accuracy and memory only: the count of work usually asks for new factors sooner.
-    lu.most_updates = min(30 + m // 2, 5000)
+    lu.most_updates = min(30 + m // 2, max(5000, m // 4))
     cdef index_t slots = m + lu.most_updates
     make_lists(pool, &lu.l_columns, slots)
     make_lists(pool, &lu.l_rows, slots)
@@ -30,33 +30,16 @@ cdef int make_lu(Pool* pool, LU* lu, index_t m) except -1 nogil:
     resize(pool, &lu.row_of_slot, slots, sizeof(index_t))
     resize(pool, &lu.slot_of_position, m, sizeof(index_t))
     resize(pool, &lu.position_of_slot, slots, sizeof(index_t))
-    resize_zeroed(pool, &lu.values, slots, sizeof(double))
-    resize_zeroed(pool, &lu.bits, slots // 64 + 4, sizeof(uint64_t))
+    renew(pool, &lu.values, slots, sizeof(double))
+    make_marks(pool, &lu.marks, slots)
     make_vector(pool, &lu.spike, slots, 0)
     make_vector(pool, &lu.unused, slots, 0)
     return make_vector(pool, &lu.eta, slots, 0)
 
 
-cdef inline index_t word_above(const uint64_t* bits, index_t word, index_t end) noexcept nogil:
-    """The first word from this one on that has a bit set, or at least `end`."""
-    while word < end and not (bits[word] | bits[word + 1] | bits[word + 2] | bits[word + 3]):
-        word += 4
-    while word < end and not bits[word]:
-        word += 1
-    return word
-
-
-cdef inline index_t word_below(const uint64_t* bits, index_t word) noexcept nogil:
-    """The last word up to this one that has a bit set, or -1."""
-    while word >= 3 and not (bits[word] | bits[word - 1] | bits[word - 2] | bits[word - 3]):
-        word -= 4
-    while word >= 0 and not bits[word]:
-        word -= 1
-    return word
-
-
 cdef inline index_t step_up(
-    const Lists* lists, const double* inverse, index_t k, double tiny, double* values, uint64_t* bits, Vector* packed
+    const Lists* lists, const double* inverse, index_t k, double tiny, double* values, const Marks* marks,
+    Vector* packed,
 ) noexcept nogil:
     cdef double x = values[k] if inverse == NULL else values[k] * inverse[k]
     if fabs(x) <= tiny:
@@ -65,7 +48,7 @@ cdef inline index_t step_up(
     values[k] = packed.value[packed.count] = x
     packed.index[packed.count] = k
     packed.count += 1
-    return 4 + subtract(lists, k, x, values, bits)
+    return 4 + (subtract(lists, k, x, values) if marks == NULL else subtract_marking(lists, k, x, values, marks[0]))
 
 
 cdef inline Py_ssize_t sweep_up(
@@ -73,10 +56,10 @@ cdef inline Py_ssize_t sweep_up(
 ) noexcept nogil:
     """Substitute from the first slot upwards, in place, and pack the result. Returns a count of entries touched."""
     cdef double* values = lu.values
-    cdef uint64_t* bits = lu.bits
+    cdef Marks marks = lu.marks
     cdef uint64_t pending
     cdef Py_ssize_t touched = 0
-    cdef index_t k, word, slots = lu.m + lu.updates, words = (slots + 63) >> 6
+    cdef index_t k, word, block, slots = lu.m + lu.updates, blocks = blocks_for(slots)
     cdef int bit
     packed.count = 0
     if dense:
@@ -84,19 +67,20 @@ cdef inline Py_ssize_t sweep_up(
             if values[k] != 0:
                 touched += step_up(lists, inverse, k, tiny, values, NULL, packed)
         return touched
-    word = word_above(bits, 0, words)
-    while word < words:
-        pending = bits[word]
-        while pending:
-            bit = clp_lowest_bit(pending)
-            touched += step_up(lists, inverse, 64 * word + bit, tiny, values, bits, packed)
-            pending = bits[word] & (~(<uint64_t>1) << bit)
-        word = word_above(bits, word + 1, words)
+    block = block_above(marks, 0, blocks)
+    while block < blocks:
+        for word in range(BLOCK_WORDS * block, BLOCK_WORDS * (block + 1)):
+            pending = marks.bits[word]
+            while pending:
+                bit = clp_lowest_bit(pending)
+                touched += step_up(lists, inverse, 64 * word + bit, tiny, values, &marks, packed)
+                pending = marks.bits[word] & (~(<uint64_t>1) << bit)
+        block = block_above(marks, block + 1, blocks)
     return touched
 
 
 cdef inline index_t step_down(
-    const Lists* lists, const double* inverse, index_t k, double* values, uint64_t* bits, const index_t* place,
+    const Lists* lists, const double* inverse, index_t k, double* values, const Marks* marks, const index_t* place,
     Vector* out,
 ) noexcept nogil:
     cdef double x = values[k] if inverse == NULL else values[k] * inverse[k]
@@ -105,7 +89,7 @@ cdef inline index_t step_down(
         return 0
     if place[k] >= 0:
         put(out, place[k], x)
-    return 4 + subtract(lists, k, x, values, bits)
+    return 4 + (subtract(lists, k, x, values) if marks == NULL else subtract_marking(lists, k, x, values, marks[0]))
 
 
 cdef inline Py_ssize_t sweep_down(
@@ -113,9 +97,9 @@ cdef inline Py_ssize_t sweep_down(
 ) noexcept nogil:
     """Substitute from the last slot downwards, moving slot k's result to out[place[k]] if it has a place."""
     cdef double* values = lu.values
-    cdef uint64_t* bits = lu.bits
+    cdef Marks marks = lu.marks
     cdef Py_ssize_t touched = 0, on_updates = 0
-    cdef index_t k, word, m = lu.m, slots = lu.m + lu.updates
+    cdef index_t k, word, block, m = lu.m, slots = lu.m + lu.updates
     cdef int bit
     if dense:
         for k in range(slots - 1, -1, -1):
@@ -123,29 +107,31 @@ cdef inline Py_ssize_t sweep_down(
                 touched += step_down(lists, inverse, k, values, NULL, place, out)
                 on_updates = touched if k >= m else on_updates
     else:
-        word = word_below(bits, (slots - 1) >> 6)
-        while word >= 0:
-            while bits[word]:
-                bit = clp_highest_bit(bits[word])
-                bits[word] ^= (<uint64_t>1) << bit
-                k = 64 * word + bit
-                touched += step_down(lists, inverse, k, values, bits, place, out)
-                on_updates = touched if k >= m else on_updates
-            word = word_below(bits, word - 1)
+        block = block_below(marks, blocks_for(slots))
+        while block >= 0:
+            for word in range(BLOCK_WORDS * (block + 1) - 1, BLOCK_WORDS * block - 1, -1):
+                while marks.bits[word]:
+                    bit = clp_highest_bit(marks.bits[word])
+                    marks.bits[word] ^= (<uint64_t>1) << bit
+                    k = 64 * word + bit
+                    touched += step_down(lists, inverse, k, values, &marks, place, out)
+                    on_updates = touched if k >= m else on_updates
+            marks.flags[block] = False
+            block = block_below(marks, block)
     lu.overhead += (2 if dense else 4) * on_updates  # the sweep upwards spent about as much on them
     return touched
 
 
-cdef inline bint take_input(LU* lu, Vector* v, const index_t* slot_of) noexcept nogil:
-    """Move v into the slots. Returns whether testing every slot should be cheaper than keeping bits."""
+cdef inline bint take_input(LU* lu, Vector* v, const index_t* slot_of, double effort) noexcept nogil:
+    """Move v into the slots. Returns whether testing every slot should be cheaper than keeping marks."""
     cdef index_t k, i
-    cdef bint dense = v.effort > 1.5 * lu.m or 4 * v.count > lu.m
+    cdef bint dense = effort > 1.5 * lu.m or 4 * v.count > lu.m
     for k in range(v.count):
         i = v.index[k]
         lu.values[slot_of[i]] = v.value[i]
         v.value[i] = 0
         if not dense:
-            mark(lu.bits, slot_of[i])
+            mark(lu.marks, slot_of[i])
     lu.work += 2 * v.count
     v.count = 0
     return dense
@@ -153,12 +139,12 @@ cdef inline bint take_input(LU* lu, Vector* v, const index_t* slot_of) noexcept 
 
 cdef inline void count_solve(LU* lu, Vector* v, double touched, bint dense) noexcept nogil:
     v.effort += 0.2 * (touched - v.effort)
-    lu.work += 30 + (1.1 * touched + 2 * lu.m if dense else 2.5 * touched + lu.m / 100)
+    lu.work += 30 + (1.1 * touched + 2 * lu.m if dense else 2.5 * touched + lu.m / 4000)
 
 
 cdef void solve_forward(LU* lu, Vector* v, bint entering) noexcept nogil:
     """v = inv(B) @ v, from rows to positions. For an entering column, keep what the update needs."""
-    cdef bint dense = take_input(lu, v, lu.slot_of_row)
+    cdef bint dense = take_input(lu, v, lu.slot_of_row, v.effort)
     cdef Py_ssize_t touched = sweep_up(lu, &lu.l_columns, NULL, v.tiny, dense, &lu.spike if entering else &lu.unused)
     touched += sweep_down(lu, &lu.u_columns, lu.inverse_pivot, dense, lu.position_of_slot, v)
     count_solve(lu, v, touched, dense)
@@ -166,12 +152,49 @@ cdef void solve_forward(LU* lu, Vector* v, bint entering) noexcept nogil:
 
 cdef void solve_backward(LU* lu, Vector* v, bint leaving) noexcept nogil:
     """v = inv(B).T @ v, from positions to rows. For a leaving unit vector, keep what the update needs."""
-    cdef bint dense = take_input(lu, v, lu.slot_of_position)
+    cdef bint dense = take_input(lu, v, lu.slot_of_position, v.effort)
     cdef Py_ssize_t touched = sweep_up(
         lu, &lu.u_rows, lu.inverse_pivot, v.tiny, dense, &lu.eta if leaving else &lu.unused
     )
     touched += sweep_down(lu, &lu.l_rows, NULL, dense, lu.row_of_slot, v)
     count_solve(lu, v, touched, dense)
+
+
+cdef inline void solve_half(
+    LU* lu, Vector* v, const index_t* slot_of, const Lists* lists, const double* inverse, Vector* packed
+) noexcept nogil:
+    """Only the sweep upwards, which leaves v empty."""
+    cdef bint dense = take_input(lu, v, slot_of, packed.effort)
+    cdef index_t k
+    count_solve(lu, packed, sweep_up(lu, lists, inverse, v.tiny, dense, packed), dense)
+    for k in range(packed.count):
+        lu.values[packed.index[k]] = 0
+        unmark_around(lu.marks, packed.index[k])
+        lu.overhead += 20 * (packed.index[k] >= lu.m)
+    lu.work += 2 * packed.count
+
+
+cdef void prepare_entering(LU* lu, Vector* v) noexcept nogil:
+    """Keep what the update needs of an entering column, without the rest of solve_forward."""
+    solve_half(lu, v, lu.slot_of_row, &lu.l_columns, NULL, &lu.spike)
+
+
+cdef void prepare_leaving(LU* lu, Vector* v) noexcept nogil:
+    """Keep what the update needs of a leaving unit vector, without the rest of solve_backward."""
+    solve_half(lu, v, lu.slot_of_position, &lu.u_rows, lu.inverse_pivot, &lu.eta)
+
+
+cdef double prepared_pivot(LU* lu) noexcept nogil:
+    """Where the entering column and the leaving row meet in the tableau: eta @ spike, which are both in order."""
+    cdef double pivot = 0
+    cdef index_t k, at = 0
+    for k in range(lu.eta.count):
+        while at < lu.spike.count and lu.spike.index[at] < lu.eta.index[k]:
+            at += 1
+        if at < lu.spike.count and lu.spike.index[at] == lu.eta.index[k]:
+            pivot += lu.eta.value[k] * lu.spike.value[at]
+    lu.work += lu.eta.count + lu.spike.count
+    return pivot
 
 
 cdef int add_line(LU* lu, Lists* lines, Lists* crossing, const Vector* packed, double factor) except -1 nogil:

@@ -1,9 +1,8 @@
 # Sparse vectors, and lists of entries that can grow without the GIL.
 
-from libc.stdint cimport uint64_t
 from libc.string cimport memcpy, memset
 
-from circuitlp._native.memory cimport Pool, out_of_memory, resize, resize_zeroed
+from circuitlp._native.memory cimport Pool, out_of_memory, release, resize, zeros
 from common.indices cimport OFFSET_MAX, index_t, offset_t
 
 # Dense values with a list of the nonzeros. All other values are zero.
@@ -25,10 +24,19 @@ ctypedef struct Lists:
     Py_ssize_t capacity
 
 
+cdef inline int renew(Pool* pool, void* pointer, Py_ssize_t count, Py_ssize_t size) except -1 nogil:
+    """Replace an array, or NULL, by one of zeros. A large one takes no memory until it is written to."""
+    cdef void** array = <void**>pointer
+    cdef void* new = zeros(pool, count, size)
+    release(pool, array[0])
+    array[0] = new
+    return 0
+
+
 cdef inline int make_vector(Pool* pool, Vector* v, index_t size, double tiny) except -1 nogil:
     v.count, v.tiny = 0, tiny
     resize(pool, &v.index, size, sizeof(index_t))
-    return resize_zeroed(pool, &v.value, size, sizeof(double))
+    return renew(pool, &v.value, size, sizeof(double))
 
 
 cdef inline void clear(Vector* v) noexcept nogil:
@@ -137,20 +145,11 @@ cdef inline double dot(const Lists* lists, index_t k, const double* values) noex
     return total
 
 
-cdef inline void mark(uint64_t* bits, index_t slot) noexcept nogil:
-    bits[slot >> 6] |= (<uint64_t>1) << (slot & 63)
-
-
-cdef inline index_t subtract(const Lists* lists, index_t k, double x, double* values, uint64_t* bits) noexcept nogil:
-    """values -= x * lists[k], marked in the bits if there are any. Returns the number of entries."""
+cdef inline index_t subtract(const Lists* lists, index_t k, double x, double* values) noexcept nogil:
+    """values -= x * lists[k]. Returns the number of entries."""
     cdef const index_t* index = lists.index
     cdef const double* value = lists.value
     cdef offset_t at, start = lists.start[k], end = lists.end[k]
-    if bits == NULL:
-        for at in range(start, end):
-            values[index[at]] -= x * value[at]
-    else:
-        for at in range(start, end):
-            values[index[at]] -= x * value[at]
-            mark(bits, index[at])
+    for at in range(start, end):
+        values[index[at]] -= x * value[at]
     return end - start

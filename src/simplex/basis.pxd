@@ -139,7 +139,7 @@ cdef inline void compute_values(State* s) noexcept nogil:
     clear(&s.full)
     for j in range(s.model.size):
         if s.status[j] != IN_BASIS and s.variables[j].x != 0:
-            s.work += subtract(&s.model.columns, j, s.variables[j].x, s.full.value, NULL)
+            s.work += subtract(&s.model.columns, j, s.variables[j].x, s.full.value)
     list_nonzeros(&s.full, s.model.m)
     solve_forward(&s.lu, &s.full, False)
     for k in range(s.model.m):
@@ -170,20 +170,28 @@ cdef inline double dual_infeasibility(int move, double reduced) noexcept nogil:
     return fabs(reduced) if move == EITHER_WAY else -move * reduced
 
 
-cdef inline void compute_column(State* s, index_t j) noexcept nogil:
-    """s.column = inv(B) @ (column j)"""
+cdef inline Vector* load_column(State* s, index_t j) noexcept nogil:
     cdef const Lists* columns = &s.model.columns
     cdef offset_t at
     clear(&s.column)
     for at in range(columns.start[j], columns.end[j]):
         put(&s.column, columns.index[at], columns.value[at])
-    solve_forward(&s.lu, &s.column, True)
+    return &s.column
+
+
+cdef inline Vector* load_unit_row(State* s, index_t position) noexcept nogil:
+    clear(&s.inverse_row)
+    put(&s.inverse_row, position, 1)
+    return &s.inverse_row
+
+
+cdef inline void compute_column(State* s, index_t j) noexcept nogil:
+    """s.column = inv(B) @ (column j)"""
+    solve_forward(&s.lu, load_column(s, j), True)
 
 
 cdef inline void compute_inverse_row(State* s, index_t position) noexcept nogil:
-    clear(&s.inverse_row)
-    put(&s.inverse_row, position, 1)
-    solve_backward(&s.lu, &s.inverse_row, True)
+    solve_backward(&s.lu, load_unit_row(s, position), True)
 
 
 cdef inline void compute_row(State* s) noexcept nogil:
@@ -216,7 +224,7 @@ cdef inline void compute_row(State* s) noexcept nogil:
         s.work += 2 * entries + 2 * listed
     elif entries < 0.7 * rows.used + 2 * n:
         for k in range(rho.count):
-            subtract(rows, rho.index[k], -rho.value[rho.index[k]], sums, NULL)
+            subtract(rows, rho.index[k], -rho.value[rho.index[k]], sums)
         for j in range(n):
             index[count] = j
             x = value[count] = sums[j]
@@ -246,8 +254,8 @@ cdef inline bint pivots_agree(State* s, double by_column, double by_row) noexcep
     return False
 
 
-cdef inline int exchange(State* s, index_t position, index_t entering, int leaving_status) except -1 nogil:
-    """Pivot, after compute_column and compute_inverse_row."""
+cdef inline int exchange(State* s, index_t position, index_t entering, double pivot, int leaving_status) except -1 nogil:
+    """Pivot, once the factors have seen the entering column and the leaving row."""
     cdef index_t leaving = s.basic[position]
     s.factorised = False
     s.basic[position] = entering
@@ -255,6 +263,6 @@ cdef inline int exchange(State* s, index_t position, index_t entering, int leavi
     make_nonbasic(s, leaving, leaving_status)
     s.pivots += 1
     s.work += 150
-    update_lu(&s.lu, position, s.column.value[position])
+    update_lu(&s.lu, position, pivot)
     s.factorised = True
     return 0

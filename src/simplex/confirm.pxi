@@ -71,8 +71,10 @@ cdef Infeasibilities find_dual_infeasibilities(State* s, bint shift) noexcept no
 
 
 cdef void clear_offsets(State* s) noexcept nogil:
-    memset(s.value_offset, 0, s.model.size * sizeof(double))
-    memset(s.cost_offset, 0, s.model.size * sizeof(double))
+    if s.has_offsets:
+        memset(s.value_offset, 0, s.model.size * sizeof(double))
+        memset(s.cost_offset, 0, s.model.size * sizeof(double))
+    s.has_offsets = False
 
 
 cdef void begin_confirmation(State* s) noexcept nogil:
@@ -157,6 +159,7 @@ cdef Outcome confirm(State* s) except ERROR nogil:
             return GO_ON
         if at_limit(s):
             return LIMIT
+        s.has_offsets = True
         outcome = careful_dual_step(s, primal.worst) if primal.count else careful_primal_step(s, dual.worst)
         s.suspect = -1
         s.careful_steps += 1

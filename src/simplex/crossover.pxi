@@ -2,18 +2,22 @@
 #
 # The point is first made complementary, and is then exactly optimal for a model whose right sides and costs differ
 # by its residuals. The pushes keep it optimal for that model, so they never recompute x or y from the basis.
+#
+# A dual push needs no column of the tableau, and a primal push no row. Where a few variables meet every period or
+# scenario, those are the dense ones. So a push does only the half of that solve which the factors' update needs.
 
 from libc.math cimport copysign, fabs, pow, sqrt
 
+from circuitlp._native.lu cimport prepare_entering, prepare_leaving, prepared_pivot
 from common.indices cimport index_t
 from common.statuses cimport AT_LOWER, AT_UPPER, BETWEEN
 from lu.storage cimport dot
 from simplex.basis cimport (
     DEPENDENT, HUGE_BOUND, choose_basis, compute_column, compute_inverse_row, compute_row, exchange, factors_are_stale,
-    make_nonbasic, nonbasic_status, pivots_agree, refactorise, restore_costs, violation,
+    load_column, load_unit_row, make_nonbasic, nonbasic_status, pivots_agree, refactorise, restore_costs, violation,
 )
 from simplex.model cimport Model
-from simplex.pivoting cimport entry_of_row, step_reduced_costs, step_values
+from simplex.pivoting cimport step_reduced_costs, step_values
 from simplex.state cimport (
     CRASH, DUAL_PUSHES, EITHER_WAY, ERROR, GO_ON, LIMIT, PRIMAL_PUSHES, Candidate, Outcome, State, Variable, at_limit,
     start_afresh, total_work,
@@ -27,7 +31,7 @@ cdef double PUSH_OVERSTEP = 1e-8  # Harris's tolerance in a push, about the size
 cdef void take_point(State* s, const double* x, const double* y) noexcept nogil:
     """Scale a point, and complete it with the rows' activities and the reduced costs."""
     cdef const Model* model = &s.model
-    cdef double* values = s.direction.value
+    cdef double* values = s.primal.value
     cdef double* multipliers = s.multipliers.value
     cdef index_t i, j
     for i in range(model.m):
@@ -109,12 +113,13 @@ cdef int push_reduced_cost(State* s, index_t leaving, index_t position) except -
         return 0
     cdef Candidate best = s.candidates[largest_within(s, count, step)]
     cdef index_t entering = s.row.index[best.index]
-    compute_column(s, entering)
-    if pivots_agree(s, s.column.value[position], s.row.value[best.index]):
+    prepare_entering(&s.lu, load_column(s, entering))
+    cdef double pivot = prepared_pivot(&s.lu)
+    if pivots_agree(s, pivot, s.row.value[best.index]):
         step = sign * best.slack / best.size
         step_reduced_costs(s, step)
         s.reduced[leaving] -= step
-        exchange(s, position, entering, BETWEEN)
+        exchange(s, position, entering, pivot, BETWEEN)
     elif s.factorised:
         s.reduced[leaving] = 0
     return 0
@@ -133,11 +138,11 @@ cdef int push_value(State* s, index_t entering) except -1 nogil:
         make_nonbasic(s, entering, status)
         return 0
     pivot = s.column.value[position]
-    compute_inverse_row(s, position)
-    if pivots_agree(s, pivot, entry_of_row(s, entering)):
+    prepare_leaving(&s.lu, load_unit_row(s, position))
+    if pivots_agree(s, pivot, prepared_pivot(&s.lu)):
         v = &s.variables[s.basic[position]]
         step_values(s, entering, sign * max(v.x - v.lower if sign * pivot > 0 else v.upper - v.x, 0.0) / fabs(pivot))
-        exchange(s, position, entering, AT_LOWER if sign * pivot > 0 else AT_UPPER)
+        exchange(s, position, entering, pivot, AT_LOWER if sign * pivot > 0 else AT_UPPER)
     elif s.factorised:
         make_nonbasic(s, entering, status)
     return 0

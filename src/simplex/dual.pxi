@@ -259,7 +259,7 @@ cdef int dual_pivot(State* s, index_t position) except -1 nogil:
     step = (v.x - (v.upper if sign > 0 else v.lower)) / s.column.value[position]
     step_values_and_weights(s, position, step)
     s.variables[entering].x += step
-    exchange(s, position, entering, AT_UPPER if sign > 0 else AT_LOWER)
+    exchange(s, position, entering, s.column.value[position], AT_UPPER if sign > 0 else AT_LOWER)
     offer_row(s, position)
     return True
 

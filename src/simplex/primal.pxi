@@ -169,7 +169,7 @@ cdef int primal_pivot(State* s, index_t entering) except -1 nogil:
         v.upper = max(v.upper, v.x)
     step_values(s, entering, (v.x - (v.lower if falls else v.upper)) / pivot)
     step_costs_and_weights(s, position, entering)
-    exchange(s, position, entering, AT_LOWER if falls else AT_UPPER)
+    exchange(s, position, entering, pivot, AT_LOWER if falls else AT_UPPER)
     s.row_weight[position], s.edges_kept_until = 1, s.pivots
     if s.perturbed:
         widen_bounds(s, entering)

@@ -4,13 +4,13 @@ from libc.stdint cimport int64_t, int8_t, uint64_t, uint8_t
 from libc.string cimport memset
 
 from circuitlp._native.lu cimport make_lu
-from circuitlp._native.memory cimport Pool, resize, resize_zeroed
+from circuitlp._native.memory cimport Pool, resize
 from common.deadline cimport Deadline, expired, start_deadline
 from common.indices cimport index_t
 from common.statuses cimport AT_LOWER, IN_BASIS
 from lu.elimination cimport Elimination
 from lu.factors cimport LU
-from lu.storage cimport Vector, make_vector
+from lu.storage cimport Vector, make_vector, renew
 from simplex.model cimport Model
 from simplex.shortlist cimport Shortlist, make_shortlist
 
@@ -115,6 +115,7 @@ ctypedef struct State:
     double* first_solve
     double* value_offset
     double* cost_offset
+    bint has_offsets  # or may have; most solves never touch their memory
     double* ray
     int8_t* kept_status
     double objective
@@ -143,13 +144,13 @@ cdef inline int size_for_variables(State* s) except -1 nogil:
         &s.value_offset, &s.cost_offset, &s.ray, &s.row.value,
     ]
     for k in range(17):
-        resize_zeroed(pool, numbers[k], size, sizeof(double))
+        renew(pool, numbers[k], size, sizeof(double))
     resize(pool, &s.row.index, size, sizeof(index_t))
     resize(pool, &s.status, size, sizeof(int8_t))
     resize(pool, &s.kept_status, size, sizeof(int8_t))
     resize(pool, &s.move, size, sizeof(int8_t))
     resize(pool, &s.in_reference, size, sizeof(uint8_t))
-    resize_zeroed(pool, &s.variables, size, sizeof(Variable))
+    renew(pool, &s.variables, size, sizeof(Variable))
     resize(pool, &s.candidates, size, sizeof(Candidate))
     resize(pool, &s.chosen, size, sizeof(index_t))
     s.edges_kept_until = -1
