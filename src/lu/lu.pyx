@@ -3,4 +3,5 @@
 include "solves.pxi"
 include "dense.pxi"
 include "markowitz.pxi"
+include "nucleus.pxi"
 include "factorise.pxi"

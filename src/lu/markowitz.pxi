@@ -7,7 +7,7 @@ from circuitlp._native.memory cimport resize, resize_zeroed
 from common.indices cimport index_t, offset_t
 from lu.elimination cimport Elimination, link, make_buckets, must_give_up, record_pivot, unlink
 from lu.factors cimport LU
-from lu.storage cimport Lists, append, length, make_lists, open_list, relocate
+from lu.storage cimport Lists, append, length, make_lists, make_room, open_list, relocate
 
 cdef int SEARCHED_LINES = 4  # rows and columns to compare; more find little less fill
 cdef double DENSE_SHARE = 0.3  # from this density on, dense elimination is faster and fills no more
@@ -19,10 +19,10 @@ ctypedef struct Choice:
     double fill
 
 
-cdef int load_active(Elimination* e, const Lists* matrix, const index_t* chosen) except -1 nogil:
+cdef int open_active(Elimination* e) except -1 nogil:
+    """An empty active submatrix, with room for row_count entries in each row and as many again."""
     cdef LU* lu = e.lu
-    cdef index_t i, j
-    cdef offset_t at
+    cdef index_t i
     make_lists(lu.pool, &e.columns, e.count)
     make_lists(lu.pool, &e.pattern, lu.m)
     make_buckets(lu.pool, &e.column_buckets, e.count, max(lu.m, e.count))
@@ -35,28 +35,50 @@ cdef int load_active(Elimination* e, const Lists* matrix, const index_t* chosen)
     for i in range(lu.m):
         if lu.slot_of_row[i] < 0:
             open_list(lu.pool, &e.pattern, i, 2 * e.row_count[i] + 2)
+    return 0
+
+
+cdef inline void activate_column(Elimination* e, index_t j, double first_size) noexcept nogil:
+    e.first_size[j], e.size[j] = max(first_size, 1.0) if e.least_singleton > 0 else first_size, -1
+    link(&e.column_buckets, j, length(&e.columns, j))
+    e.active_columns += length(&e.columns, j) > 0
+    e.active_entries += length(&e.columns, j)
+
+
+cdef void activate_rows(Elimination* e) noexcept nogil:
+    cdef index_t i
+    for i in range(e.lu.m):
+        if e.lu.slot_of_row[i] < 0:
+            link(&e.row_buckets, i, length(&e.pattern, i))
+            e.active_rows += length(&e.pattern, i) > 0
+    e.lu.work += 10 * e.active_entries + 3 * e.lu.m
+
+
+cdef int load_active(Elimination* e, const Lists* matrix, const index_t* chosen, index_t longest) except -1 nogil:
+    """Take in the columns that have up to `longest` entries left. Returns whether there are longer ones."""
+    cdef LU* lu = e.lu
+    cdef index_t i, j
+    cdef offset_t at
+    cdef double size
+    cdef bint has_longer = False
+    open_active(e)
     for j in range(e.count - 1, -1, -1):
         if e.slot_of_column[j] >= 0 or e.column_count[j] == 0:
             continue
+        if e.column_count[j] > longest:
+            has_longer = True
+            continue
         open_list(lu.pool, &e.columns, j, 2 * e.column_count[j] + 2)
-        e.first_size[j], e.size[j] = 0, -1
+        size = 0
         for at in range(matrix.start[chosen[j]], matrix.end[chosen[j]]):
             i = matrix.index[at]
             if lu.slot_of_row[i] < 0:
                 append(&e.columns, j, i, matrix.value[at])
                 add_to_pattern(&e.pattern, i, j)
-                e.first_size[j] = max(e.first_size[j], fabs(matrix.value[at]))
-        if e.least_singleton > 0:
-            e.first_size[j] = max(e.first_size[j], 1.0)
-        link(&e.column_buckets, j, length(&e.columns, j))
-        e.active_columns += 1
-        e.active_entries += length(&e.columns, j)
-    for i in range(lu.m):
-        if lu.slot_of_row[i] < 0:
-            link(&e.row_buckets, i, length(&e.pattern, i))
-            e.active_rows += length(&e.pattern, i) > 0
-    lu.work += 10 * e.active_entries + 3 * lu.m
-    return 0
+                size = max(size, fabs(matrix.value[at]))
+        activate_column(e, j, size)
+    activate_rows(e)
+    return has_longer
 
 
 cdef inline void add_to_pattern(Lists* pattern, index_t i, index_t j) noexcept nogil:
@@ -203,8 +225,7 @@ cdef inline int update_column(Elimination* e, index_t j, double factor, index_t 
             e.seen[i] = 0
             continue
         append(columns, j, i, -factor * lower.value[at])
-        if e.pattern.end[i] == e.pattern.limit[i]:
-            relocate(e.lu.pool, &e.pattern, i, 1)
+        make_room(e.lu.pool, &e.pattern, i)
         add_to_pattern(&e.pattern, i, j)
     e.active_entries += length(columns, j) - before
     e.lu.work += 3 * before + 4 * length(lower, slot)
@@ -247,10 +268,9 @@ cdef int eliminate(Elimination* e, index_t row, index_t column) except -1 nogil:
     return 0
 
 
-cdef int eliminate_nucleus(Elimination* e, const Lists* matrix, const index_t* chosen) except -1 nogil:
-    """Find all further pivots. Returns False at a limit."""
+cdef int eliminate_active(Elimination* e) except -1 nogil:
+    """Find all the pivots of the active submatrix. Returns False at a limit."""
     cdef Choice choice
-    load_active(e, matrix, chosen)
     while e.active_entries:
         if must_give_up(e):
             return False

@@ -104,6 +104,11 @@ cdef inline int relocate(Pool* pool, Lists* lists, index_t k, index_t more) exce
     return 0
 
 
+cdef inline int make_room(Pool* pool, Lists* lists, index_t k) except -1 nogil:
+    """For one more entry in list k."""
+    return relocate(pool, lists, k, 1) if lists.end[k] == lists.limit[k] else 0
+
+
 cdef inline index_t length(const Lists* lists, index_t k) noexcept nogil:
     return lists.end[k] - lists.start[k]
 
