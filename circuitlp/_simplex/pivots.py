@@ -30,7 +30,7 @@ def powers_of_two(units: Units) -> Units:
 def load_scaled(model: Problem, scales: Units) -> Simplex:
     """The kernel, with the model's costs and bounds divided by `scales`."""
     A, sides = model.A, (model.lower, model.upper, model.row_lower, model.row_upper)
-    bounds = (side / scales.bound for side in sides)
+    bounds = sides if scales.bound == 1 else (side / scales.bound for side in sides)
     return Simplex(A.shape[0], A.indptr, A.indices, A.data, model.c / scales.cost, *bounds)
 
 

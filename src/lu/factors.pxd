@@ -10,6 +10,9 @@ from common.indices cimport index_t
 from lu.marks cimport Marks
 from lu.storage cimport Lists, Vector
 
+cdef extern from *:
+    const double DROP_TOLERANCE "1e-14"  # entries up to this are dropped from an update, and from the scaled tableau
+
 ctypedef struct LU:
     Pool* pool
     index_t m

@@ -8,17 +8,18 @@ from libc.stdint cimport uint64_t
 
 from circuitlp._native.memory cimport Pool, resize
 from common.indices cimport index_t
-from lu.factors cimport LU
+from lu.factors cimport DROP_TOLERANCE, LU
 from lu.marks cimport (
     BLOCK_WORDS, Marks, block_above, block_below, blocks_for, clp_highest_bit, clp_lowest_bit, make_marks, mark,
     subtract_marking, unmark_around,
 )
-from lu.storage cimport Lists, Vector, append, make_lists, make_vector, open_list, put, relocate, renew, subtract
+from lu.storage cimport Lists, Vector, append, make_lists, make_room, make_vector, open_list, put, renew, subtract
 
 
 cdef int make_lu(Pool* pool, LU* lu, index_t m) except -1 nogil:
     lu.pool, lu.m = pool, m
-    # A bound for accuracy and memory only: the count of work usually asks for new factors sooner.
+    # A bound for accuracy and memory only: the count of work usually asks for new factors sooner. But pushes
+    # on a large basis seldom meet one another, and a few thousand cost far less than its factors.
     lu.most_updates = min(30 + m // 2, max(5000, m // 4))
     cdef index_t slots = m + lu.most_updates
     make_lists(pool, &lu.l_columns, slots)
@@ -32,17 +33,16 @@ cdef int make_lu(Pool* pool, LU* lu, index_t m) except -1 nogil:
     resize(pool, &lu.position_of_slot, slots, sizeof(index_t))
     renew(pool, &lu.values, slots, sizeof(double))
     make_marks(pool, &lu.marks, slots)
-    make_vector(pool, &lu.spike, slots, 0)
+    make_vector(pool, &lu.spike, slots, DROP_TOLERANCE)
     make_vector(pool, &lu.unused, slots, 0)
-    return make_vector(pool, &lu.eta, slots, 0)
+    return make_vector(pool, &lu.eta, slots, DROP_TOLERANCE)
 
 
 cdef inline index_t step_up(
-    const Lists* lists, const double* inverse, index_t k, double tiny, double* values, const Marks* marks,
-    Vector* packed,
+    const Lists* lists, const double* inverse, index_t k, double* values, const Marks* marks, Vector* packed
 ) noexcept nogil:
     cdef double x = values[k] if inverse == NULL else values[k] * inverse[k]
-    if fabs(x) <= tiny:
+    if fabs(x) <= packed.tiny:
         values[k] = 0
         return 0
     values[k] = packed.value[packed.count] = x
@@ -52,7 +52,7 @@ cdef inline index_t step_up(
 
 
 cdef inline Py_ssize_t sweep_up(
-    LU* lu, const Lists* lists, const double* inverse, double tiny, bint dense, Vector* packed
+    LU* lu, const Lists* lists, const double* inverse, bint dense, Vector* packed
 ) noexcept nogil:
     """Substitute from the first slot upwards, in place, and pack the result. Returns a count of entries touched."""
     cdef double* values = lu.values
@@ -65,7 +65,7 @@ cdef inline Py_ssize_t sweep_up(
     if dense:
         for k in range(slots):
             if values[k] != 0:
-                touched += step_up(lists, inverse, k, tiny, values, NULL, packed)
+                touched += step_up(lists, inverse, k, values, NULL, packed)
         return touched
     block = block_above(marks, 0, blocks)
     while block < blocks:
@@ -73,7 +73,7 @@ cdef inline Py_ssize_t sweep_up(
             pending = marks.bits[word]
             while pending:
                 bit = clp_lowest_bit(pending)
-                touched += step_up(lists, inverse, 64 * word + bit, tiny, values, &marks, packed)
+                touched += step_up(lists, inverse, 64 * word + bit, values, &marks, packed)
                 pending = marks.bits[word] & (~(<uint64_t>1) << bit)
         block = block_above(marks, block + 1, blocks)
     return touched
@@ -139,13 +139,19 @@ cdef inline bint take_input(LU* lu, Vector* v, const index_t* slot_of, double ef
 
 cdef inline void count_solve(LU* lu, Vector* v, double touched, bint dense) noexcept nogil:
     v.effort += 0.2 * (touched - v.effort)
-    lu.work += 30 + (1.1 * touched + 2 * lu.m if dense else 2.5 * touched + lu.m / 4000)
+    lu.work += 30 + (1.1 * touched + 2 * lu.m if dense else 2.5 * touched + lu.m / 1000)
+
+
+cdef inline Vector* keeper(LU* lu, const Vector* v, Vector* for_update, bint updating) noexcept nogil:
+    """Where the sweep upwards packs its result. What goes into the factors has their own drop tolerance."""
+    lu.unused.tiny = v.tiny
+    return for_update if updating else &lu.unused
 
 
 cdef void solve_forward(LU* lu, Vector* v, bint entering) noexcept nogil:
     """v = inv(B) @ v, from rows to positions. For an entering column, keep what the update needs."""
     cdef bint dense = take_input(lu, v, lu.slot_of_row, v.effort)
-    cdef Py_ssize_t touched = sweep_up(lu, &lu.l_columns, NULL, v.tiny, dense, &lu.spike if entering else &lu.unused)
+    cdef Py_ssize_t touched = sweep_up(lu, &lu.l_columns, NULL, dense, keeper(lu, v, &lu.spike, entering))
     touched += sweep_down(lu, &lu.u_columns, lu.inverse_pivot, dense, lu.position_of_slot, v)
     count_solve(lu, v, touched, dense)
 
@@ -153,9 +159,7 @@ cdef void solve_forward(LU* lu, Vector* v, bint entering) noexcept nogil:
 cdef void solve_backward(LU* lu, Vector* v, bint leaving) noexcept nogil:
     """v = inv(B).T @ v, from positions to rows. For a leaving unit vector, keep what the update needs."""
     cdef bint dense = take_input(lu, v, lu.slot_of_position, v.effort)
-    cdef Py_ssize_t touched = sweep_up(
-        lu, &lu.u_rows, lu.inverse_pivot, v.tiny, dense, &lu.eta if leaving else &lu.unused
-    )
+    cdef Py_ssize_t touched = sweep_up(lu, &lu.u_rows, lu.inverse_pivot, dense, keeper(lu, v, &lu.eta, leaving))
     touched += sweep_down(lu, &lu.l_rows, NULL, dense, lu.row_of_slot, v)
     count_solve(lu, v, touched, dense)
 
@@ -166,11 +170,11 @@ cdef inline void solve_half(
     """Only the sweep upwards, which leaves v empty."""
     cdef bint dense = take_input(lu, v, slot_of, packed.effort)
     cdef index_t k
-    count_solve(lu, packed, sweep_up(lu, lists, inverse, v.tiny, dense, packed), dense)
+    count_solve(lu, packed, sweep_up(lu, lists, inverse, dense, packed), dense)
     for k in range(packed.count):
         lu.values[packed.index[k]] = 0
         unmark_around(lu.marks, packed.index[k])
-        lu.overhead += 20 * (packed.index[k] >= lu.m)
+        lu.overhead += 20 * (packed.index[k] >= lu.m)  # what a slot costs, with a few entries
     lu.work += 2 * packed.count
 
 
@@ -206,8 +210,7 @@ cdef int add_line(LU* lu, Lists* lines, Lists* crossing, const Vector* packed, d
         slot = packed.index[k]
         if lu.inverse_pivot[slot] != 0:
             append(lines, new, slot, factor * packed.value[k])
-            if crossing.end[slot] == crossing.limit[slot]:
-                relocate(lu.pool, crossing, slot, 1)
+            make_room(lu.pool, crossing, slot)
             append(crossing, slot, new, factor * packed.value[k])
     lu.work += 25 + 10 * packed.count
     return 0

@@ -7,12 +7,13 @@ from libc.string cimport memcmp, memcpy
 from circuitlp._native.lu cimport factorise, solve_backward, solve_forward, update_lu
 from common.indices cimport index_t, offset_t
 from common.statuses cimport AT_LOWER, AT_UPPER, BETWEEN, IN_BASIS
-from lu.factors cimport LU
+from lu.factors cimport DROP_TOLERANCE, LU
 from lu.storage cimport Lists, Vector, clear, dot, length, list_nonzeros, put, subtract
-from simplex.state cimport CRASH, DROP_TOLERANCE, EITHER_WAY, STAYS, State, Variable, total_work
+from simplex.state cimport CRASH, EITHER_WAY, STAYS, State, Variable, total_work
 
 cdef extern from *:
     const double DEPENDENT "1e-11"  # what elimination may leave of a dependent column, as a share of it
+    const double PIVOT_AGREEMENT "1e-7"  # updated factors that get a pivot more wrong than this share are worn out
     # Such a bound mostly stands for none, and a point at it has lost half its digits. So a first run ignores it, and a
     # variable between two of them may rest at zero like a free one.
     const double HUGE_BOUND "1e9"
@@ -248,13 +249,14 @@ cdef inline void compute_row(State* s) noexcept nogil:
 
 cdef inline bint pivots_agree(State* s, double by_column, double by_row) noexcept nogil:
     """Whether the two computations of a pivot bear each other out. If not, new factors are asked for."""
-    if fabs(by_column - by_row) <= (1e-7 if s.lu.updates else 1e-4) * fabs(by_column):
+    if fabs(by_column - by_row) <= (PIVOT_AGREEMENT if s.lu.updates else 1e-4) * fabs(by_column):
         return True
     s.factorised = s.lu.updates == 0
     return False
 
 
-cdef inline int exchange(State* s, index_t position, index_t entering, double pivot, int leaving_status) except -1 nogil:
+cdef inline int exchange(State* s, index_t position, index_t entering, double pivot,
+                         int leaving_status) except -1 nogil:
     """Pivot, once the factors have seen the entering column and the leaving row."""
     cdef index_t leaving = s.basic[position]
     s.factorised = False

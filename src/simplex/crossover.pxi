@@ -11,10 +11,12 @@ from libc.math cimport copysign, fabs, pow, sqrt
 from circuitlp._native.lu cimport prepare_entering, prepare_leaving, prepared_pivot
 from common.indices cimport index_t
 from common.statuses cimport AT_LOWER, AT_UPPER, BETWEEN
+from lu.factors cimport DROP_TOLERANCE
 from lu.storage cimport dot
 from simplex.basis cimport (
-    DEPENDENT, HUGE_BOUND, choose_basis, compute_column, compute_inverse_row, compute_row, exchange, factors_are_stale,
-    load_column, load_unit_row, make_nonbasic, nonbasic_status, pivots_agree, refactorise, restore_costs, violation,
+    DEPENDENT, HUGE_BOUND, PIVOT_AGREEMENT, choose_basis, compute_column, compute_inverse_row, compute_row, exchange,
+    factors_are_stale, load_column, load_unit_row, make_nonbasic, nonbasic_status, pivots_agree, refactorise,
+    restore_costs, violation,
 )
 from simplex.model cimport Model
 from simplex.pivoting cimport step_reduced_costs, step_values
@@ -25,7 +27,18 @@ from simplex.state cimport (
 
 cdef double CRASH_PIVOT = 1e-3  # a column that offers less is left to the pushes, which can choose better
 cdef double PUSH_PIVOT = 1e-5  # smaller entries block no push; the infeasibility that this causes joins the residuals
-cdef double PUSH_OVERSTEP = 1e-8  # Harris's tolerance in a push, about the size of the point's own errors
+# Harris's tolerances in a push. They are about the simplex method's own, whose pivots are far dearer than pushes.
+cdef double VALUE_OVERSTEP = 1e-10
+cdef double COST_OVERSTEP = 1e-11
+# Rounding leaves this much in a primal push's column where a variable of every period does not move, and from there
+# it would spread to all periods. At 1e-9 the pushes lose their way.
+cdef double PUSH_NOISE = 1e-11
+
+# Where a primal push ends.
+ctypedef struct Push:
+    double step
+    index_t blocking  # a position, or -1
+    int status  # of the variable that comes to rest: the blocking one, or else the pushed one
 
 
 cdef void take_point(State* s, const double* x, const double* y) noexcept nogil:
@@ -94,7 +107,7 @@ cdef int crash(State* s) except -1 nogil:
 cdef int push_reduced_cost(State* s, index_t leaving, index_t position) except -1 nogil:
     """Bring a basic variable's reduced cost to zero, or exchange it for the variable that blocks that."""
     cdef double reach = fabs(s.reduced[leaving]), sign = copysign(1, s.reduced[leaving])
-    cdef double size, slack, step = reach, allowed = PUSH_OVERSTEP * s.cost_unit
+    cdef double size, slack, step = reach, allowed = COST_OVERSTEP * s.cost_unit
     cdef index_t j, k, count = 0
     compute_inverse_row(s, position)
     compute_row(s)
@@ -125,33 +138,58 @@ cdef int push_reduced_cost(State* s, index_t leaving, index_t position) except -
     return 0
 
 
-cdef int push_value(State* s, index_t entering) except -1 nogil:
-    """Bring a nonbasic variable to a bound, or to zero if it has none, or exchange it for the one that blocks that."""
-    cdef Variable* v = &s.variables[entering]
-    cdef int status = nonbasic_status(s, entering, BETWEEN, v.lower, v.upper)
-    cdef double target = 0 if status == BETWEEN else v.lower if status == AT_LOWER else v.upper
-    cdef double sign = copysign(1, target - v.x), pivot
+cdef Push try_push(State* s, index_t j, int status) noexcept nogil:
+    """How far variable j gets along s.column, on its way to the place that a status names."""
+    cdef const Variable* v = &s.variables[j]
+    cdef double step = (0 if status == BETWEEN else v.lower if status == AT_LOWER else v.upper) - v.x
+    cdef double sign = copysign(1, step)
+    cdef index_t blocking = choose_blocking(s, sign, fabs(step), VALUE_OVERSTEP, PUSH_PIVOT)
+    if blocking < 0:
+        return Push(step, -1, status)
+    cdef double fall = sign * s.column.value[blocking]
+    v = &s.variables[s.basic[blocking]]
+    step = sign * max(v.x - v.lower if fall > 0 else v.upper - v.x, 0.0) / fabs(fall)
+    return Push(step, blocking, AT_LOWER if fall > 0 else AT_UPPER)
+
+
+cdef Push choose_push(State* s, index_t j) noexcept nogil:
+    """Downhill if the point was wrong about the reduced cost. Otherwise to the nearer bound, or to zero if none."""
+    cdef const Variable* v = &s.variables[j]
+    cdef double reduced = cost_along_column(s, j)
+    cdef Push push
+    if fabs(reduced) > s.reduced_tolerance[j]:
+        push = try_push(s, j, AT_LOWER if reduced > 0 else AT_UPPER)
+        if fabs(push.step) * s.model.scale[j] < HUGE_BOUND:
+            return push
+    return try_push(s, j, nonbasic_status(s, j, BETWEEN, v.lower, v.upper))
+
+
+cdef int push_value(State* s, index_t entering, double noise) except -1 nogil:
+    """Bring a nonbasic variable to rest, or exchange it for the one that blocks that."""
+    s.column.tiny = noise
     compute_column(s, entering)
-    cdef index_t position = choose_blocking(s, sign, fabs(target - v.x), PUSH_OVERSTEP, PUSH_PIVOT)
-    if position < 0:
-        step_values(s, entering, target - v.x)
-        make_nonbasic(s, entering, status)
+    s.column.tiny = DROP_TOLERANCE
+    cdef Push push = choose_push(s, entering)
+    if push.blocking < 0:
+        step_values(s, entering, push.step)
+        make_nonbasic(s, entering, push.status)
         return 0
-    pivot = s.column.value[position]
-    prepare_leaving(&s.lu, load_unit_row(s, position))
-    if pivots_agree(s, pivot, prepared_pivot(&s.lu)):
-        v = &s.variables[s.basic[position]]
-        step_values(s, entering, sign * max(v.x - v.lower if sign * pivot > 0 else v.upper - v.x, 0.0) / fabs(pivot))
-        exchange(s, position, entering, pivot, AT_LOWER if sign * pivot > 0 else AT_UPPER)
+    prepare_leaving(&s.lu, load_unit_row(s, push.blocking))
+    cdef double entry = s.column.value[push.blocking], pivot = prepared_pivot(&s.lu)
+    if noise > DROP_TOLERANCE and not fabs(entry - pivot) <= PIVOT_AGREEMENT * fabs(entry):
+        return push_value(s, entering, DROP_TOLERANCE)  # before the factors are blamed
+    if pivots_agree(s, entry, pivot):
+        step_values(s, entering, push.step)
+        exchange(s, push.blocking, entering, pivot, push.status)
     elif s.factorised:
-        make_nonbasic(s, entering, status)
+        make_nonbasic(s, entering, BETWEEN)
     return 0
 
 
 cdef inline bint needs_push(const State* s, index_t k) noexcept nogil:
     """Whether position k needs a dual push, or in the next stage variable k a primal one."""
     if s.stage == DUAL_PUSHES:
-        return fabs(s.reduced[s.basic[k]]) > PUSH_OVERSTEP * s.cost_unit
+        return fabs(s.reduced[s.basic[k]]) > COST_OVERSTEP * s.cost_unit
     cdef const Variable* v = &s.variables[k]
     return s.status[k] == BETWEEN and (v.x != 0 or nonbasic_status(s, k, BETWEEN, v.lower, v.upper) != BETWEEN)
 
@@ -167,7 +205,7 @@ cdef Outcome run_pushes(State* s, index_t end) except ERROR nogil:
         elif s.stage == DUAL_PUSHES:
             push_reduced_cost(s, s.basic[s.next_push], s.next_push)
         else:
-            push_value(s, s.next_push)
+            push_value(s, s.next_push, PUSH_NOISE)
     s.next_push = 0
     return GO_ON
 

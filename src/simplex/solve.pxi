@@ -21,6 +21,8 @@ from simplex.state cimport (
 )
 
 cdef double FIRST_PERTURBATION = 5e-7
+# Worn factors of a large basis make infeasibilities of this size, so they are refined before any pivot chases them.
+cdef double MAYBE_ROUNDING = 1e-8
 cdef double FREE_BOX = 1000  # the first phase's bound on a free variable, large so that it becomes basic
 
 
@@ -91,6 +93,7 @@ cdef void count_run(State* s) noexcept nogil:
 cdef void choose_method(State* s) noexcept nogil:
     """Go back to the model's own costs and bounds, and begin the run that suits the basis."""
     cdef index_t j, primal_count = 0, dual_count = 0, unboxed = 0
+    cdef double largest = 0
     restore_bounds(s)
     restore_costs(s)
     compute_values(s)
@@ -98,8 +101,10 @@ cdef void choose_method(State* s) noexcept nogil:
     for j in range(s.model.size):
         if s.status[j] == IN_BASIS:
             primal_count += violation(&s.variables[j]) > s.variables[j].tolerance
+            largest = max(largest, violation(&s.variables[j]))
         elif dual_infeasibility(s.move[j], s.reduced[j]) > s.reduced_tolerance[j]:
             dual_count += 1
+            largest = max(largest, fabs(s.reduced[j]) / s.cost_unit)
             unboxed += not is_boxed(&s.variables[j])
     s.work += 3 * s.model.size
     if s.runs == 0 and not s.cold and dual_count > s.model.m + UNPERTURBED_PIVOTS:
@@ -109,6 +114,9 @@ cdef void choose_method(State* s) noexcept nogil:
     count_run(s)
     if primal_count + dual_count == 0:
         begin_confirmation(s)
+    elif largest <= MAYBE_ROUNDING and not s.cold:
+        begin_confirmation(s)
+        s.run_started = -1  # no run has failed on this basis
     elif s.cold and unboxed:
         begin_phase_one(s)
     elif s.cold or dual_count == 0 or (primal_count and s.runs > 1):

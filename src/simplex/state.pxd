@@ -9,7 +9,7 @@ from common.deadline cimport Deadline, expired, start_deadline
 from common.indices cimport index_t
 from common.statuses cimport AT_LOWER, IN_BASIS
 from lu.elimination cimport Elimination
-from lu.factors cimport LU
+from lu.factors cimport DROP_TOLERANCE, LU
 from lu.storage cimport Vector, make_vector, renew
 from simplex.model cimport Model
 from simplex.shortlist cimport Shortlist, make_shortlist
@@ -40,7 +40,6 @@ cdef enum Outcome:
     STALLED
 
 cdef extern from *:
-    const double DROP_TOLERANCE "1e-14"  # entries of a scaled row or column of the tableau up to this are dropped
     # A ratio test forgives this share of a step, so that rounding cannot shut out the candidate that set the step.
     const double RATIO_ROUNDING "1e-12"
 

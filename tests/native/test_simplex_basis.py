@@ -102,6 +102,62 @@ def test_crossover_from_an_inexact_point(noise):
         assert_optimal(problem, simplex)
 
 
+def pushes_work(problem, x, y):
+    simplex = simplex_for(problem)
+    assert simplex.cross_over(x, y) == "pushed"
+    work = simplex.work
+    assert simplex.solve(pivots=0) == "optimal"
+    assert_optimal(problem, simplex)
+    return work
+
+
+def test_a_dual_push_does_not_pay_for_a_dense_column():
+    """Each column that enters would move the capacity, which is the first column, and with it every period's slack."""
+    n = 3000
+    ones, zeros, each = np.ones(n), np.zeros(n), sp.eye_array(n)
+    A = sp.block_array([[None, each], [ones[:, None], None], [[[1]], ones[None]]])
+    problem = Problem(np.r_[0, -ones], A, np.r_[zeros - INF, zeros, 1], np.r_[zeros, zeros + INF, 1])
+    assert pushes_work(problem, np.r_[1, zeros], np.r_[-2 * ones, zeros, 0]) < 3000 * n
+
+
+def test_a_primal_push_does_not_pay_for_a_dense_row():
+    """Each variable that leaves depends on the capacity, which is the first column, and that on every period."""
+    n = 3000
+    ones, zeros, each = np.ones(n), np.zeros(n), sp.eye_array(n)
+    column = ones[:, None]
+    A = sp.block_array([[column, 2 * each, None, None], [[[1]], column.T, None, None], [column, None, -each, -each]])
+    x, upper = np.r_[1, ones, np.random.default_rng(9).random(2 * n)], np.r_[INF, zeros + INF, ones, ones]
+    assert pushes_work(Problem(0 * x, A, A @ x, A @ x, 0, upper), x, np.zeros(2 * n + 1)) < 3000 * n
+
+
+@pytest.mark.parametrize("cost", [-1e-6, 1e-6])
+def test_a_push_goes_downhill(cost):
+    """The point cannot tell so small a cost from none."""
+    pushes_work(Problem([0, cost], [[1, 1]], 0, 0, -1, 1), [0.5, -0.5], [0])
+
+
+def test_a_push_does_not_go_downhill_to_a_huge_bound():
+    simplex = simplex_for(Problem([0, -1e-6], [[1, -1]], 0, 0, 0, [1e20, INF]))
+    simplex.cross_over([1, 1], [0])
+    assert simplex.point()[0].tolist() == [0, 0]
+
+
+@pytest.mark.parametrize("repeated", [0, 1])
+def test_long_columns_cost_the_factors_no_more_than_their_length(repeated):
+    rng, m = np.random.default_rng(8), 4000
+    blocks = sp.block_diag(rng.normal(size=(m // 2, 2, 2)) + 3 * np.eye(2), format="csc")
+    long = rng.normal(size=(m, 4))
+    long[:, 0] = long[:, repeated]
+    problem = Problem(np.zeros(m), sp.hstack([long, blocks[:, 4:]]), 0, 0)
+    simplex = simplex_for(problem)
+    simplex.set_basis(np.r_[np.full(m, BASIC), np.full(m, LOWER)])
+    assert simplex.work < 3000 * m
+    assert np.count_nonzero(simplex.basic() >= m) == repeated
+    B, b = extended(problem)[:, simplex.basic()], rng.normal(size=m)
+    assert_allclose(B @ simplex.solve_basis(b), b, atol=1e-8)
+    assert_allclose(B.T @ simplex.solve_basis_transposed(b), b, atol=1e-8)
+
+
 def test_a_crash_may_choose_the_basis_that_is_there():
     problem = Problem([1], [[1]], -1, 1)
     simplex = simplex_for(problem)
