@@ -2,7 +2,10 @@
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
+from numpy.typing import NDArray
 
 from circuitlp._common.types import Vector
 from circuitlp._model.problem import Problem
@@ -17,8 +20,13 @@ PRESOLVE_WORK = 1e6
 UNASKED_SHARE = 0.1
 # Loading, factoring and checking a basis take this much for each nonzero, and three times as much for a row or column.
 LOAD_WORK = 40
-# Each variable inside its bounds that a basis has no room for needs a push, and few pushes cost less than this.
-PUSH_WORK = 2e4
+# A crossover factors twice or more, so even without pushes it takes this many times as much.
+CROSSOVER_LOADS = 1.5
+# Each place in a basis that no interior variable can take needs a dual push, which seldom meets more than a few rows.
+DUAL_PUSH_WORK = 1e3
+# Each interior variable that a basis has no room for needs a primal push. Where storage links the periods, that costs
+# about this much times the root of the number of rows. Most models' cost less, but a crossover given up is all waste.
+PRIMAL_PUSH_WORK = 100
 # The rounds leave a variable that belongs at a bound about this near it.
 AT_BOUND = 1e-7
 # After a stall the pivots get this many times the rounds' work, before the rounds have another turn.
@@ -50,19 +58,32 @@ def unasked_work(model: Problem, original: Problem, x: Vector, rounds_work: floa
 
     `model` is what presolve left of `original`, on which its basis is then solved again.
     """
-    activity = np.asarray(model.A @ x)
-    inside = _count_inside(x, model.lower, model.upper) + _count_inside(activity, model.row_lower, model.row_upper)
     allowed = FIXED_WORK + UNASKED_SHARE * rounds_work - (0 if model is original else load_work(original))
-    return allowed if load_work(model) + PUSH_WORK * max(inside - len(activity), 0) <= allowed else 0.0
+    for_pushes = allowed - CROSSOVER_LOADS * load_work(model)
+    if for_pushes < 0:
+        return 0.0
+    primal, dual = count_pushes(model, x)
+    push_work = PRIMAL_PUSH_WORK * math.sqrt(model.A.shape[0]) * primal + DUAL_PUSH_WORK * dual
+    return allowed if push_work <= for_pushes else 0.0
 
 
 def load_work(model: Problem) -> float:
     return LOAD_WORK * (model.A.nnz + 3 * sum(model.A.shape))
 
 
-def _count_inside(values: Vector, lower: Vector, upper: Vector) -> int:
+def count_pushes(model: Problem, x: Vector) -> tuple[int, int]:
+    """The primal and the dual pushes from x, if the interior variables have the rank of the rows that they meet."""
+    A, columns = model.A, _is_inside(x, model.lower, model.upper)
+    rows = _is_inside(np.asarray(A @ x), model.row_lower, model.row_upper)
+    inside = int(np.count_nonzero(columns) + np.count_nonzero(rows))
+    rows[A.indices[np.repeat(columns, np.diff(A.indptr))]] = True
+    rank = min(inside, int(np.count_nonzero(rows)))
+    return inside - rank, len(rows) - rank
+
+
+def _is_inside(values: Vector, lower: Vector, upper: Vector) -> NDArray[np.bool_]:
     margin = AT_BOUND * (1 + np.abs(values))
-    return int(np.count_nonzero((lower + margin < values) & (values < upper - margin)))
+    return np.asarray((lower + margin < values) & (values < upper - margin))
 
 
 def stalled_work(rounds_work: float, gap: float) -> float:

@@ -5,6 +5,7 @@ import pickle
 
 import numpy as np
 import pytest
+import scipy.sparse as sp
 from models import assert_basic, assert_proved, assignment, changed, diet, planted
 from numpy.testing import assert_array_equal
 
@@ -15,6 +16,7 @@ from circuitlp._model.monitor import Monitor
 from circuitlp._model.options import Options
 from circuitlp._model.problem import minimising
 from circuitlp._presolve import presolve
+from circuitlp._simplex import budget
 from circuitlp._simplex.pivots import Pivots
 
 both_ways = pytest.mark.parametrize("presolve", [True, False])
@@ -100,6 +102,17 @@ def test_a_stall_is_handed_to_the_finish():
     result = solve(problem, tol=1e-15, max_steps=10**6, factor_budget=0, presolve=False)
     assert result.basis is not None
     assert result.objective == pytest.approx(optimum, rel=1e-13)
+
+
+def test_the_forecast_sees_primal_pushes_that_dual_ones_would_cancel():
+    """Half the rows have two interior columns and half have none, so there are just as many as rows."""
+    m = 20_000
+    sides = np.arange(m) % 2.0
+    model = circuitlp.Problem(np.ones(2 * m), sp.hstack([sp.eye_array(m)] * 2), sides, sides)
+    centre, vertex = np.r_[sides, sides] / 2, np.r_[sides, 0 * sides]
+    assert budget.count_pushes(model, centre) == (m / 2, m / 2)
+    assert budget.count_pushes(model, vertex) == (0, m / 2)
+    assert budget.unasked_work(model, model, centre, 5e8) == 0 < budget.unasked_work(model, model, vertex, 5e8)
 
 
 def test_postsolve_keeps_a_basis_optimal():
