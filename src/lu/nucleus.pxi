@@ -47,7 +47,7 @@ cdef int catch_up(Elimination* e, index_t j, index_t first) except -1 nogil:
             old = values[lower.index[at]]
             new = old - x * lower.value[at]
             values[lower.index[at]] = new if fabs(new) > ELIMINATION_ROUNDING * fabs(old) else 0
-        touched += 10 + length(lower, slot)
+        touched += 35 + length(lower, slot)  # each entry of U goes to another row, and seldom finds it in the cache
     lu.work += 2 * touched + 2 * (e.rank - first)
     return 0
 
