@@ -7,12 +7,13 @@ from libc.string cimport memcmp, memcpy
 from circuitlp._native.lu cimport factorise, solve_backward, solve_forward, update_lu
 from common.indices cimport index_t, offset_t
 from common.statuses cimport AT_LOWER, AT_UPPER, BETWEEN, IN_BASIS
-from lu.factors cimport LU
+from lu.factors cimport DROP_TOLERANCE, LU
 from lu.storage cimport Lists, Vector, clear, dot, length, list_nonzeros, put, subtract
-from simplex.state cimport CRASH, DROP_TOLERANCE, EITHER_WAY, STAYS, State, Variable, total_work
+from simplex.state cimport CRASH, EITHER_WAY, STAYS, State, Variable, total_work
 
 cdef extern from *:
     const double DEPENDENT "1e-11"  # what elimination may leave of a dependent column, as a share of it
+    const double PIVOT_AGREEMENT "1e-7"  # updated factors that get a pivot more wrong than this share are worn out
     # Such a bound mostly stands for none, and a point at it has lost half its digits. So a first run ignores it, and a
     # variable between two of them may rest at zero like a free one.
     const double HUGE_BOUND "1e9"
@@ -139,7 +140,7 @@ cdef inline void compute_values(State* s) noexcept nogil:
     clear(&s.full)
     for j in range(s.model.size):
         if s.status[j] != IN_BASIS and s.variables[j].x != 0:
-            s.work += subtract(&s.model.columns, j, s.variables[j].x, s.full.value, NULL)
+            s.work += subtract(&s.model.columns, j, s.variables[j].x, s.full.value)
     list_nonzeros(&s.full, s.model.m)
     solve_forward(&s.lu, &s.full, False)
     for k in range(s.model.m):
@@ -170,20 +171,28 @@ cdef inline double dual_infeasibility(int move, double reduced) noexcept nogil:
     return fabs(reduced) if move == EITHER_WAY else -move * reduced
 
 
-cdef inline void compute_column(State* s, index_t j) noexcept nogil:
-    """s.column = inv(B) @ (column j)"""
+cdef inline Vector* load_column(State* s, index_t j) noexcept nogil:
     cdef const Lists* columns = &s.model.columns
     cdef offset_t at
     clear(&s.column)
     for at in range(columns.start[j], columns.end[j]):
         put(&s.column, columns.index[at], columns.value[at])
-    solve_forward(&s.lu, &s.column, True)
+    return &s.column
+
+
+cdef inline Vector* load_unit_row(State* s, index_t position) noexcept nogil:
+    clear(&s.inverse_row)
+    put(&s.inverse_row, position, 1)
+    return &s.inverse_row
+
+
+cdef inline void compute_column(State* s, index_t j) noexcept nogil:
+    """s.column = inv(B) @ (column j)"""
+    solve_forward(&s.lu, load_column(s, j), True)
 
 
 cdef inline void compute_inverse_row(State* s, index_t position) noexcept nogil:
-    clear(&s.inverse_row)
-    put(&s.inverse_row, position, 1)
-    solve_backward(&s.lu, &s.inverse_row, True)
+    solve_backward(&s.lu, load_unit_row(s, position), True)
 
 
 cdef inline void compute_row(State* s) noexcept nogil:
@@ -216,7 +225,7 @@ cdef inline void compute_row(State* s) noexcept nogil:
         s.work += 2 * entries + 2 * listed
     elif entries < 0.7 * rows.used + 2 * n:
         for k in range(rho.count):
-            subtract(rows, rho.index[k], -rho.value[rho.index[k]], sums, NULL)
+            subtract(rows, rho.index[k], -rho.value[rho.index[k]], sums)
         for j in range(n):
             index[count] = j
             x = value[count] = sums[j]
@@ -240,14 +249,15 @@ cdef inline void compute_row(State* s) noexcept nogil:
 
 cdef inline bint pivots_agree(State* s, double by_column, double by_row) noexcept nogil:
     """Whether the two computations of a pivot bear each other out. If not, new factors are asked for."""
-    if fabs(by_column - by_row) <= (1e-7 if s.lu.updates else 1e-4) * fabs(by_column):
+    if fabs(by_column - by_row) <= (PIVOT_AGREEMENT if s.lu.updates else 1e-4) * fabs(by_column):
         return True
     s.factorised = s.lu.updates == 0
     return False
 
 
-cdef inline int exchange(State* s, index_t position, index_t entering, int leaving_status) except -1 nogil:
-    """Pivot, after compute_column and compute_inverse_row."""
+cdef inline int exchange(State* s, index_t position, index_t entering, double pivot,
+                         int leaving_status) except -1 nogil:
+    """Pivot, once the factors have seen the entering column and the leaving row."""
     cdef index_t leaving = s.basic[position]
     s.factorised = False
     s.basic[position] = entering
@@ -255,6 +265,6 @@ cdef inline int exchange(State* s, index_t position, index_t entering, int leavi
     make_nonbasic(s, leaving, leaving_status)
     s.pivots += 1
     s.work += 150
-    update_lu(&s.lu, position, s.column.value[position])
+    update_lu(&s.lu, position, pivot)
     s.factorised = True
     return 0
