@@ -1,9 +1,9 @@
 """The centre, which is a primal-dual interior point, and the rounds that move it.
 
 The centre holds a distance s > 0 and a multiplier z > 0 for each finite bound, and a column's step is its s / z. A
-round's steps look for a point that meets the rows and the columns, and at which every product s z has one smaller
-value. Each step projects the pairs on that hyperbola, which is the box with its corners rounded, and then solves with
-the factor. The centre goes as much of the way there as leaves nearly all pairs positive.
+round's steps look for a point that meets the rows and the columns, and at which the products s z are smaller, but
+none is under a target. Each step projects the pairs on that set, which is the box with its corners rounded, and then
+solves with the factor. The centre goes as much of the way there as leaves nearly all pairs positive.
 """
 
 from __future__ import annotations
@@ -25,17 +25,17 @@ from circuitlp._sources.columns import Columns
 if TYPE_CHECKING:
     from circuitlp._native.rounds import Parts
 
-# The most steps in a round. With 5, planning models take a third more rounds; from 8 to 12 they take the same time.
-STEPS = 10
+# The most steps in a round. From 7 to 10, fewer steps cost as much time in more rounds as they save.
+STEPS = 8
 # A round aims at no more than this share of the mean product, and leaves no pair under this share of the new mean,
-# where it would block the next round.
-SHARE = 0.3
+# where it would block the next round. At 0.12 and at 0.3, solves take 4 to 8% more rounds.
+SHARE = 0.2
 # A round that cuts the products to this share has shown which columns belong at a bound: those whose s has fallen this
 # much further than their z. No round is taken to cut them by more than its square.
 COLLAPSE = 0.03
-# How far the pairs that block the way may be carried past 0: the length of that, in the centre's own norm, and its root
-# mean square. With none, planning models take a fifth more rounds; lengths from 1 to 10 do equally well.
-OVERSHOOT, MEAN_OVERSHOOT = 3.0, 0.02
+# How far the pairs that block the way may be carried past 0, in the centre's own norm. With none, planning models take
+# a fifth more rounds, and with 8 some creep.
+OVERSHOOT = 3.0
 # From this relative gap on, the longest steps grow at half the rate, since the factor has no digits for a wider range.
 # If they stopped growing, x would creep along nearly level edges.
 NARROW = 1e-4
@@ -106,9 +106,9 @@ class Centre:
 
     def find_ray(self, errors: Errors, tol: float) -> tuple[Status, Any] | None:
         (gain, flaw), (improvement, receding, blocking) = self._parts.weigh_rays()
-        if errors.rows > tol and flaw < PROMISING * gain:
-            if proof := farkas_ray(self._columns, self._rows, self._parts.move()[1]):
-                return proof
+        is_worth_a_pass = errors.rows > tol and flaw < PROMISING * gain
+        if is_worth_a_pass and (proof := farkas_ray(self._columns, self._rows, self._parts.move()[1])):
+            return proof
         if errors.columns > tol and improvement > 0 and blocking < PROMISING * receding:
             return improving_ray(self._columns, self._rows, None, self._columns.pack(None), self._parts.move()[0])
         return None
@@ -134,7 +134,7 @@ class Centre:
 
         # Within the allowed gap, only the infeasibility that an overshoot leaves can be standing in the way.
         primal, dual = self._shares(reach, may_overshoot=self.gap > convergence.allowed_gap(convergence.objective))
-        cut = max(1 + reach.change(primal, dual) / self.gap, COLLAPSE**2)
+        cut = self._cut(reach, primal, dual)
         collapse = COLLAPSE if cut < COLLAPSE else 0.0
         products, size, self.fixed_share = parts.advance(primal, dual, SHARE * cut * self._product, collapse)
         self._product, self._size = products / parts.pairs, max(size, sizes.x / FAR**2)  # the optimum may be the origin
@@ -154,7 +154,7 @@ class Centre:
         if is_bounded(reach.length, reach.bound) and most > 0:
             steps, reached = self._parts.descend(target, most, self._monitor.seconds_left())
             reach = Reach(*reached)
-        self._metric.account(steps + 1, self._parts.pairs)
+        self._metric.account(steps + 1)
         return None if not is_bounded(reach.length, reach.bound) and self._metric.repair() else reach
 
     def _shares(self, reach: Reach, *, may_overshoot: bool) -> tuple[float, float]:
@@ -162,14 +162,19 @@ class Centre:
         if not may_overshoot or reach.shares == (1, 1):
             primal, dual = (share if share == 1 else 0.9 * share for share in reach.shares)
             return primal, dual
-        allowed = min(OVERSHOOT * math.sqrt(self._product), MEAN_OVERSHOOT * math.sqrt(self.gap))
         shares, before = [1.0, 1.0], None
         while shares != before:
             before = list(shares)
+            # What is carried past 0 is left to the next round, so it must be small against that round's products.
+            allowed = OVERSHOOT * math.sqrt(self._product * min(self._cut(reach, *shares) / SHARE, 1))
             for k, (squared, rate) in enumerate(self._parts.overshoot(*shares)):
                 if 1.1 * allowed < (length := math.sqrt(squared)) < math.inf and rate > 0:
                     shares[k] = max(shares[k] - (length - allowed) * length / rate, reach.shares[k])
         return shares[0], shares[1]
+
+    def _cut(self, reach: Reach, primal: float, dual: float) -> float:
+        """The share of the gap that is left after these shares of the way."""
+        return max(1 + reach.change(primal, dual) / self.gap, COLLAPSE**2)
 
     def _note_progress(self, primal: float, dual: float) -> None:
         """The distance from the end is the largest share that is left of the first gap and the two first residuals."""

@@ -103,9 +103,9 @@ class MetricChoice:
         self._monitor.note(f"metric: regularisation raised to {self._regularisation:.0e}")
         return True
 
-    def account(self, steps: int, pairs: int = 0) -> None:
-        # The passes between rounds come to about ten steps, and a centre's pair costs as much as eight nonzeros.
-        cost = (steps + 10) * self._step_cost + 8 * pairs * steps + self._round_cost
+    def account(self, steps: int) -> None:
+        # The passes between rounds come to about ten steps.
+        cost = (steps + 10) * self._step_cost + self._round_cost
         self._spent += cost
         self._monitor.work += cost
         self._monitor.steps += steps

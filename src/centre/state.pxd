@@ -1,8 +1,8 @@
 # The centre, and the model in its factor's order. docs/explanation/method.md derives the rounds.
 #
 # Each finite bound has a pair: a distance s > 0 and a multiplier z > 0. A round looks for x and y that meet the rows
-# and the columns, at which each pair is (s * p, z * q) with the product `target`. Its unknown is t = p + q for each
-# pair. That fixes a shift of the cost, and one solve with the factor then gives x, y and so p and q.
+# and the columns, at which each pair is (s * p, z * q) with a product of `target` or more. Its unknown is t = p + q
+# for each pair. That fixes a shift of the cost, and one solve with the factor then gives x, y and so p and q.
 
 from libc.stdint cimport uint8_t
 

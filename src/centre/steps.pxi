@@ -44,9 +44,10 @@ cdef void open_pairs(const Stepping* X, Pairs P, const Batch* batch, double* pus
 cdef bint project_pairs(const Stepping* X, Pairs P, Py_ssize_t count, const double* dx, double* push) noexcept nogil:
     """Take t halfway to where (p, q) would have the target product, at the same p - q. Then add the momentum.
 
-    Returns whether some p or q was negative.
+    After the round's first projection a greater product is left as it is. Returns whether some p or q was negative.
     """
     cdef double target = 4 * X.target, momentum = X.momentum, inverse, p, before, apart, reached
+    cdef double keeps = momentum > 0
     cdef float ahead
     cdef int64_t blocked = 0
     cdef Py_ssize_t k
@@ -54,7 +55,7 @@ cdef bint project_pairs(const Stepping* X, Pairs P, Py_ssize_t count, const doub
         inverse, before = 1 / (P.s[k] * P.z[k]), P.ahead[k]
         p = P.start[k] + P.sign * dx[k] * (P.z[k] * inverse)
         apart = 2 * p - before
-        reached = 0.5 * (before + sqrt(apart * apart + target * inverse))
+        reached = 0.5 * (before + sqrt(larger(apart * apart + target * inverse, keeps * before * before)))
         ahead = <float>(reached + momentum * (reached - P.reached[k]))
         push[k] += P.sign * P.z[k] * (ahead - before)
         P.ahead[k], P.reached[k] = ahead, <float>reached

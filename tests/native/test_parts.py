@@ -42,9 +42,7 @@ class Case:
         self.s = np.abs(self.x[self.column] - self.bound) + 0.5 * root
         self.z = np.abs(self.reduced[self.column]) + 0.7 / root
         stiffness = 0.3 / (self.x**2 + 4 * self.root**2)
-        self.lengths = 1 / (
-            np.bincount(self.column, self.z / self.s, len(self.x)) + 0.3 / (self.x**2 + 4 * self.root**2)
-        )
+        self.lengths = 1 / (np.bincount(self.column, self.z / self.s, len(self.x)) + stiffness)
 
         A.indptr, A.indices = A.indptr.astype(np.int32), A.indices.astype(np.int32)
         self.border = np.r_[50 * scenarios + np.arange(scenarios), n - 3 + np.arange(3)]
@@ -88,7 +86,7 @@ class Case:
 @pytest.fixture(params=[(3, 1), (600, 1), (600, 2), (600, 3)], ids=str)
 def case(request):
     case = Case(_native.kernels, *request.param)
-    assert (case.factor.parts > request.param[1]) == (request.param[0] > 3) or request.param[1] == 3
+    assert case.factor.parts >= (2 if request.param[0] > 3 else 1)
     return case
 
 
@@ -113,7 +111,8 @@ def check_steps(case):
         case.assert_reached(case.parts.begin(MARGIN, DAMPING), t)
         for k in range(steps):
             _, _, p, q = case.goal(t)
-            before, reached = reached, (t + np.sqrt((p - q) ** 2 + 4 * 0.2 / (case.s * case.z))) / 2
+            on_hyperbola = np.sqrt((p - q) ** 2 + 4 * 0.2 / (case.s * case.z))
+            before, reached = reached, (t + (np.maximum(on_hyperbola, np.abs(t)) if k else on_hyperbola)) / 2
             t = reached + k / (k + 3) * (reached - before)
         taken, reach = case.parts.descend(0.2, steps, np.inf)
         assert taken == steps
@@ -130,10 +129,17 @@ def test_steps_in_each_build(kernels):
 
 
 def test_the_steps_end_soon_after_all_pairs_are_positive():
-    case = Case()
-    case.parts.begin(MARGIN, DAMPING)
-    taken, reach = case.parts.descend(1e3, 500, np.inf)
-    assert 2 <= taken < 500 and reach[5:] == (0, 0)
+    """The rows are met in the middle of the box, and there are no costs."""
+    A, ones = view(sp.csc_array([[1.0, 1.0]]), 1), np.ones(2)
+    pattern, kinds = Pattern(A), _native.kernels.kinds_of(-ones, ones, 2)
+    factor = _native.kernels.Factor(A, pattern.border, *pattern.under(np.zeros(1, np.int32)).tree, None, kinds)
+    parts = _native.kernels.Parts(factor, 0 * ones, -ones, ones, ones, 0 * ones, 0 * ones, *np.zeros((3, 1)))
+    parts.place(1, 1, 100, 1)
+    parts.price(1, 1)
+    parts.renew(0, 1, 1e-15, np.inf)
+    parts.begin(0, 0)
+    taken, reach = parts.descend(0.2, 500, np.inf)
+    assert taken == 2 and reach[5:] == (0, 0)
 
 
 def test_a_factor_that_is_too_small_breaks_the_bound():
