@@ -1,19 +1,20 @@
-"""Presolve: a smaller model with the same answers, and the maps between the two."""
+"""A reduced model, and the maps between it and the original."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-from time import perf_counter
+from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
-import scipy.sparse as sp
+from numpy.typing import NDArray
 
-from circuitlp._common.types import Indices, Statuses, Vector
+from circuitlp._common.types import Indices, Mask, Statuses, Vector
 from circuitlp._model.basis import BasisStatus
 from circuitlp._model.errors import with_allowed_signs
 from circuitlp._model.problem import Problem
 from circuitlp._model.rays import receding
-from circuitlp._native.presolve import Reducer, Source, Tape, is_worthwhile
+from circuitlp._native.presolve import Tape
+from circuitlp._presolve.threads import in_order
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,25 +49,85 @@ class Reduction:
         return x, y
 
 
-@dataclass(frozen=True, eq=False, kw_only=True)
-class _Recorded(Reduction):
-    """The tape works on vectors over the original rows followed by the original columns, of which `kept` remain."""
+@dataclass(frozen=True, eq=False)
+class Piece:
+    """Where a part's lines are in the original and in the reduced model.
+
+    Its tape works on vectors over the rows that it borrows from the core, its own rows, its own columns, and the
+    columns that it borrows. The core borrows nothing: the shared lines count as its own.
+    """
 
     tape: Tape
-    kept: Indices
+    rows: Indices | slice
+    columns: Indices | slice
+    alive_rows: Mask
+    alive_columns: Mask
+    reduced_rows: slice
+    reduced_columns: slice
+    borrowed_rows: Indices = field(default_factory=lambda: np.zeros(0, np.int32))
+    """Their places among the core's lines."""
+    borrowed_columns: Indices = field(default_factory=lambda: np.zeros(0, np.int32))
+
+    def split(self, lines: NDArray[Any]) -> tuple[NDArray[Any], NDArray[Any], NDArray[Any], NDArray[Any]]:
+        """Views of the four runs of a vector over the lines."""
+        first = len(self.borrowed_rows)
+        middle = first + len(self.alive_rows)
+        last = middle + len(self.alive_columns)
+        return lines[:first], lines[first:middle], lines[middle:last], lines[last:]
+
+    def blank(self, value: float | np.int8 = 0.0) -> NDArray[Any]:
+        runs = self.borrowed_rows, self.alive_rows, self.alive_columns, self.borrowed_columns
+        return np.full(sum(map(len, runs)), value)
+
+    def spread(self, rows: NDArray[Any], columns: NDArray[Any], removed: float | np.int8 = 0.0) -> NDArray[Any]:
+        """Vectors of the reduced model as one over the lines."""
+        lines = self.blank(removed)
+        _, own_rows, own_columns, _ = self.split(lines)
+        own_rows[self.alive_rows], own_columns[self.alive_columns] = rows[self.reduced_rows], columns[self.reduced_columns]
+        return lines
+
+    def primal(self, x: Vector, core: Vector) -> Vector:
+        """The reduced model's x over the lines. `core` is the same for the core."""
+        lines = self.blank()
+        _, _, own, borrowed = self.split(lines)
+        own[self.alive_columns], borrowed[:] = x[self.reduced_columns], core[self.borrowed_columns]
+        return lines
+
+    def dual(self, y: Vector, z: Vector, core: Vector) -> Vector:
+        """Likewise y and the reduced costs. A borrowed column starts at 0, and gathers what this piece adds."""
+        lines = self.spread(y, z)
+        self.split(lines)[0][:] = core[self.borrowed_rows]
+        return lines
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Recorded(Reduction):
+    """The core was presolved first, so it is postsolved last. A model that was not cut is all core."""
+
+    core: Piece
+    pieces: tuple[Piece, ...] = ()
+    threads: int = 1
 
     def restore(self, x: Vector, y: Vector) -> tuple[Vector, Vector]:
-        original = self.original
-        return np.clip(self._primal(x, ray=False), original.lower, original.upper), self._dual(y, ray=False)
+        x = self._primal(x, ray=False)
+        return np.clip(x, self.original.lower, self.original.upper, out=x), self._dual(y, ray=False)
 
     def restore_basis(self, basis: Statuses, x: Vector, y: Vector) -> Statuses:
-        m, n = self.original.A.shape
-        statuses = np.full(m + n, BasisStatus.BASIC, np.int8)
-        statuses[self.kept] = np.roll(basis, len(y))
-        self.tape.postsolve_basis(
-            statuses, self._lines(np.zeros(len(y)), x), self._lines(y, self.model.c - y @ self.model.A)
-        )
-        return np.roll(statuses, n)
+        (m, n), z = self.original.A.shape, self._reduced_costs(y, ray=False)
+        statuses = np.empty(n + m, np.int8)
+        core_x, core_dual = self.core.primal(x, x), self.core.spread(y, z)
+
+        def undo(piece: Piece, dual: Vector) -> Vector:
+            lines = piece.spread(basis[len(x) :], basis, np.int8(BasisStatus.BASIC))
+            piece.tape.postsolve_basis(lines, piece.primal(x, core_x), dual)
+            _, statuses[n:][piece.rows], statuses[:n][piece.columns], _ = piece.split(lines)
+            return piece.split(dual)[3]
+
+        added = in_order(lambda piece: undo(piece, piece.dual(y, z, core_dual)), self.pieces, self.threads)
+        for piece, terms in zip(self.pieces, added, strict=True):
+            core_dual[piece.borrowed_columns] += terms
+        undo(self.core, core_dual)
+        return statuses
 
     def restore_row_ray(self, ray: Vector) -> Vector:
         return self._dual(ray, ray=True)
@@ -75,50 +136,58 @@ class _Recorded(Reduction):
         return receding(self._primal(ray, ray=True), self.original.lower, self.original.upper)
 
     def reduce(self, x: Vector, y: Vector) -> tuple[Vector, Vector]:
-        primal, dual = np.concatenate([np.zeros(len(y)), x]), np.concatenate([y, np.zeros(len(x))])
-        self.tape.presolve_point(primal, dual)
-        model, rows = self.model, self.model.A.shape[0]
-        return np.clip(primal[self.kept[rows:]], model.lower, model.upper), _signed(model, dual[self.kept[:rows]])
+        model = self.model
+        reduced_x, reduced_y = np.empty(len(model.c)), np.empty(len(model.row_lower))
 
-    def _lines(self, rows: Vector, columns: Vector) -> Vector:
-        lines = np.zeros(sum(self.original.A.shape))
-        lines[self.kept] = np.concatenate([rows, columns])
-        return lines
+        def play(piece: Piece, core_x: Vector, core_y: Vector) -> tuple[Vector, Vector]:
+            primal, dual = piece.blank(), piece.blank()
+            (_, _, own_x, borrowed_x), (borrowed_y, own_y, _, _) = piece.split(primal), piece.split(dual)
+            own_x[:], borrowed_x[:] = x[piece.columns], core_x[piece.borrowed_columns]
+            own_y[:], borrowed_y[:] = y[piece.rows], core_y[piece.borrowed_rows]
+            piece.tape.presolve_point(primal, dual)
+            reduced_x[piece.reduced_columns] = own_x[piece.alive_columns]
+            reduced_y[piece.reduced_rows] = own_y[piece.alive_rows]
+            return primal, dual
+
+        core = play(self.core, x, y)
+        for _ in in_order(lambda piece: play(piece, *core), self.pieces, self.threads):
+            pass
+        return np.clip(reduced_x, model.lower, model.upper), signed(model, reduced_y)
+
+    def _reduced_costs(self, y: Vector, *, ray: bool) -> Vector:
+        prices = np.asarray(y @ self.model.A)
+        return np.subtract(0.0 if ray else self.model.c, prices, out=prices)
 
     def _primal(self, x: Vector, *, ray: bool) -> Vector:
-        lines = self._lines(np.zeros(self.model.A.shape[0]), x)
-        self.tape.postsolve_primal(lines, ray)
-        return lines[self.original.A.shape[0] :]
+        restored, core = np.empty(len(self.original.c)), self.core.primal(x, x)
+
+        def undo(piece: Piece, lines: Vector) -> None:
+            piece.tape.postsolve_primal(lines, ray)
+            restored[piece.columns] = piece.split(lines)[2]
+
+        for _ in in_order(lambda piece: undo(piece, piece.primal(x, core)), self.pieces, self.threads):
+            pass
+        undo(self.core, core)
+        return restored
 
     def _dual(self, y: Vector, *, ray: bool) -> Vector:
-        prices = np.asarray(y @ self.model.A)
-        lines = self._lines(y, -prices if ray else self.model.c - prices)
-        self.tape.postsolve_dual(lines, ray)
-        return _signed(self.original, lines[: self.original.A.shape[0]])
+        original, z = self.original, self._reduced_costs(y, ray=ray)
+        restored, core = np.empty(len(original.row_lower)), self.core.spread(y, z)
+
+        def undo(piece: Piece, lines: Vector) -> Vector:
+            piece.tape.postsolve_dual(lines, ray)
+            _, own, _, borrowed = piece.split(lines)
+            restored[piece.rows] = own
+            return borrowed
+
+        added = in_order(lambda piece: undo(piece, piece.dual(y, z, core)), self.pieces, self.threads)
+        for piece, terms in zip(self.pieces, added, strict=True):
+            core[piece.borrowed_columns] += terms
+        undo(self.core, core)
+        restored[(restored > 0) & np.isinf(original.row_lower)] = 0.0
+        restored[(restored < 0) & np.isinf(original.row_upper)] = 0.0
+        return restored
 
 
-def presolve(model: Problem, seconds: float) -> Reduction:
-    """Reduce a minimising model that has no crossed bounds. If that takes over `seconds`, it stays as it is."""
-    deadline, source, reducer = perf_counter() + seconds, Source(model), Reducer()
-    if not is_worthwhile(source, seconds) or not reducer.run(source, deadline - perf_counter()):
-        return Reduction(model, model)
-    m, n = model.A.shape
-    if reducer.infeasible:
-        return Reduction(model, model, row_ray=_signed(model, reducer.ray[:m]))
-    column_ray = receding(reducer.ray[m : m + n], model.lower, model.upper) if reducer.improving else None
-    tape = reducer.tape
-    kept, c, lower, upper, values, indices, starts, offset = reducer.export()
-    del reducer  # its copy of the matrix goes before `Problem` copies the vectors
-    rows = len(kept) - (len(starts) - 1)
-    A = sp.csc_array((values, indices, starts), shape=(rows, len(kept) - rows))
-    try:
-        reduced = Problem(
-            c[rows:], A, lower[:rows], upper[:rows], lower[rows:], upper[rows:], offset=model.offset + offset
-        )
-    except ValueError:  # data near the largest float has overflowed
-        return Reduction(model, model)
-    return _Recorded(model, reduced, column_ray=column_ray, tape=tape, kept=kept)
-
-
-def _signed(model: Problem, y: Vector) -> Vector:
+def signed(model: Problem, y: Vector) -> Vector:
     return with_allowed_signs(y, model.row_lower, model.row_upper)

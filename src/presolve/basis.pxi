@@ -6,7 +6,8 @@ from libc.stdint cimport int8_t
 
 from common.indices cimport index_t
 from common.statuses cimport AT_LOWER, AT_UPPER, BETWEEN, IN_BASIS
-from presolve.tape cimport BOUND, FIX, FORCE, MERGE, SLACK, Box, Entry, Record, Step, dot, into, postsolve_dual_step
+from presolve.record cimport BOUND, FIX, FORCE, MERGE, SLACK, Box, Cursor, Record, Step, Term, go_back, unpack
+from presolve.tape cimport dot, into, postsolve_dual_step
 
 ctypedef struct Vertex:
     int8_t* status
@@ -40,7 +41,7 @@ cdef void restore_bound(Vertex* v, const Step* step) noexcept nogil:
         v.status[step.line], v.status[step.other] = side_times(side, step.factor), IN_BASIS
 
 
-cdef void restore_forcing(Vertex* v, const Step* step, const Entry* entries) noexcept nogil:
+cdef void restore_forcing(Vertex* v, const Step* step, const Term* entries) noexcept nogil:
     """The column whose reduced cost sets the row's dual value becomes basic."""
     cdef double most = 0.0, needed
     cdef index_t k, chosen = -1
@@ -53,7 +54,7 @@ cdef void restore_forcing(Vertex* v, const Step* step, const Entry* entries) noe
         v.status[step.line], v.status[chosen] = side_times(AT_LOWER, step.factor), IN_BASIS
 
 
-cdef void restore_slack(Vertex* v, const Step* step, const Entry* entries) noexcept nogil:
+cdef void restore_slack(Vertex* v, const Step* step, const Term* entries) noexcept nogil:
     """A row at a bound has its slack column at one too. A basic row stays so if the column can stay where it is."""
     cdef index_t i = step.line, j = step.other
     cdef double rest = dot(entries, step.saved, v.x), total = rest + step.factor * v.x[j]
@@ -87,21 +88,19 @@ cdef void restore_merged(Vertex* v, const Step* step) noexcept nogil:
 
 cdef void postsolve_basis(const Record* record, Vertex* v) noexcept nogil:
     """On entry the removed rows are basic."""
-    cdef size_t position = record.entry_count, s
-    cdef const Step* step
-    cdef const Entry* entries
-    for s in range(record.step_count):
-        step = &record.steps[record.step_count - 1 - s]
-        position -= step.saved
-        entries = record.entries + position
+    cdef Cursor at = record.end
+    cdef Step step
+    cdef const Term* entries
+    while go_back(record, &at):
+        entries = unpack(record, &at, &step)
         if step.kind == BOUND:
-            restore_bound(v, step)
+            restore_bound(v, &step)
         elif step.kind == FORCE:
-            restore_forcing(v, step, entries)
+            restore_forcing(v, &step, entries)
         elif step.kind == SLACK:
-            restore_slack(v, step, entries)
+            restore_slack(v, &step, entries)
         elif step.kind == MERGE:
-            restore_merged(v, step)
-        postsolve_dual_step(step, entries, v.dual, False)
+            restore_merged(v, &step)
+        postsolve_dual_step(&step, entries, v.dual, False)
         if step.kind == FIX:
             put_at(v, step.line, side_of(step.value, step.box, v.dual[step.line]), step.box)

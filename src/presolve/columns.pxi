@@ -4,12 +4,12 @@ from libc.math cimport INFINITY, fabs, isinf
 from libc.stdint cimport int64_t
 
 from common.indices cimport index_t
-from presolve.matrix cimport SHORT, Line, Model, delete_line, find, largest_entry, touch_crossing
+from presolve.matrix cimport SHORT, Line, Model, crosses_shared, delete_line, find, largest_entry, touch_crossing
 from presolve.numbers cimport ACCUMULATED_ROUNDING, MOST_GROWTH, PIVOT, clip, implies_bound
+from presolve.record cimport Entry
 from presolve.steps cimport (
     INEXACT_SUM, ZERO_SUM, absorb, add_equation, fix_column, free_bound, inflates_costs, prove_improving,
 )
-from presolve.tape cimport Entry
 
 cdef enum:
     # Fill is counted exactly only where it would be at most this if no entries met.
@@ -29,7 +29,7 @@ cdef index_t implying_row(Model* model, index_t j, bint below, double least_entr
     for k in range(column.size):
         i = column.entries[k].index
         row = &model.lines[i]
-        if isinf(row.lower if (column.entries[k].value > 0) == below else row.upper):
+        if row.shared or isinf(row.lower if (column.entries[k].value > 0) == below else row.upper):
             continue
         if fabs(column.entries[k].value) < least_entry:
             continue
@@ -54,7 +54,9 @@ cdef bint can_pivot(Model* model, index_t j, index_t place, int most_fill) noexc
     cdef Line* row
     cdef double a = column.entries[place].value, factor, term, total
     cdef int64_t fill = 1 - <int64_t> equation.size - column.size
-    if inflates_costs(model, i, column.cost / a):
+    if column.shared or inflates_costs(model, i, column.cost / a):
+        return False
+    if crosses_shared(model, column) and crosses_shared(model, equation):  # where two shared lines meet is the core's
         return False
     for r in range(column.size):
         if r == place:
@@ -99,7 +101,7 @@ cdef int substitute(Model* model, index_t j) except -1 nogil:
     cdef index_t k, place = -1, shortest = 0
     for k in range(column.size):
         row = &model.lines[column.entries[k].index]
-        if row.lower == row.upper and (place < 0 or row.size < shortest):
+        if row.lower == row.upper and not row.shared and (place < 0 or row.size < shortest):
             place, shortest = k, row.size
     if place < 0 or <int64_t> (shortest - 2) * (column.size - 2) > MOST_FILL_COUNTED:
         return 0
@@ -128,7 +130,7 @@ cdef int remove_singleton(Model* model, index_t j) except -1 nogil:
     cdef Line* row = &model.lines[i]
     cdef double y = column.cost / column.entries[0].value, side = row.lower if y > 0 else row.upper
     cdef bint tightens = y != 0 and row.lower != row.upper
-    if row.size > SHORT and row.saved == model.epoch:
+    if row.shared or (row.size > SHORT and row.saved == model.epoch):
         return 0
     if tightens:  # if nothing but the row stops the column's cost from falling, the row is tight
         place = implying_row(model, j, column.cost > 0, 0.0)
@@ -156,6 +158,8 @@ cdef int fix_dually(Model* model, index_t j, double direction) except -1 nogil:
         return True
     if fabs(column.cost) > 100 * ACCUMULATED_ROUNDING * column.cost_scale:  # a chain of substitutions adds more
         prove_improving(model, j, direction)
+    if crosses_shared(model, column):
+        return False
     column.cost = 0.0
     while column.size:  # the column can meet each of its rows, whatever the others do
         i = column.entries[0].index
@@ -170,11 +174,13 @@ cdef int examine_column(Model* model, index_t j) except -1 nogil:
     cdef Line* row
     cdef bint may_fall = column.cost >= 0, may_rise = column.cost <= 0
     cdef index_t k
-    if column.lower == column.upper or (column.size == 0 and column.cost == 0):
+    if column.lower == column.upper or (column.size == 0 and column.cost == 0 and not column.shared):
         return fix_column(model, j, clip(0.0, column.lower, column.upper))
     if column.stale:
         column.stale = False
         touch_crossing(model, j)
+    if column.shared:
+        return 0
     for k in range(column.size):
         row = &model.lines[column.entries[k].index]
         may_fall = may_fall and isinf(row.lower if column.entries[k].value > 0 else row.upper)

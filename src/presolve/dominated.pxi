@@ -9,8 +9,8 @@ from circuitlp._native.memory cimport release, zeros
 from common.indices cimport index_t
 from presolve.matrix cimport Line, Model, halted
 from presolve.numbers cimport ACCUMULATED_ROUNDING, CLEAR, Activity, ActivityBound, add_term
+from presolve.record cimport Box
 from presolve.steps cimport fix_column
-from presolve.tape cimport Box
 
 
 cdef inline Activity price_range(Model* model, const Line* column, const Box* boxes) noexcept nogil:
@@ -68,7 +68,7 @@ cdef int fix_dominated(Model* model) except -1 nogil:
             this = &model.lines[line]
             boxes[line] = Box(0.0 if isinf(this.upper) else -INFINITY, 0.0 if isinf(this.lower) else INFINITY)
         for singletons in range(1, -1, -1):
-            for line in range(model.m, model.count):
+            for line in range(model.m, model.first_shared_column):
                 this = &model.lines[line]
                 if this.size and (this.size == 1) == singletons:
                     if isinf(this.upper):
@@ -77,7 +77,7 @@ cdef int fix_dominated(Model* model) except -1 nogil:
                         bound_duals(model, line, boxes, sources, -1.0)
                     if halted(model):
                         return 0
-        for line in range(model.m, model.count):
+        for line in range(model.m, model.first_shared_column):
             this = &model.lines[line]
             if not this.size or sources[line]:
                 continue

@@ -8,7 +8,7 @@ from circuitlp._native.memory cimport Pool, release, zeros
 from common.deadline cimport Deadline, expired
 from common.indices cimport INDEX_MAX, index_t
 from presolve.numbers cimport Activity
-from presolve.tape cimport Box, Entry, Record
+from presolve.record cimport Box, Entry, Record
 
 cdef enum:
     # A line up to this long is examined again at once when it changes; longer ones wait, to be taken in batches.
@@ -37,6 +37,7 @@ ctypedef struct Line:
     char waiting  # in a queue
     char stale  # a row whose activity is out of date; a column whose rows have yet to hear of tighter bounds
     char owns_entries
+    char shared  # it has entries in other pieces, so the rules see only a part of it
     char too_full  # a column whose substitution was last refused
     unsigned char measured  # the epoch in which a long row was last measured for a column's sake
     unsigned char saved  # the epoch in which a long row last went on the tape and stayed
@@ -48,6 +49,9 @@ ctypedef struct Queue:
 ctypedef struct Model:
     Pool* pool
     index_t m, count, rows_left
+    index_t first_shared_column
+    const index_t* whole_sizes  # of the shared columns, in all pieces together
+    bint is_core  # whether the shared columns' bounds are this piece's to change
     Py_ssize_t nonzeros
     Line* lines
     unsigned char* marks
@@ -184,6 +188,14 @@ cdef inline double largest_entry(Model* model, index_t line) noexcept nogil:
     for k in range(this.size):
         largest = max(largest, fabs(this.entries[k].value))
     return largest
+
+
+cdef inline bint crosses_shared(const Model* model, const Line* line) noexcept nogil:
+    cdef index_t k
+    for k in range(line.size):
+        if model.lines[line.entries[k].index].shared:
+            return True
+    return False
 
 
 cdef inline Box box_of(const Line* line) noexcept nogil:

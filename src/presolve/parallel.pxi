@@ -7,8 +7,8 @@ from common.indices cimport index_t
 from common.platform cimport clp_prefetch
 from presolve.matrix cimport UNHASHED, Line, Model, box_of, delete_line, halted, wake
 from presolve.numbers cimport ACCUMULATED_ROUNDING, AHEAD, Fingerprint, Slot, digest, imprint, look_up, table_size
+from presolve.record cimport MERGE, Step, note
 from presolve.steps cimport fix_column, widen
-from presolve.tape cimport MERGE, Step, note
 
 # Entries are in proportion within this share: a few roundings and no more, as the difference is multiplied by x or y.
 cdef double PARALLEL_TOLERANCE = 2e-15
@@ -64,7 +64,7 @@ cdef int rehash(Model* model, index_t first, index_t last) except -1 nogil:
     cdef Line* this
     cdef Fingerprint mark
     for line in range(first, last):
-        if not model.marks[line] & UNHASHED:
+        if not model.marks[line] & UNHASHED or model.lines[line].shared:
             continue
         this, mark = &model.lines[line], Fingerprint(0, 0.0, 0.0, 0)
         for k in range(this.size):

@@ -7,14 +7,19 @@ if it is primal, and y followed by the reduced costs if it is dual.
 import numpy as np
 
 cimport cython
+from libc.math cimport isinf
 from libc.stdint cimport int8_t
+from libc.string cimport memcpy, memset
 
 from circuitlp._native.memory cimport Arena, zeros
+from common.arrays cimport indices_of
 from common.deadline cimport start_deadline
 from common.indices cimport index_dtype, index_t, offset_dtype, offset_t
 from common.platform cimport clp_prefetch
-from presolve.matrix cimport SHORT, UNSWEPT, Line, Model, halted, peek, pop, release_workspace, touch, wake
-from presolve.tape cimport Record, postsolve_dual, postsolve_primal, presolve_point
+from presolve.matrix cimport SHORT, UNSWEPT, Line, Model, delete_line, halted, peek, pop, release_workspace, touch, wake
+from presolve.record cimport Cursor, PackedStep, Record, Term, flush
+from presolve.steps cimport fix_column
+from presolve.tape cimport postsolve_dual, postsolve_primal, presolve_point
 
 include "source.pxi"
 include "basis.pxi"
@@ -23,6 +28,7 @@ include "columns.pxi"
 include "parallel.pxi"
 include "dominated.pxi"
 include "survey.pxi"
+include "cut.pxi"
 
 cdef enum:
     # A backstop: on the public models, lack of progress ends the rounds first.
@@ -94,6 +100,25 @@ cdef int sweep(Model* model, int turn) except -1 nogil:
     return settle(model)
 
 
+cdef int drop_idle_shared(Model* model) except -1 nogil:
+    """Remove the shared rows that are free and the shared columns that are fixed. All pieces must, whatever work is
+    left to them, or they would not fit together.
+    """
+    cdef index_t line
+    cdef Line* this
+    for line in range(model.m):
+        this = &model.lines[line]
+        if not this.shared:
+            break
+        if this.alive and isinf(this.lower) and isinf(this.upper):
+            delete_line(model, line)
+    for line in range(model.first_shared_column, model.count):
+        this = &model.lines[line]
+        if this.alive and this.lower == this.upper:
+            fix_column(model, line, this.lower)
+    return 0
+
+
 cdef int simplify(Model* model) except -1 nogil:
     cdef int turn
     cdef index_t line, rows
@@ -119,16 +144,31 @@ cdef int simplify(Model* model) except -1 nogil:
     return 0
 
 
+cdef object copy_of(const void* memory, size_t size):
+    cdef unsigned char[::1] copy = np.empty(size + 1, np.uint8)
+    if size:
+        memcpy(&copy[0], memory, size)
+    return copy.base
+
+
 @cython.final
 cdef class Tape:
     """The steps of one presolve. Its methods work in place on vectors over all the original lines."""
 
-    cdef Arena arena
+    cdef tuple arrays
     cdef Record record
 
-    def __cinit__(self):
-        self.arena = Arena()
-        self.record.pool = &self.arena.pool
+    def __init__(self, const unsigned char[::1] steps, const unsigned char[::1] numbers, const unsigned char[::1] terms):
+        """The record's three arrays, each with a byte to spare."""
+        self.arrays = steps.base, numbers.base, terms.base
+        self.record.steps, self.record.numbers = <PackedStep*> &steps[0], <double*> &numbers[0]
+        self.record.terms = <Term*> &terms[0]
+        self.record.end = Cursor(
+            steps.shape[0] // sizeof(PackedStep), numbers.shape[0] // sizeof(double), terms.shape[0] // sizeof(Term)
+        )
+
+    def __reduce__(self):
+        return Tape, self.arrays
 
     def postsolve_primal(self, double[::1] x, bint ray):
         with nogil:
@@ -152,27 +192,50 @@ cdef class Tape:
 
 @cython.final
 cdef class Reducer:
-    """A working copy of a model. `run` reduces it, and `export` hands over what is left."""
+    """A working copy of a model. `run` reduces it, and `export` hands over what is left.
+
+    One model after another may be run, in the same memory.
+    """
 
     cdef Arena arena
     cdef Model model
-    cdef readonly Tape tape
+    cdef Record record
     cdef readonly object ray
 
     def __cinit__(self):
         self.arena = Arena()
-        self.model.pool = &self.arena.pool
 
-    def run(self, Source source, double seconds):
-        """Whether there is anything to use: a proof of infeasibility, or a smaller model made in time."""
-        self.tape, self.ray = Tape(), np.zeros(source.m + source.n + 1)
+    def run(self, Source source, border, units, double seconds):
+        """Returns whether there was time. `border` says which lines are shared."""
+        cdef Model* model = &self.model
+        cdef Arena arena = self.arena.rewound()
+        cdef const index_t[::1] sizes = border.sizes
+        cdef const double[::1] scales = border.scales
+        cdef index_t line, shared_rows = border.rows
+        self.ray = np.zeros(source.m + source.n + 1)
         cdef double[::1] ray = self.ray
-        self.model.tape, self.model.ray = &self.tape.record, &ray[0]
+        memset(model, 0, sizeof(Model))
+        memset(&self.record, 0, sizeof(Record))
+        model.pool = self.record.pool = &arena.pool
+        model.tape, model.ray, model.is_core = &self.record, &ray[0], border.is_core
+        model.first_shared_column, model.whole_sizes = source.m + source.n - sizes.shape[0], indices_of(sizes)
+        model.cost_unit, model.bound_unit = units
         with nogil:
-            self.model.deadline = start_deadline(seconds)
-            if load(&self.model, source):
-                simplify(&self.model)
-        return self.model.infeasible or (self.model.changed and not self.model.out_of_time)
+            model.deadline = start_deadline(seconds)
+            if load(model, arena, source):
+                for line in range(shared_rows):
+                    model.lines[line].shared = True
+                for line in range(model.first_shared_column, model.count):
+                    model.lines[line].shared, model.lines[line].scale = True, scales[line - model.first_shared_column]
+                simplify(model)
+                drop_idle_shared(model)
+                flush(&self.record)
+        return model.infeasible or not model.out_of_time
+
+    @property
+    def changed(self):
+        """Whether a line was removed."""
+        return self.model.changed
 
     @property
     def infeasible(self):
@@ -184,40 +247,61 @@ cdef class Reducer:
         """Whether `ray` holds an improving direction."""
         return self.model.improving and not self.model.infeasible
 
+    def tape(self):
+        cdef const Record* record = &self.record
+        return Tape(
+            copy_of(record.steps, record.end.step * sizeof(PackedStep)),
+            copy_of(record.numbers, record.end.number * sizeof(double)),
+            copy_of(record.terms, record.end.term * sizeof(Term)),
+        )
+
+    def describe(self, index_t first, index_t last):
+        """The costs, lower bounds, upper bounds and scales of some lines, whether they are left or not."""
+        cdef double[:, ::1] table = np.empty((4, last - first))
+        cdef index_t k
+        cdef Line* this
+        for k in range(last - first):
+            this = &self.model.lines[first + k]
+            table[0, k], table[1, k], table[2, k], table[3, k] = this.cost, this.lower, this.upper, this.scale
+        return table.base
+
+    def shrink(self):
+        """Free what `export` does not need."""
+        release_workspace(&self.model)
+
     def export(self):
-        """The lines kept, their costs and bounds, the matrix as CSC arrays, and the objective's new constant."""
+        """Which lines are left, the objective's new constant, and the fields of the reduced model's `Arrays`."""
         cdef Model* model = &self.model
-        cdef index_t line, k, kept_count = 0, rows = model.rows_left
+        cdef index_t line, k, i = 0, j = 0, m = model.rows_left, n = 0
         cdef offset_t place
         cdef Line* this
-        release_workspace(model)
+        cdef unsigned char[::1] alive = np.empty(model.count, np.uint8)
         with nogil:
             for line in range(model.count):
-                kept_count += model.lines[line].alive
-        arrays = (
-            np.empty(kept_count, index_dtype()), np.empty(kept_count), np.empty(kept_count), np.empty(kept_count),
-            np.empty(model.nonzeros), np.empty(model.nonzeros, index_dtype()),
-            np.zeros(kept_count - rows + 1, offset_dtype()),
-        )
-        cdef index_t[::1] kept = arrays[0], indices = arrays[5]
-        cdef offset_t[::1] starts = arrays[6]
-        cdef double[::1] cost = arrays[1], lower = arrays[2], upper = arrays[3], values = arrays[4]
-        cdef offset_t* cursor = self.arena.offsets(model.count)
+                alive[line] = model.lines[line].alive
+                n += alive[line]
+        n -= m
+        cdef double[::1] c = np.empty(n), lower = np.empty(n), upper = np.empty(n), values = np.empty(model.nonzeros)
+        cdef double[::1] row_lower = np.empty(m), row_upper = np.empty(m)
+        cdef index_t[::1] indices = np.empty(model.nonzeros, index_dtype())
+        cdef offset_t[::1] starts = np.zeros(n + 1, offset_dtype())
+        cdef offset_t* cursor = <offset_t*> zeros(model.pool, model.count, sizeof(offset_t))
         with nogil:
-            place = 0
-            for line in range(model.count):
+            for line in range(model.m, model.count):
                 this = &model.lines[line]
-                if not this.alive:
+                if alive[line]:
+                    c[j], lower[j], upper[j] = this.cost, this.lower, this.upper
+                    cursor[line], starts[j + 1] = starts[j], starts[j] + this.size
+                    j += 1
+            for line in range(model.m):
+                this = &model.lines[line]
+                if not alive[line]:
                     continue
-                kept[place], cost[place], lower[place], upper[place] = line, this.cost, this.lower, this.upper
-                if place >= rows:
-                    cursor[line] = starts[place - rows]
-                    starts[place - rows + 1] = cursor[line] + this.size
-                place += 1
-            for line in range(rows):
-                this = &model.lines[kept[line]]
+                row_lower[i], row_upper[i] = this.lower, this.upper
                 for k in range(this.size):
                     place = cursor[this.entries[k].index]
                     cursor[this.entries[k].index] += 1
-                    indices[place], values[place] = line, this.entries[k].value
-        return (*arrays, model.offset)
+                    indices[place], values[place] = i, this.entries[k].value
+                i += 1
+        fields = c.base, lower.base, upper.base, row_lower.base, row_upper.base, starts.base, indices.base, values.base
+        return alive.base.view(bool), model.offset, fields

@@ -3,10 +3,10 @@
 from libc.math cimport INFINITY, fabs, isinf
 
 from common.indices cimport index_t
-from presolve.matrix cimport SHORT, Line, Model, box_of, delete_line, touch_crossing, wake
+from presolve.matrix cimport SHORT, Line, Model, box_of, crosses_shared, delete_line, touch_crossing, wake
 from presolve.numbers cimport ACCUMULATED_ROUNDING, CLEAR, PIVOT, Activity, ActivityBound, add_term
+from presolve.record cimport BOUND, FORCE, LOOSEN, Entry, Step, note, save
 from presolve.steps cimport fix_column, prove_infeasible
-from presolve.tape cimport BOUND, FORCE, LOOSEN, Entry, Step, note, save
 
 
 cdef Activity* measure(Model* model, index_t i) noexcept nogil:
@@ -48,12 +48,14 @@ cdef int move_bounds(Model* model, index_t i, index_t line, double a) except -1 
         return 0
     cdef Step* step
     if lower > target.lower or upper < target.upper:
+        if target.shared and not model.is_core:
+            return 0
         step = note(model.tape, BOUND, i, line, a)
         if lower > target.lower:
-            step.box.lower = lower
+            step.box.lower = 0.0
             target.lower = target.upper if target.upper - lower <= leeway(model, scale, lower) else lower
         if upper < target.upper:
-            step.box.upper = upper
+            step.box.upper = 0.0
             target.upper = target.lower if upper - target.lower <= leeway(model, scale, upper) else upper
         step.value = line >= model.m and target.lower == target.upper
         target.scale, target.stale = scale, True
@@ -71,6 +73,8 @@ cdef int force(Model* model, index_t i, double sign, double room) except -1 nogi
     cdef Line* row = &model.lines[i]
     cdef Line* column
     cdef index_t k, size = row.size
+    if not model.is_core and crosses_shared(model, row):
+        return False
     for k in range(size):
         column = &model.lines[row.entries[k].index]
         if 0 < CLEAR * fabs(row.entries[k].value) * (column.upper - column.lower) < room:
@@ -119,6 +123,8 @@ cdef int examine_row(Model* model, index_t i) except -1 nogil:
     cdef index_t k
     if isinf(row.lower) and isinf(row.upper):
         delete_line(model, i)
+        return 0
+    if row.shared:
         return 0
     if row.size == 1:
         return move_bounds(model, i, row.entries[0].index, row.entries[0].value)

@@ -3,13 +3,14 @@
 cimport cython
 from libc.math cimport INFINITY, fabs
 from libc.stdint cimport int64_t, uint64_t
+from libc.string cimport memset
 
-from circuitlp._native.memory cimport zeros
+from circuitlp._native.memory cimport Arena
 from common.indices cimport index_t, offset_t
 from common.platform cimport clp_prefetch
 from presolve.matrix cimport WORK_BETWEEN_LOOKS, WORK_LIMIT, Line, Model, Queue, halted, link
 from presolve.numbers cimport AHEAD, Activity, Spread, spread_over, unit_of
-from presolve.tape cimport Entry
+from presolve.record cimport Entry
 
 
 @cython.final
@@ -21,31 +22,54 @@ cdef class Source:
     cdef const double[::1] values, c, row_lower, row_upper, lower, upper
     cdef index_t m, n
 
-    def __init__(self, problem):
-        self.m, self.n = problem.A.shape
-        self.starts, self.indices, self.values = problem.A.indptr, problem.A.indices, problem.A.data
-        self.c, self.lower, self.upper = problem.c, problem.lower, problem.upper
-        self.row_lower, self.row_upper = problem.row_lower, problem.row_upper
+    def __init__(self, arrays):
+        self.starts, self.indices, self.values = arrays.starts, arrays.indices, arrays.values
+        self.c, self.lower, self.upper = arrays.c, arrays.lower, arrays.upper
+        self.row_lower, self.row_upper = arrays.row_lower, arrays.row_upper
+        self.m, self.n = len(arrays.row_lower), len(arrays.c)
+
+    def units(self):
+        """The sizes that stand in for a cost of zero, and for a bound of zero."""
+        cdef Spread costs = Spread(INFINITY, 0.0), bounds = Spread(INFINITY, 0.0)
+        with nogil:
+            spread_to_one(&costs, self.c)
+            spread_to_one(&bounds, self.row_lower)
+            spread_to_one(&bounds, self.row_upper)
+            spread_to_one(&bounds, self.lower)
+            spread_to_one(&bounds, self.upper)
+        return unit_of(costs), unit_of(bounds)
 
 
-cdef int load(Model* model, Source source) except -1 nogil:
+cdef void spread_to_one(Spread* spread, const double[::1] values) noexcept nogil:
+    """Once the spread holds 1, no other value can change the unit."""
+    cdef Py_ssize_t k
+    for k in range(values.shape[0]):
+        if spread.smallest <= 1 <= spread.largest:
+            break
+        spread_over(spread, values[k])
+
+
+cdef void* cleared(Arena arena, Py_ssize_t count, Py_ssize_t size) except NULL nogil:
+    return memset(arena.take(count, size), 0, count * size)
+
+
+cdef int load(Model* model, Arena arena, Source source) except -1 nogil:
     """Copy the model in. Returns whether there was time to."""
     cdef index_t m = source.m, count = source.m + source.n, line, j
     cdef offset_t nonzeros = source.starts[source.n], k
-    cdef Spread costs = Spread(INFINITY, 0.0), bounds = Spread(INFINITY, 0.0)
     cdef Line* this
     cdef Line* coming
     cdef Entry* next_row
-    model.lines = <Line*> ((<size_t> zeros(model.pool, <Py_ssize_t> count + 1, sizeof(Line)) + 63) // 64 * 64)
-    model.marks = <unsigned char*> zeros(model.pool, count, 1)
-    model.keys = <uint64_t*> zeros(model.pool, count, sizeof(uint64_t))
+    model.lines = <Line*> ((<size_t> cleared(arena, <Py_ssize_t> count + 1, sizeof(Line)) + 63) // 64 * 64)
+    model.marks = <unsigned char*> cleared(arena, count, 1)
+    model.keys = <uint64_t*> cleared(arena, count, sizeof(uint64_t))
     model.m, model.rows_left, model.count, model.epoch = m, m, count, 1
     model.work_limit = WORK_LIMIT * (<int64_t> nonzeros + count) + WORK_BETWEEN_LOOKS
-    model.activities = <Activity*> zeros(model.pool, m, sizeof(Activity))
-    model.row_entries = next_row = <Entry*> zeros(model.pool, nonzeros, sizeof(Entry))
-    model.column_entries = <Entry*> zeros(model.pool, nonzeros, sizeof(Entry))
-    model.short_lines = Queue(<index_t*> zeros(model.pool, count, sizeof(index_t)), 0, 0, count)
-    model.long_lines = Queue(<index_t*> zeros(model.pool, count, sizeof(index_t)), 0, 0, count)
+    model.activities = <Activity*> arena.take(m, sizeof(Activity))
+    model.row_entries = next_row = <Entry*> arena.take(nonzeros, sizeof(Entry))
+    model.column_entries = <Entry*> arena.take(nonzeros, sizeof(Entry))
+    model.short_lines = Queue(arena.indices(count), 0, 0, count)
+    model.long_lines = Queue(arena.indices(count), 0, 0, count)
     for k in range(nonzeros):
         model.lines[source.indices[k]].capacity += 1
     for line in range(count):
@@ -65,11 +89,7 @@ cdef int load(Model* model, Source source) except -1 nogil:
                     clp_prefetch(coming.entries + coming.size)
                 link(model, source.indices[k], line, source.values[k])
         this.alive = True
-        spread_over(&costs, this.cost)
-        spread_over(&bounds, this.lower)
-        spread_over(&bounds, this.upper)
         model.work += 1 + this.size
         if halted(model):
             return False
-    model.cost_unit, model.bound_unit = unit_of(costs), unit_of(bounds)
     return True

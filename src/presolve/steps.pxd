@@ -8,7 +8,8 @@ from presolve.matrix cimport (
     SHORT, Line, Model, box_of, delete_entry, delete_line, find, link, make_room, touch, touch_crossing, wake,
 )
 from presolve.numbers cimport ACCUMULATED_ROUNDING, MOST_GROWTH, finite_size
-from presolve.tape cimport ADD, FIX, FREE, SLACK, Step, note, postsolve_dual, postsolve_primal, save
+from presolve.record cimport ADD, FIX, FREE, SLACK, Step, flush, note, save
+from presolve.tape cimport postsolve_dual, postsolve_primal
 
 cdef extern from *:
     # A sum of two entries is zero below the first share of its terms. Up to the second, too few digits are true.
@@ -42,6 +43,7 @@ cdef inline int fix_column(Model* model, index_t j, double value) except -1 nogi
             a = column.entries[k].value
             shift_bounds(&model.lines[column.entries[k].index], -a * value, -a * value, fabs(a) * column.scale)
     model.offset += column.cost * value
+    column.lower = column.upper = value
     delete_line(model, j)
     return 0
 
@@ -54,14 +56,16 @@ cdef inline bint inflates_costs(Model* model, index_t i, double multiple) noexce
     """
     cdef Line* row = &model.lines[i]
     cdef Line* column
-    cdef double piling
-    cdef index_t k
+    cdef double size, piling
+    cdef index_t k, j
     if multiple == 0:
         return False
     model.work += row.size
     for k in range(row.size):
-        column = &model.lines[row.entries[k].index]
-        piling = max(1.0, <double> column.size * column.size / SHORT)
+        j = row.entries[k].index
+        column = &model.lines[j]
+        size = model.whole_sizes[j - model.first_shared_column] if column.shared else column.size
+        piling = max(1.0, size * size / SHORT)
         if piling * fabs(multiple * row.entries[k].value) > MOST_GROWTH * (model.cost_unit + fabs(column.cost)):
             return True
     return False
@@ -140,23 +144,27 @@ cdef inline void weigh_row(Model* model, index_t i, double weight) noexcept nogi
         model.ray[row.entries[k].index] -= weight * row.entries[k].value
 
 
-cdef inline void prove_infeasible(Model* model, index_t i, double weight, index_t other,
-                                  double other_weight) noexcept nogil:
+cdef inline int prove_infeasible(Model* model, index_t i, double weight, index_t other,
+                                 double other_weight) except -1 nogil:
     """Stop, with the ray made of row i and of line `other` if that is a row."""
     memset(model.ray, 0, model.count * sizeof(double))
     weigh_row(model, i, weight)
     if other < model.m:
         weigh_row(model, other, other_weight)
+    flush(model.tape)
     postsolve_dual(model.tape, model.ray, True)
     model.infeasible = True
+    return 0
 
 
-cdef inline void prove_improving(Model* model, index_t j, double direction) noexcept nogil:
+cdef inline int prove_improving(Model* model, index_t j, double direction) except -1 nogil:
     """Keep the ray along column j. Only feasibility is still in question, so the costs go."""
     cdef index_t line
     model.ray[j] = direction
+    flush(model.tape)
     postsolve_primal(model.tape, model.ray, True)
     model.improving = True
     for line in range(model.m, model.count):
         model.lines[line].cost = 0.0
         wake(model, line)
+    return 0

@@ -83,6 +83,20 @@ cdef inline bint are_many(Source source, double rows) noexcept nogil:
     return rows > max(WORTHWHILE_ROWS * source.m, source.starts[source.n] / NONZEROS_PER_ROW)
 
 
+cdef int has_many_short_rows(Source source) except -1:
+    """Whether singleton rows and equations of two columns settle the question, which takes one byte a row to see."""
+    cdef Arena arena = Arena()
+    cdef unsigned char* sizes = <unsigned char*> zeros(&arena.pool, source.m, 1)
+    cdef index_t i, count = 0
+    cdef offset_t k
+    with nogil:
+        for k in range(source.starts[source.n]):
+            sizes[source.indices[k]] += sizes[source.indices[k]] < 3
+        for i in range(source.m):
+            count += sizes[i] <= 1 + (source.row_lower[i] == source.row_upper[i])
+    return are_many(source, count)
+
+
 cdef inline uint64_t sample_key(Source source, index_t j) noexcept nogil:
     """A hash that parallel columns share."""
     if source.starts[j] == source.starts[j + 1]:
@@ -134,6 +148,8 @@ cdef bint is_promising(Pool* pool, Source source, const RowSurvey* rows, double 
 def is_worthwhile(Source source, double seconds):
     """Whether enough looks removable. It takes one pass over the matrix, and memory for the rows alone."""
     cdef Deadline deadline = start_deadline(seconds)
+    if has_many_short_rows(source):
+        return True
     cdef size_t size = table_size(source.m)
     cdef Arena arena = Arena()
     cdef RowSurvey* rows = <RowSurvey*> zeros(&arena.pool, source.m, sizeof(RowSurvey))

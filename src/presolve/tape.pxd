@@ -2,75 +2,16 @@
 # point. Played forwards, it takes a point of the original model to the reduced one.
 # No step asks whether x is at a bound, so each keeps the gap and the residuals of a point that is only near optimal.
 
-from libc.math cimport INFINITY, isinf
-from libc.string cimport memcpy
+from libc.math cimport isinf
 
-from circuitlp._native.memory cimport Pool, resize
 from common.indices cimport index_t
 from presolve.numbers cimport clip
-
-ctypedef struct Entry:
-    index_t index  # the line that crosses here
-    index_t twin  # this entry's place in that line
-    double value
-
-ctypedef struct Box:
-    double lower
-    double upper
-
-cdef enum Kind:
-    FIX  # column `line`, of cost `factor`, left at `value` in its `box`; saves the column
-    BOUND  # row `line`, `factor` times line `other`, gave it the bounds that are finite in `box`
-    FORCE  # row `line` held its columns at their bounds, by its lower side if `factor` is 1; saves the row
-    SLACK  # row `line`, times `value`, left the cost, then took in column `other`, of entry `factor`; saves the row
-    ADD  # row `line` gained `factor` times the equation `other`
-    FREE  # column `line`, of cost `value`, lost the finite bound in `box` to row `other`; saves the column
-    LOOSEN  # row `line` lost a side, and `box` is what remains
-    MERGE  # column `line`, `factor` times column `other`, became part of it
-
-ctypedef struct Step:
-    Kind kind
-    index_t line
-    index_t other
-    index_t saved
-    double factor
-    double value
-    Box box
-    Box other_box
-
-ctypedef struct Record:
-    Pool* pool
-    Step* steps
-    Entry* entries
-    size_t step_count, step_capacity, entry_count, entry_capacity
+from presolve.record cimport (
+    ADD, BOUND, FIX, FORCE, FREE, LOOSEN, MERGE, SLACK, Box, Cursor, Record, Step, Term, go_back, go_on, kind_at, unpack,
+)
 
 
-cdef inline int reserve(Pool* pool, void* pointer, size_t* capacity, size_t needed, size_t size) except -1 nogil:
-    if needed >= capacity[0]:
-        resize(pool, pointer, 2 * needed + 64, size)
-        capacity[0] = 2 * needed + 64
-    return 0
-
-
-cdef inline Step* note(Record* record, Kind kind, index_t line, index_t other, double factor) except NULL nogil:
-    reserve(record.pool, &record.steps, &record.step_capacity, record.step_count + 1, sizeof(Step))
-    cdef Step* step = &record.steps[record.step_count]
-    record.step_count += 1
-    step[0] = Step(kind, line, other, 0, factor, 0.0, Box(-INFINITY, INFINITY), Box(-INFINITY, INFINITY))
-    return step
-
-
-cdef inline int save(Record* record, const Entry* entries, index_t size) except -1 nogil:
-    """Attach a line's entries to the latest step."""
-    cdef size_t needed = record.entry_count + size
-    reserve(record.pool, &record.entries, &record.entry_capacity, needed, sizeof(Entry))
-    memcpy(record.entries + record.entry_count, entries, size * sizeof(Entry))
-    record.entry_count = needed
-    record.steps[record.step_count - 1].saved = size
-    return 0
-
-
-cdef inline double dot(const Entry* entries, index_t size, const double* vector) noexcept nogil:
+cdef inline double dot(const Term* entries, index_t size, const double* vector) noexcept nogil:
     cdef double total = 0.0
     cdef index_t k
     for k in range(size):
@@ -86,18 +27,20 @@ cdef inline double into(double value, Box box, bint ray) noexcept nogil:
 
 
 cdef inline void postsolve_primal(const Record* record, double* x, bint ray) noexcept nogil:
-    cdef size_t position = record.entry_count, s
-    cdef const Step* step
+    cdef Cursor at = record.end
+    cdef Step step
+    cdef const Term* entries
     cdef double total, rest, wanted
-    for s in range(record.step_count):
-        step = &record.steps[record.step_count - 1 - s]
-        position -= step.saved
+    while go_back(record, &at):
+        if kind_at(record, &at) in (BOUND, ADD):
+            continue
+        entries = unpack(record, &at, &step)
         if step.kind == FIX:
             x[step.line] = 0.0 if ray else step.value
         elif step.kind == FREE:
             x[step.line] = into(x[step.line], step.box, ray)
         elif step.kind == SLACK:
-            rest = dot(record.entries + position, step.saved, x)
+            rest = dot(entries, step.saved, x)
             total = rest + step.factor * x[step.other]
             wanted = into(total, step.box, ray)
             if wanted != total or step.box.lower == step.box.upper:
@@ -123,11 +66,11 @@ cdef inline double past_rounding(double dual) noexcept nogil:
     return dual if -1e9 < dual < 1e9 else dual * (1 + 1e-13)
 
 
-cdef inline void postsolve_dual_step(const Step* step, const Entry* entries, double* dual, bint ray) noexcept nogil:
+cdef inline void postsolve_dual_step(const Step* step, const Term* entries, double* dual, bint ray) noexcept nogil:
     cdef double y = 0.0
     cdef index_t k
-    if step.kind == FIX:
-        dual[step.line] = (0.0 if ray else step.factor) - dot(entries, step.saved, dual)
+    if step.kind == FIX:  # a shared column holds its other pieces' terms already, and any other column 0
+        dual[step.line] += (0.0 if ray else step.factor) - dot(entries, step.saved, dual)
     elif step.kind == BOUND:
         if points_at_bound(dual[step.other], step.box):
             y = past_rounding(dual[step.other]) if step.value else dual[step.other]  # where the row fixed the column
@@ -149,20 +92,21 @@ cdef inline void postsolve_dual_step(const Step* step, const Entry* entries, dou
 
 cdef inline void postsolve_dual(const Record* record, double* dual, bint ray) noexcept nogil:
     """A Farkas ray is a dual point of the model with no costs."""
-    cdef size_t position = record.entry_count, s
-    cdef const Step* step
-    for s in range(record.step_count):
-        step = &record.steps[record.step_count - 1 - s]
-        position -= step.saved
-        postsolve_dual_step(step, record.entries + position, dual, ray)
+    cdef Cursor at = record.end
+    cdef Step step
+    cdef const Term* entries
+    while go_back(record, &at):
+        entries = unpack(record, &at, &step)
+        postsolve_dual_step(&step, entries, dual, ray)
 
 
 cdef inline void presolve_point(const Record* record, double* x, double* y) noexcept nogil:
-    cdef size_t position = 0, s
-    cdef const Step* step
+    cdef Cursor at = Cursor(0, 0, 0)
+    cdef Step step
+    cdef const Term* entries
     cdef double z
-    for s in range(record.step_count):
-        step = &record.steps[s]
+    while at.step < record.end.step:
+        entries = unpack(record, &at, &step)
         if step.kind == BOUND:
             y[step.other] += step.factor * y[step.line]
         elif step.kind == SLACK:
@@ -170,7 +114,7 @@ cdef inline void presolve_point(const Record* record, double* x, double* y) noex
         elif step.kind == ADD:
             y[step.other] -= step.factor * y[step.line]
         elif step.kind == FREE:
-            z = step.value - dot(record.entries + position, step.saved, y)
+            z = step.value - dot(entries, step.saved, y)
             if points_at_bound(z, step.box):
                 y[step.other] += z / step.factor
         elif step.kind == LOOSEN:
@@ -178,4 +122,4 @@ cdef inline void presolve_point(const Record* record, double* x, double* y) noex
                 y[step.line] = 0.0
         elif step.kind == MERGE:
             x[step.other] += step.factor * x[step.line]
-        position += step.saved
+        go_on(record, &at)
