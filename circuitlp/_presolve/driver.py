@@ -4,40 +4,56 @@ from __future__ import annotations
 
 import math
 from time import perf_counter
+from typing import NamedTuple
 
 from circuitlp._model.problem import Problem
 from circuitlp._model.rays import receding
 from circuitlp._native.presolve import Cut, Source, is_worthwhile
 from circuitlp._presolve.part import Arrays, Border, Infeasible, reduce_part
-from circuitlp._presolve.pieces import CORE, reduce_in_pieces
+from circuitlp._presolve.pieces import reduce_in_pieces
 from circuitlp._presolve.reduction import Piece, Recorded, Reduction, signed
 
-# The entries of a piece's rows and of its columns, so twice its nonzeros. Its working copy then takes about 10 MB.
-PIECE = 2**18
-# A model with fewer nonzeros than fill this many pieces takes too little time and memory to give up any reduction for.
-FEWEST_PIECES = 8
+# Each nonzero counts twice in a piece's weight, so the working copy takes some 6 MB. Half this is no faster, and twice
+# this is a tenth slower.
+PIECE = 2**17
+# A model that fills fewer pieces than this takes too little time and memory to give up any reduction for.
+FEWEST_PIECES = 16
 # A line is long if it has this many entries, and this many times as many as the average one of its kind.
 LONG, LONG_RATIO = 64, 8
-# A shared line is never removed, so a cut may share at most this part of the rows, and of the columns.
+# A shared line is never removed. Cuts that shared 6% of the lines of network models left 15% more rows.
 MOST_SHARED = 0.03
+# Where a cut shares too much, the next has pieces this many times as heavy, which halves the surface of a solid.
+GROWTH = 8
+
+
+class Limits(NamedTuple):
+    """What a `Cut` keeps to."""
+
+    heaviest: int
+    """The entries that a piece's lines have between them, not counting most lines of one entry."""
+    long_row: int
+    """The most entries of a row that is not long."""
+    long_column: int
+    shared: float
+    """The part of the rows that may be shared, and of the columns."""
 
 
 def presolve(model: Problem, seconds: float, threads: int = 1) -> Reduction:
-    """Reduce a minimising model that has no crossed bounds. If that takes over `seconds`, it stays as it is."""
-    deadline, source = perf_counter() + seconds, Source(Arrays.of(model))
+    """Reduce a minimising model that has no crossed bounds. If that takes over `seconds`, it stays as it is.
+
+    The result does not depend on `threads`.
+    """
+    deadline, source, nonzeros = perf_counter() + seconds, Source(Arrays.of(model)), model.A.nnz
     if not is_worthwhile(source, seconds):
         return Reduction(model, model)
-    cut = _cut(model, source, deadline)
-    return _reduce_whole(model, source, deadline) if cut is None else reduce_in_pieces(model, cut, deadline, threads)
-
-
-def _cut(model: Problem, source: Source, deadline: float) -> Cut | None:
-    (m, n), nonzeros = model.A.shape, model.A.nnz
-    if 2 * nonzeros < FEWEST_PIECES * PIECE:
-        return None
-    long_row, long_column = (min(max(LONG, LONG_RATIO * nonzeros // count), PIECE) for count in (m, n))
-    cut = Cut(source, PIECE, long_row, long_column, deadline - perf_counter())
-    return cut if cut.groups and max(cut.row_starts[CORE] / m, cut.column_starts[CORE] / n) <= MOST_SHARED else None
+    heaviest = PIECE
+    while 2 * nonzeros >= FEWEST_PIECES * heaviest and perf_counter() < deadline:
+        long_row, long_column = (min(max(LONG, LONG_RATIO * nonzeros // count), heaviest) for count in model.A.shape)
+        cut = Cut(source, Limits(heaviest, long_row, long_column, MOST_SHARED), deadline - perf_counter())
+        if cut.groups:
+            return reduce_in_pieces(model, cut, deadline, threads)
+        heaviest *= GROWTH
+    return _reduce_whole(model, source, deadline)
 
 
 def _reduce_whole(model: Problem, source: Source, deadline: float) -> Reduction:

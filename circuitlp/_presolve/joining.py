@@ -22,7 +22,10 @@ class Joint:
         self._arrays, self._core = Arrays(*map(np.empty_like, original)), core
         self.m, self.n, self.offset = len(core.arrays.row_lower), 0, core.offset
         self._arrays.starts[0] = 0
-        self._arrays.row_lower[: self.m], self._arrays.row_upper[: self.m] = core.arrays.row_lower, core.arrays.row_upper
+        self._arrays.row_lower[: self.m], self._arrays.row_upper[: self.m] = (
+            core.arrays.row_lower,
+            core.arrays.row_upper,
+        )
         rows = len(core.alive) - core.shared_columns.shape[1]
         self._row_place = (np.cumsum(core.alive[:rows]) - 1).astype(original.indices.dtype)
         self._column_place = np.cumsum(core.alive[rows:]) - 1

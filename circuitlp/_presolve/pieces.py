@@ -99,7 +99,7 @@ def reduce_in_pieces(model: Problem, cut: Cut, deadline: float, threads: int) ->
                 return unchanged
             (rows, columns), first, borrowed = parts.own(group), len(borrowed_rows), core_m + borrowed_columns
             if isinstance(part, Infeasible):  # the ray may lean on bounds that the core made from its rows
-                core_ray = np.zeros(len(core.alive) + 1)
+                core_ray = np.zeros(len(core.alive))
                 core_ray[borrowed] = part.ray[len(part.ray) - len(borrowed) :]
                 core.tape.postsolve_dual(core_ray, True)
                 return _refuted(model, (parts.core_rows, core_ray), (rows, part.ray[first:]))

@@ -83,7 +83,8 @@ class Piece:
         """Vectors of the reduced model as one over the lines."""
         lines = self.blank(removed)
         _, own_rows, own_columns, _ = self.split(lines)
-        own_rows[self.alive_rows], own_columns[self.alive_columns] = rows[self.reduced_rows], columns[self.reduced_columns]
+        own_rows[self.alive_rows] = rows[self.reduced_rows]
+        own_columns[self.alive_columns] = columns[self.reduced_columns]
         return lines
 
     def primal(self, x: Vector, core: Vector) -> Vector:
@@ -118,7 +119,7 @@ class Recorded(Reduction):
         core_x, core_dual = self.core.primal(x, x), self.core.spread(y, z)
 
         def undo(piece: Piece, dual: Vector) -> Vector:
-            lines = piece.spread(basis[len(x) :], basis, np.int8(BasisStatus.BASIC))
+            lines = piece.spread(basis[len(x) :], basis[: len(x)], np.int8(BasisStatus.BASIC))
             piece.tape.postsolve_basis(lines, piece.primal(x, core_x), dual)
             _, statuses[n:][piece.rows], statuses[:n][piece.columns], _ = piece.split(lines)
             return piece.split(dual)[3]

@@ -20,7 +20,7 @@ from presolve.numbers cimport AHEAD
 # What is known of a line.
 cdef enum:
     UNSEEN
-    QUEUED
+    QUEUED  # UNSEEN + 1
     JOINED
     LONG
     LEAF  # it has one entry or none, and goes where its neighbour goes
@@ -46,8 +46,9 @@ ctypedef struct Graph:
     index_t* parent  # towards the root of a cluster, which holds -1 less the cluster's weight
     index_t* met  # room for the roots around one line, and their weights
     index_t heaviest
+    double spare_rows, spare_columns  # how many more may be shared
     index_t until_look
-    bint out_of_time
+    bint given_up
     Deadline deadline
 
 # The lines that cross one: `first` plus each of `size` indices.
@@ -56,23 +57,29 @@ ctypedef struct Neighbours:
     index_t size, first
 
 
+cdef inline const offset_t* start_of(const Graph* g, index_t line) noexcept nogil:
+    if line < g.m:
+        return g.row_starts + line
+    return g.column_starts + (line - g.m)
+
+
 cdef inline Neighbours neighbours(const Graph* g, index_t line) noexcept nogil:
-    cdef const offset_t* start = g.row_starts + line if line < g.m else g.column_starts + (line - g.m)
+    cdef const offset_t* start = start_of(g, line)
     if line < g.m:
         return Neighbours(g.columns + start[0], <index_t> (start[1] - start[0]), g.m)
     return Neighbours(g.rows + start[0], <index_t> (start[1] - start[0]), 0)
 
 
 cdef inline void fetch_ahead(const Graph* g, index_t soon, index_t later) noexcept nogil:
-    clp_prefetch(g.row_starts + later if later < g.m else g.column_starts + (later - g.m))
+    clp_prefetch(start_of(g, later))
     clp_prefetch(neighbours(g, soon).indices)
 
 
-cdef inline int is_late(Graph* g) except -1 nogil:
+cdef inline int is_over(Graph* g) except -1 nogil:
     g.until_look -= 1
-    if g.until_look < 0:
-        g.until_look, g.out_of_time = LINES_BETWEEN_LOOKS, expired(&g.deadline)
-    return g.out_of_time
+    if g.until_look < 0 and not g.given_up:
+        g.until_look, g.given_up = LINES_BETWEEN_LOOKS, expired(&g.deadline)
+    return g.given_up
 
 
 cdef inline index_t root_of(index_t* parent, index_t line) noexcept nogil:
@@ -102,18 +109,23 @@ cdef void join_or_share(Graph* g, index_t line) noexcept nogil:
             count += 1
     for k in range(count):
         g.parent[g.met[2 * k]] = -1 - g.met[2 * k + 1] if weight > g.heaviest else root
-    g.state[line] = SHARED if weight > g.heaviest else JOINED
     if weight <= g.heaviest:
-        g.parent[line] = root
+        g.state[line], g.parent[line] = JOINED, root
         g.parent[root] = <index_t> (-1 - weight)
+        return
+    g.state[line] = SHARED
+    g.spare_rows -= line < g.m
+    g.spare_columns -= line >= g.m
+    g.given_up = g.given_up or min(g.spare_rows, g.spare_columns) < 0
 
 
 cdef int cluster_component(Graph* g, index_t seed, index_t* queue) except -1 nogil:
     cdef index_t head = 0, size = 1, k, other
     cdef int64_t weight = 0
     cdef Neighbours around
+    cdef bint is_new
     queue[0], g.state[seed] = seed, QUEUED
-    while head < size and not is_late(g):
+    while head < size and not is_over(g):
         if head < size - AHEAD:
             fetch_ahead(g, queue[head + AHEAD // 2], queue[head + AHEAD])
         around = neighbours(g, queue[head])
@@ -121,16 +133,17 @@ cdef int cluster_component(Graph* g, index_t seed, index_t* queue) except -1 nog
         weight += around.size
         for k in range(around.size):
             other = around.first + around.indices[k]
-            if g.state[other] == UNSEEN:
-                queue[size], g.state[other] = other, QUEUED
-                size += 1
+            is_new = g.state[other] == UNSEEN  # a branch on this is mispredicted too often
+            queue[size] = other
+            g.state[other] += is_new
+            size += is_new
     if weight <= g.heaviest:
         for k in range(size):
             g.state[queue[k]], g.parent[queue[k]] = JOINED, seed
         g.parent[seed] = <index_t> (-1 - weight)
         return 0
     for k in range(size - 1, -1, -1):
-        if is_late(g):
+        if is_over(g):
             break
         if k >= AHEAD:
             fetch_ahead(g, queue[k - AHEAD // 2], queue[k - AHEAD])
@@ -145,10 +158,10 @@ cdef int cluster(Graph* g, index_t long_row, index_t long_column, index_t* queue
         g.state[line] = LEAF if size <= 1 else LONG if size > (long_row if line < g.m else long_column) else UNSEEN
         g.parent[line] = -2
     for line in range(g.count):
-        if g.state[line] == UNSEEN and not g.out_of_time:
+        if g.state[line] == UNSEEN and not g.given_up:
             cluster_component(g, line, queue)
     for line in range(g.count):
-        if g.state[line] == LONG and not is_late(g):
+        if g.state[line] == LONG and not is_over(g):
             join_or_share(g, line)
     return 0
 
@@ -200,29 +213,30 @@ cdef tuple sorted_by_group(const index_t[::1] group, index_t groups):
     return order.base, starts.base[:groups + 1]
 
 
-cdef object find_groups(Source source, index_t heaviest, index_t long_row, index_t long_column, double seconds):
+cdef tuple find_groups(Source source, limits, double seconds):
     cdef Arena arena = Arena()
     cdef index_t m = source.m, count = source.m + source.n, groups = 0
-    cdef index_t[::1] group = np.empty(count, index_dtype())
-    cdef Graph g = Graph(
-        m, count, &source.starts[0], &source.indices[0], arena.offsets(m + 1), arena.indices(source.starts[source.n]),
-        <char*> arena.take(count, 1), arena.indices(count), arena.indices(2 * <Py_ssize_t> heaviest), heaviest, 0, False,
-        start_deadline(seconds),
-    )
+    cdef index_t long_row = limits.long_row, long_column = limits.long_column
+    cdef index_t[::1] group = np.empty(count + 1, index_dtype())
+    cdef Graph g
+    g.m, g.count, g.column_starts, g.rows = m, count, &source.starts[0], &source.indices[0]
+    g.row_starts, g.columns = arena.offsets(m + 1), arena.indices(source.starts[source.n])
+    g.state, g.parent, g.met = <char*> arena.take(count, 1), arena.indices(count), arena.indices(2 * limits.heaviest)
+    g.heaviest, g.spare_rows, g.spare_columns = limits.heaviest, limits.shared * m, limits.shared * source.n
+    g.until_look, g.given_up, g.deadline = 0, False, start_deadline(seconds)
     with nogil:
         transpose_pattern(m, source.n, g.column_starts, g.rows, g.row_starts, g.columns, NULL)
         cluster(&g, long_row, long_column, &group[0])  # the queue's room is free until the groups are written
-        if not g.out_of_time:
+        if not g.given_up:
             groups = fill_pieces(&g, &group[0])
-    return group.base, groups
+    return group.base[:count], groups
 
 
 @cython.final
 cdef class Cut:
     """A model's lines in groups: the shared lines, the core's other rows, and then the pieces.
 
-    A piece's lines have at most `heaviest` entries between them, not counting lines of one. A row of more than
-    `long_row` entries is long, and likewise a column. If time runs out, there are no groups. The model has an entry.
+    There are no groups if time runs out, or the `Limits` cannot be kept. The model must have an entry.
     """
 
     cdef Source source
@@ -233,9 +247,9 @@ cdef class Cut:
     cdef index_t[::1] border_column
     cdef offset_t[::1] border_entry, border_starts
 
-    def __init__(self, Source source, index_t heaviest, index_t long_row, index_t long_column, double seconds):
+    def __init__(self, Source source, limits, double seconds):
         self.source = source
-        group, self.groups = find_groups(source, heaviest, long_row, long_column, seconds)
+        group, self.groups = find_groups(source, limits, seconds)
         if self.groups:
             self.rows, self.row_starts = sorted_by_group(group[:source.m], self.groups)
             self.columns, self.column_starts = sorted_by_group(group[source.m:], self.groups)

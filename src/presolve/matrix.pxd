@@ -17,6 +17,8 @@ cdef enum:
     WORK_LIMIT = 100
     # The entries visited between looks at the clock.
     WORK_BETWEEN_LOOKS = 100000
+    # Lines that outgrow their place move to slabs of this many entries, as one allocation each takes longer.
+    SLAB = 4096
 
 # Marks that spare the later rounds from looking at what has not changed.
 cdef enum:
@@ -36,7 +38,6 @@ ctypedef struct Line:
     char alive
     char waiting  # in a queue
     char stale  # a row whose activity is out of date; a column whose rows have yet to hear of tighter bounds
-    char owns_entries
     char shared  # it has entries in other pieces, so the rules see only a part of it
     char too_full  # a column whose substitution was last refused
     unsigned char measured  # the epoch in which a long row was last measured for a column's sake
@@ -59,6 +60,8 @@ ctypedef struct Model:
     Activity* activities
     Entry* row_entries
     Entry* column_entries
+    Entry* slab
+    index_t slab_room
     double offset, cost_unit, bound_unit
     Queue short_lines, long_lines
     Record* tape
@@ -149,11 +152,13 @@ cdef inline int make_room(Model* model, Line* line) except -1 nogil:
     if line.size < line.capacity:
         return 0
     cdef index_t capacity = <index_t> min(2 * <int64_t> line.size + 2, INDEX_MAX)
-    cdef Entry* entries = <Entry*> zeros(model.pool, capacity, sizeof(Entry))
-    memcpy(entries, line.entries, line.size * sizeof(Entry))
-    if line.owns_entries:
-        release(model.pool, line.entries)
-    line.entries, line.capacity, line.owns_entries = entries, capacity, True
+    if capacity > model.slab_room:
+        model.slab_room = max(capacity, SLAB)
+        model.slab = <Entry*> zeros(model.pool, model.slab_room, sizeof(Entry))
+    memcpy(model.slab, line.entries, line.size * sizeof(Entry))
+    line.entries, line.capacity = model.slab, capacity
+    model.slab += capacity
+    model.slab_room -= capacity
     return 0
 
 

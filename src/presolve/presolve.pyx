@@ -12,7 +12,7 @@ from libc.stdint cimport int8_t
 from libc.string cimport memcpy, memset
 
 from circuitlp._native.memory cimport Arena, zeros
-from common.arrays cimport indices_of
+from common.arrays cimport indices_of, output_of
 from common.deadline cimport start_deadline
 from common.indices cimport index_dtype, index_t, offset_dtype, offset_t
 from common.platform cimport clp_prefetch
@@ -155,11 +155,10 @@ cdef object copy_of(const void* memory, size_t size):
 cdef class Tape:
     """The steps of one presolve. Its methods work in place on vectors over all the original lines."""
 
-    cdef tuple arrays
+    cdef tuple arrays  # the record's three, each with a byte to spare
     cdef Record record
 
     def __init__(self, const unsigned char[::1] steps, const unsigned char[::1] numbers, const unsigned char[::1] terms):
-        """The record's three arrays, each with a byte to spare."""
         self.arrays = steps.base, numbers.base, terms.base
         self.record.steps, self.record.numbers = <PackedStep*> &steps[0], <double*> &numbers[0]
         self.record.terms = <Term*> &terms[0]
@@ -172,20 +171,21 @@ cdef class Tape:
 
     def postsolve_primal(self, double[::1] x, bint ray):
         with nogil:
-            postsolve_primal(&self.record, &x[0], ray)
+            postsolve_primal(&self.record, output_of(x), ray)
 
     def postsolve_dual(self, double[::1] dual, bint ray):
         with nogil:
-            postsolve_dual(&self.record, &dual[0], ray)
+            postsolve_dual(&self.record, output_of(dual), ray)
 
     def presolve_point(self, double[::1] x, double[::1] y):
         with nogil:
-            presolve_point(&self.record, &x[0], &y[0])
+            presolve_point(&self.record, output_of(x), output_of(y))
 
     def postsolve_basis(self, int8_t[::1] status, double[::1] x, double[::1] dual):
         cdef Arena arena = Arena()
         cdef index_t* holder = <index_t*> zeros(&arena.pool, status.shape[0], sizeof(index_t))
-        cdef Vertex vertex = Vertex(&status[0], &x[0], &dual[0], holder)
+        cdef int8_t* first = &status[0] if status.shape[0] else NULL
+        cdef Vertex vertex = Vertex(first, output_of(x), output_of(dual), holder)
         with nogil:
             postsolve_basis(&self.record, &vertex)
 

@@ -18,6 +18,8 @@ cdef double WORTHWHILE_ROWS = 0.04
 cdef double NONZEROS_PER_ROW = 1000
 # It also runs if this share of the columns, or of the nonzeros, looks removable.
 cdef double WORTHWHILE_BULK = 0.15
+# Such columns count if there is one for every so many nonzeros: the slacks of dense rows cost the method nothing.
+cdef double NONZEROS_PER_COLUMN = 200
 
 cdef enum:
     # The columns are judged by a sample of about this many nonzeros.
@@ -142,7 +144,9 @@ cdef bint is_promising(Pool* pool, Source source, const RowSurvey* rows, double 
             slot = look_up(table, size, digest(&mark), j)
             if slot != NULL and (isinf(lower) or isinf(upper) or fabs(source.c[j]) == fabs(source.c[slot.line])):
                 columns += 1
-    return are_many(source, removable) or columns > WORTHWHILE_BULK * sampled
+    return are_many(source, removable) or columns > max(
+        WORTHWHILE_BULK * sampled, source.starts[source.n] / NONZEROS_PER_COLUMN / stride
+    )
 
 
 def is_worthwhile(Source source, double seconds):

@@ -2,6 +2,8 @@
 
 import pickle
 import signal
+import threading
+import tracemalloc
 
 import numpy as np
 import pytest
@@ -10,8 +12,12 @@ from scipy.optimize import linprog
 
 import circuitlp
 from benchmarks.support import checker
-from circuitlp import Problem
-from circuitlp._presolve import presolve
+from circuitlp import BasisStatus, Problem
+from circuitlp._model.monitor import Monitor
+from circuitlp._model.options import Options
+from circuitlp._presolve import driver, presolve
+from circuitlp._presolve.part import Arrays, Border, reduce_part
+from circuitlp._simplex.pivots import Pivots
 
 INF = np.inf
 
@@ -50,10 +56,10 @@ def without_costs(model):
     return Problem(0 * model.c, model.A, model.row_lower, model.row_upper, model.lower, model.upper)
 
 
-def random_model(seed):
+def random_model(seed, size=1):
     """A small degenerate model with every bound pattern and some parallel lines; most have an optimum."""
     rng = np.random.default_rng(seed)
-    m, n = rng.integers(1, 14), rng.integers(1, 18)
+    m, n = rng.integers(1, 14 * size), rng.integers(1, 18 * size)
     A = rng.choice([-3, -2, -1, -1, 1, 1, 2, 0.5], (m, n)) * (rng.random((m, n)) < rng.uniform(1.5, 4) / max(m, n))
     for _ in range(rng.integers(3)):
         A[rng.integers(m)] = rng.choice([-2, -1, 1, 3]) * A[rng.integers(m)]
@@ -72,6 +78,25 @@ def random_model(seed):
     rows, columns = rng.uniform(0.3, 3, m) ** (seed % 2), rng.uniform(0.3, 3, n) ** (seed % 2)  # brings rounding
     sides = rows * (row_lower + shift), rows * (row_upper + shift)
     return Problem(c * columns, rows[:, None] * A * columns, *sides, lower / columns, upper / columns, offset=3)
+
+
+@pytest.fixture(params=["whole", "in pieces"])
+def models(request, monkeypatch):
+    """Gives so many random models. For pieces they are larger, and each is cut to a size of its own."""
+
+    def generate(count):
+        for seed in range(count):
+            if request.param == "in pieces":
+                force_pieces(monkeypatch, (4, 8, 16, 32, 64)[seed % 5], long=(3, 4, 64)[seed % 3])
+            yield random_model(seed, 1 if request.param == "whole" else 1 + seed // 2 % 3)
+
+    return generate
+
+
+def force_pieces(monkeypatch, weight, long=64):
+    settings = {"PIECE": weight, "FEWEST_PIECES": 1, "LONG": long, "LONG_RATIO": 1, "MOST_SHARED": 1}
+    for name, value in (settings | {"is_worthwhile": lambda *_: True}).items():
+        monkeypatch.setattr(driver, name, value)
 
 
 def assert_optimal(model, x, y, tol=1e-9):
@@ -103,24 +128,22 @@ def verdict(model):
     return "unbounded"
 
 
-def test_every_status_is_proved_on_the_original():
-    verdicts = [verdict(random_model(seed)) for seed in range(600)]
+def test_every_status_is_proved_on_the_original(models):
+    verdicts = [verdict(model) for model in models(600)]
     assert min(verdicts.count(status) for status in ("optimal", "infeasible", "unbounded")) > 30
 
 
-def test_an_optimal_start_stays_optimal():
-    for seed in range(400):
-        model = random_model(seed)
+def test_an_optimal_start_stays_optimal(models):
+    for model in models(400):
         status, x, y = referee(model)
         if status == 0:
             reduction = presolve(model, INF)
             assert_optimal(reduction.model, *reduction.reduce(x, y))
 
 
-def test_a_point_that_is_only_near_optimal_stays_near():
+def test_a_point_that_is_only_near_optimal_stays_near(models):
     rng, tried = np.random.default_rng(0), 0
-    for seed in range(400):
-        model = random_model(seed)
+    for model in models(400):
         reduction = presolve(model, INF)
         reduced = reduction.model
         status, x, y = referee(reduced)
@@ -131,6 +154,32 @@ def test_a_point_that_is_only_near_optimal_stays_near():
             assert_optimal(model, *reduction.restore(x, y), tol=1e-8)
             tried += 1
     assert tried > 30
+
+
+def is_optimal_basis(model, basis):
+    """By dense algebra on A x − s = 0. Whether it is optimal or not, it must be a basis."""
+    m = model.A.shape[0]
+    A, c, basic = np.hstack([model.A.toarray(), -np.eye(m)]), np.r_[model.c, np.zeros(m)], basis == BasisStatus.BASIC
+    lower, upper = np.r_[model.lower, model.row_lower], np.r_[model.upper, model.row_upper]
+    assert basic.sum() == m == np.linalg.matrix_rank(A[:, basic])
+    x = np.select([basis == BasisStatus.LOWER, basis == BasisStatus.UPPER], [lower, upper])
+    x[basic] = np.linalg.solve(A[:, basic], -A @ x)
+    z = c - np.linalg.solve(A[:, basic].T, c[basic]) @ A
+    room_below, room_above = x - lower, upper - x
+    return (
+        min(*room_below, *room_above) > -1e-8 and (np.where(z > 0, room_below, room_above)[abs(z) > 1e-8] < 1e-8).all()
+    )
+
+
+def test_an_optimal_basis_stays_optimal(models):
+    kept = []
+    for model in models(500):
+        reduction = presolve(model, INF)
+        if reduction.model is not model and reduction.column_ray is None:
+            corner = Pivots(reduction.model, Monitor(Options()), 1e-8).cold()
+            if corner.status == "optimal":
+                kept.append(is_optimal_basis(model, reduction.restore_basis(corner.basis, corner.x, corner.y)))
+    assert len(kept) > 150 and np.mean(kept) > 0.99
 
 
 @pytest.mark.parametrize(("costs", "bounds"), [(2.0**-30, 1), (2.0**30, 1), (1, 2.0**-30), (1, 2.0**30)])
@@ -214,7 +263,10 @@ def test_data_that_overflows_gives_a_valid_model():
 
 
 @pytest.mark.parametrize("name", ["bore3d", "capri", "finnis", "recipe", "scorpion", "stocfor2"])
-def test_netlib_models_shrink_and_keep_their_answers(data, name):
+@pytest.mark.parametrize("piece", [None, 600])
+def test_netlib_models_shrink_and_keep_their_answers(data, name, piece, monkeypatch):
+    if piece:
+        force_pieces(monkeypatch, piece)
     model = circuitlp.read(next((data / "netlib").glob(f"{name}.*")))
     reduction = presolve(model, INF)
     assert reduction.model.A.shape[0] < 0.9 * model.A.shape[0]
@@ -243,3 +295,101 @@ def test_a_regression_on_counts_keeps_the_zero_costs_of_its_coefficients():
     model = Problem(np.r_[0, 0, 0, np.full(m, 0.7), np.full(m, 0.3)], A, visits, visits, np.r_[[-INF] * 3, [0] * 2 * m])
     reduced = presolve(model, INF).model
     assert np.array_equal(reduced.c[np.diff(reduced.A.indptr) > 1], [0, 0, 0])
+
+
+def storage_plan(periods, seed=None):
+    """A generator of chosen capacity and a store meet each period's demand, under one cap on all generation.
+
+    As modelling tools write it, the bounds are rows. With a seed, the rows and columns are shuffled.
+    """
+    rng, eye, ones = np.random.default_rng(0), sp.eye_array(periods), np.ones((periods, 1))
+    demand, zero, free = 1 + rng.random(periods), np.zeros(periods), np.full(periods, INF)
+    # The columns are generation, discharge, the store's level, and the capacity.
+    blocks = [
+        ([eye, eye, None, None], demand, demand),
+        ([None, eye, eye - 0.9 * sp.eye_array(periods, k=-1), None], zero, zero),
+        ([eye, None, None, -ones], -free, zero),
+        ([eye, None, None, None], zero, free),
+        ([None, None, eye, None], zero, zero + 1),
+        ([None, None, None, np.ones((1, 1))], [1], [INF]),
+        ([ones.T, None, None, None], [-INF], [2 * periods]),
+    ]
+    parts, row_lower, row_upper = zip(*blocks, strict=True)
+    A, c = sp.block_array(parts, format="csc"), np.r_[1 + rng.random(periods), zero, zero, periods]
+    rows, columns = (np.arange(k) if seed is None else np.random.default_rng(seed).permutation(k) for k in A.shape)
+    sides = np.concatenate(row_lower)[rows], np.concatenate(row_upper)[rows]
+    return Problem(c[columns], A[:, columns][rows], *sides, None, None)
+
+
+@pytest.mark.parametrize("seed", [None, 1])
+def test_a_chain_of_periods_is_cut_across_however_it_is_numbered(seed, monkeypatch):
+    model = storage_plan(600, seed)
+    whole = presolve(model, INF).model
+    monkeypatch.setattr(driver, "PIECE", 400)
+    reduction = presolve(model, INF)
+    assert len(reduction.pieces) > 16
+    assert reduction.model.A.shape[0] <= whole.A.shape[0] + 2 * len(reduction.pieces)
+    assert reduction.model.A.has_canonical_format
+    assert verdict(model) == "optimal"
+
+
+def test_a_model_with_no_good_cut_stays_in_one_piece(monkeypatch):
+    rng = np.random.default_rng(0)
+    A = sp.vstack([sp.random_array((300, 400), density=0.02, random_state=rng), sp.eye_array(400)])
+    monkeypatch.setattr(driver, "PIECE", 200)
+    reduction = presolve(Problem(-rng.random(400), A, None, 1), INF)
+    assert reduction.pieces == () and reduction.model.A.shape[0] <= 300
+
+
+@pytest.mark.parametrize("refused", [False, True])
+def test_threads_change_nothing_and_none_is_left(refused, monkeypatch):
+    def outcome(threads):
+        reduction = presolve(model, INF, threads)
+        x, y = (np.cos(np.arange(k)) for k in reduction.model.A.shape[::-1])
+        point = reduction.restore(x, y)
+        return [array.tobytes() for array in (*Arrays.of(reduction.model), *point, *reduction.reduce(*point))]
+
+    def refuse(_):
+        raise RuntimeError("can't start new thread")
+
+    monkeypatch.setattr(driver, "PIECE", 400)
+    model, running = storage_plan(2000, 1), threading.active_count()
+    if refused:
+        monkeypatch.setattr(threading.Thread, "start", refuse)
+    assert outcome(1) == outcome(3)
+    assert threading.active_count() == running
+
+
+def test_pieces_take_less_memory_than_the_whole(monkeypatch):
+    def peak():
+        tracemalloc.start()
+        try:
+            presolve(model, INF)
+            return tracemalloc.get_traced_memory()[1]
+        finally:
+            tracemalloc.stop()
+
+    model = storage_plan(20_000)
+    whole = peak()
+    monkeypatch.setattr(driver, "PIECE", 8000)
+    assert peak() < whole / 2
+
+
+def test_a_part_keeps_its_shared_lines_and_can_be_sent_elsewhere():
+    # Row 0 and column 2 are shared. Alone, this model would vanish; x[1] is fixed, and x[0] is 2 x[2].
+    model = Problem([1, 1, 5], [[0, 3, 0], [1, 0, -2]], 0, [INF, 0], [0, 2, 0], [8, 2, 9])
+    border = Border(1, np.array([7], np.int32), np.zeros(1), is_core=False)
+    part = reduce_part(*pickle.loads(pickle.dumps((Arrays.of(model), border))), (1.0, 1.0), INF)
+    part = pickle.loads(pickle.dumps(part))
+    assert part.alive.tolist() == [True, True, False, False, True]
+    assert (part.arrays.row_lower[0], part.arrays.c[0], part.arrays.upper[0], part.offset) == (-6, 7, 9, 2)
+    lines = np.array([0, 0, 0, 0, 3.0])
+    part.tape.postsolve_primal(lines, False)
+    assert lines[2:].tolist() == [6, 2, 3]
+
+
+def test_slacks_of_dense_rows_are_not_worth_a_copy():
+    rng, eye = np.random.default_rng(0), np.eye(50)
+    A = np.hstack([rng.normal(size=(50, 500)), eye, -eye])
+    model = Problem(np.ones(600), A, 1, 1)
+    assert presolve(model, INF).model is model
