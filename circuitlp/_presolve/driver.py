@@ -13,14 +13,13 @@ from circuitlp._presolve.part import Arrays, Border, Infeasible, reduce_part
 from circuitlp._presolve.pieces import reduce_in_pieces
 from circuitlp._presolve.reduction import Piece, Recorded, Reduction, signed
 
-# Each nonzero counts twice in a piece's weight, so the working copy takes some 6 MB. Half this is no faster, and twice
-# this is a tenth slower.
-PIECE = 2**17
+# A piece's nonzeros. Its working copy takes some 6 MB. Half this is no faster, and twice this is a tenth slower.
+PIECE = 2**16
 # A model that fills fewer pieces than this takes too little time and memory to give up any reduction for.
-FEWEST_PIECES = 16
+FEWEST_PIECES = 32
 # A line is long if it has this many entries, and this many times as many as the average one of its kind.
 LONG, LONG_RATIO = 64, 8
-# A shared line is never removed. Cuts that shared 6% of the lines of network models left 15% more rows.
+# A shared line is never removed. Cuts that shared 7% of the columns of network models left up to 13% more rows.
 MOST_SHARED = 0.03
 # Where a cut shares too much, the next has pieces this many times as heavy, which halves the surface of a solid.
 GROWTH = 8
@@ -30,7 +29,7 @@ class Limits(NamedTuple):
     """What a `Cut` keeps to."""
 
     heaviest: int
-    """The entries that a piece's lines have between them, not counting most lines of one entry."""
+    """The nonzeros of a piece, roughly."""
     long_row: int
     """The most entries of a row that is not long."""
     long_column: int
@@ -47,7 +46,7 @@ def presolve(model: Problem, seconds: float, threads: int = 1) -> Reduction:
     if not is_worthwhile(source, seconds):
         return Reduction(model, model)
     heaviest = PIECE
-    while 2 * nonzeros >= FEWEST_PIECES * heaviest and perf_counter() < deadline:
+    while nonzeros >= FEWEST_PIECES * heaviest and perf_counter() < deadline:
         long_row, long_column = (min(max(LONG, LONG_RATIO * nonzeros // count), heaviest) for count in model.A.shape)
         cut = Cut(source, Limits(heaviest, long_row, long_column, MOST_SHARED), deadline - perf_counter())
         if cut.groups:

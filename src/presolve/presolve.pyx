@@ -28,6 +28,7 @@ include "columns.pxi"
 include "parallel.pxi"
 include "dominated.pxi"
 include "survey.pxi"
+include "clusters.pxi"
 include "cut.pxi"
 
 cdef enum:

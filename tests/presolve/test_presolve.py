@@ -323,9 +323,9 @@ def storage_plan(periods, seed=None):
 
 @pytest.mark.parametrize("seed", [None, 1])
 def test_a_chain_of_periods_is_cut_across_however_it_is_numbered(seed, monkeypatch):
-    model = storage_plan(600, seed)
+    model = storage_plan(800, seed)
     whole = presolve(model, INF).model
-    monkeypatch.setattr(driver, "PIECE", 400)
+    monkeypatch.setattr(driver, "PIECE", 200)
     reduction = presolve(model, INF)
     assert len(reduction.pieces) > 16
     assert reduction.model.A.shape[0] <= whole.A.shape[0] + 2 * len(reduction.pieces)
@@ -336,7 +336,7 @@ def test_a_chain_of_periods_is_cut_across_however_it_is_numbered(seed, monkeypat
 def test_a_model_with_no_good_cut_stays_in_one_piece(monkeypatch):
     rng = np.random.default_rng(0)
     A = sp.vstack([sp.random_array((300, 400), density=0.02, random_state=rng), sp.eye_array(400)])
-    monkeypatch.setattr(driver, "PIECE", 200)
+    monkeypatch.setattr(driver, "PIECE", 40)
     reduction = presolve(Problem(-rng.random(400), A, None, 1), INF)
     assert reduction.pieces == () and reduction.model.A.shape[0] <= 300
 
@@ -352,7 +352,7 @@ def test_threads_change_nothing_and_none_is_left(refused, monkeypatch):
     def refuse(_):
         raise RuntimeError("can't start new thread")
 
-    monkeypatch.setattr(driver, "PIECE", 400)
+    monkeypatch.setattr(driver, "PIECE", 200)
     model, running = storage_plan(2000, 1), threading.active_count()
     if refused:
         monkeypatch.setattr(threading.Thread, "start", refuse)
@@ -371,7 +371,7 @@ def test_pieces_take_less_memory_than_the_whole(monkeypatch):
 
     model = storage_plan(20_000)
     whole = peak()
-    monkeypatch.setattr(driver, "PIECE", 8000)
+    monkeypatch.setattr(driver, "PIECE", 4000)
     assert peak() < whole / 2
 
 
