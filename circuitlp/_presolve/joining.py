@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from circuitlp._common.types import Indices, Vector
+from circuitlp._common.types import Ids, Indices, Vector
 from circuitlp._presolve.part import Arrays, ReducedPart
 
 # A shared line's bound or cost is 0 if it is under this share of its terms: ACCUMULATED_ROUNDING in the kernel.
@@ -80,11 +80,12 @@ class Joint:
             whole.indices[places], whole.values[places] = indices, values
             cursor[columns] += counts
         m, n, nonzeros = self.m, self.n, whole.starts[self.n]
-        for array, size in zip(whole, (n, n, n, m, m, n + 1, nonzeros, nonzeros), strict=True):
+        arrays: tuple[Vector | Indices, ...] = whole
+        for array, size in zip(arrays, (n, n, n, m, m, n + 1, nonzeros, nonzeros), strict=True):
             array.resize(size, refcheck=False)
         return whole
 
-    def _append_columns(self, c: Vector, lower: Vector, upper: Vector, ends: Indices) -> int:
+    def _append_columns(self, c: Vector, lower: Vector, upper: Vector, ends: Indices | Ids) -> int:
         """Returns where their entries are to go. `ends` count from there."""
         whole, new = self._arrays, slice(self.n, self.n + len(c))
         first = int(whole.starts[self.n])

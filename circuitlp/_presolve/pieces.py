@@ -88,9 +88,9 @@ def reduce_in_pieces(model: Problem, cut: Cut, deadline: float, threads: int) ->
     core_m = len(parts.core_rows)
 
     def reduce_piece(group: int) -> tuple[int, ReducedPart | Infeasible | None, Indices, Indices]:
-        arrays, border, *borrowed = parts.piece(group, core)
+        arrays, border, rows, columns = parts.piece(group, core)
         reducer = vars(local).setdefault("reducer", Reducer())
-        return group, reduce_part(arrays, border, units, deadline - perf_counter(), reducer), *borrowed
+        return group, reduce_part(arrays, border, units, deadline - perf_counter(), reducer), rows, columns
 
     joint, pieces, changed, column_ray = Joint(whole, core), [], core.changed, None
     with closing(in_order(reduce_piece, range(FIRST_PIECE, cut.groups), threads)) as results, np.errstate(all="ignore"):

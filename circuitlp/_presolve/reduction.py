@@ -156,8 +156,9 @@ class Recorded(Reduction):
         return np.clip(reduced_x, model.lower, model.upper), signed(model, reduced_y)
 
     def _reduced_costs(self, y: Vector, *, ray: bool) -> Vector:
-        prices = np.asarray(y @ self.model.A)
-        return np.subtract(0.0 if ray else self.model.c, prices, out=prices)
+        prices: Vector = np.asarray(y @ self.model.A)
+        np.subtract(0.0 if ray else self.model.c, prices, out=prices)
+        return prices
 
     def _primal(self, x: Vector, *, ray: bool) -> Vector:
         restored, core = np.empty(len(self.original.c)), self.core.primal(x, x)

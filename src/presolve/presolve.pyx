@@ -8,7 +8,7 @@ import numpy as np
 
 cimport cython
 from libc.math cimport isinf
-from libc.stdint cimport int8_t
+from libc.stdint cimport int8_t, uint8_t
 from libc.string cimport memcpy, memset
 
 from circuitlp._native.memory cimport Arena, zeros
@@ -146,7 +146,7 @@ cdef int simplify(Model* model) except -1 nogil:
 
 
 cdef object copy_of(const void* memory, size_t size):
-    cdef unsigned char[::1] copy = np.empty(size + 1, np.uint8)
+    cdef uint8_t[::1] copy = np.empty(size + 1, np.uint8)
     if size:
         memcpy(&copy[0], memory, size)
     return copy.base
@@ -159,7 +159,7 @@ cdef class Tape:
     cdef tuple arrays  # the record's three, each with a byte to spare
     cdef Record record
 
-    def __init__(self, const unsigned char[::1] steps, const unsigned char[::1] numbers, const unsigned char[::1] terms):
+    def __init__(self, const uint8_t[::1] steps, const uint8_t[::1] numbers, const uint8_t[::1] terms):
         self.arrays = steps.base, numbers.base, terms.base
         self.record.steps, self.record.numbers = <PackedStep*> &steps[0], <double*> &numbers[0]
         self.record.terms = <Term*> &terms[0]
@@ -276,7 +276,7 @@ cdef class Reducer:
         cdef index_t line, k, i = 0, j = 0, m = model.rows_left, n = 0
         cdef offset_t place
         cdef Line* this
-        cdef unsigned char[::1] alive = np.empty(model.count, np.uint8)
+        cdef uint8_t[::1] alive = np.empty(model.count, np.uint8)
         with nogil:
             for line in range(model.count):
                 alive[line] = model.lines[line].alive

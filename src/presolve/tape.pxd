@@ -7,7 +7,8 @@ from libc.math cimport isinf
 from common.indices cimport index_t
 from presolve.numbers cimport clip
 from presolve.record cimport (
-    ADD, BOUND, FIX, FORCE, FREE, LOOSEN, MERGE, SLACK, Box, Cursor, Record, Step, Term, go_back, go_on, kind_at, unpack,
+    ADD, BOUND, FIX, FORCE, FREE, LOOSEN, MERGE, SLACK, Box, Cursor, Record, Step, Term, go_back, go_on, kind_at,
+    unpack,
 )
 
 

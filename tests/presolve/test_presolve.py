@@ -56,7 +56,7 @@ def without_costs(model):
     return Problem(0 * model.c, model.A, model.row_lower, model.row_upper, model.lower, model.upper)
 
 
-def random_model(seed, size=1):
+def random_model(seed, size=1, bordered=False):
     """A small degenerate model with every bound pattern and some parallel lines; most have an optimum."""
     rng = np.random.default_rng(seed)
     m, n = rng.integers(1, 14 * size), rng.integers(1, 18 * size)
@@ -64,6 +64,11 @@ def random_model(seed, size=1):
     for _ in range(rng.integers(3)):
         A[rng.integers(m)] = rng.choice([-2, -1, 1, 3]) * A[rng.integers(m)]
         A[:, rng.integers(n)] = rng.choice([-2, -1, 1, 3]) * A[:, rng.integers(n)]
+    if bordered:  # a long row, and two long columns with a row of their own each
+        A = np.pad(A, [(0, 3), (0, 2)])
+        A[m] = rng.choice([-1, 0, 1, 2], n + 2)
+        A[: m + 1, n:], A[m + 1 :, n:] = rng.choice([-1, 0, 0, 1], (m + 1, 2)), np.eye(2)
+        m, n = A.shape
 
     def box_and_dual(centre, widths):
         below, above = rng.choice(widths, (2, len(centre)))
@@ -82,13 +87,16 @@ def random_model(seed, size=1):
 
 @pytest.fixture(params=["whole", "in pieces"])
 def models(request, monkeypatch):
-    """Gives so many random models. For pieces they are larger, and each is cut to a size of its own."""
+    """Gives so many random models. For pieces there are twice as many, and each is cut to a size of its own."""
 
     def generate(count):
         for seed in range(count):
-            if request.param == "in pieces":
-                force_pieces(monkeypatch, (4, 8, 16, 32, 64)[seed % 5], long=(3, 4, 64)[seed % 3])
-            yield random_model(seed, 1 if request.param == "whole" else 1 + seed // 2 % 3)
+            if request.param == "whole":
+                yield random_model(seed)
+                continue
+            for bordered in (False, True):
+                force_pieces(monkeypatch, (3, 5, 8, 12, 20)[seed % 5], long=(3, 4, 64)[seed % 3])
+                yield random_model(seed, 1 + seed // 2 % 2, bordered)
 
     return generate
 
@@ -111,6 +119,7 @@ def verdict(model):
         assert checker.proves_infeasible(model, reduction.row_ray)
         return "infeasible"
     reduced = reduction.model
+    assert reduced.A.has_canonical_format
     assert (reduced.lower <= reduced.upper).all() and (reduced.row_lower <= reduced.row_upper).all()
     status, x, y = referee(reduced)
     if status == 0 and reduction.column_ray is None:
@@ -329,7 +338,6 @@ def test_a_chain_of_periods_is_cut_across_however_it_is_numbered(seed, monkeypat
     reduction = presolve(model, INF)
     assert len(reduction.pieces) > 16
     assert reduction.model.A.shape[0] <= whole.A.shape[0] + 2 * len(reduction.pieces)
-    assert reduction.model.A.has_canonical_format
     assert verdict(model) == "optimal"
 
 
