@@ -401,3 +401,8 @@ def test_slacks_of_dense_rows_are_not_worth_a_copy():
     A = np.hstack([rng.normal(size=(50, 500)), eye, -eye])
     model = Problem(np.ones(600), A, 1, 1)
     assert presolve(model, INF).model is model
+
+
+def test_the_part_of_a_shared_row_in_one_piece_implies_no_bound(monkeypatch):
+    force_pieces(monkeypatch, 8, long=4)
+    assert verdict(random_model(1834, 2, bordered=True)) == "unbounded"
