@@ -8,7 +8,7 @@ from circuitlp._native.memory cimport Pool, release, zeros
 from common.deadline cimport Deadline, expired
 from common.indices cimport INDEX_MAX, index_t
 from presolve.numbers cimport Activity
-from presolve.tape cimport Box, Entry, Record
+from presolve.record cimport Box, Entry, Record
 
 cdef enum:
     # A line up to this long is examined again at once when it changes; longer ones wait, to be taken in batches.
@@ -17,6 +17,8 @@ cdef enum:
     WORK_LIMIT = 100
     # The entries visited between looks at the clock.
     WORK_BETWEEN_LOOKS = 100000
+    # Lines that outgrow their place move to slabs of this many entries, as one allocation each takes longer.
+    SLAB = 4096
 
 # Marks that spare the later rounds from looking at what has not changed.
 cdef enum:
@@ -36,7 +38,7 @@ ctypedef struct Line:
     char alive
     char waiting  # in a queue
     char stale  # a row whose activity is out of date; a column whose rows have yet to hear of tighter bounds
-    char owns_entries
+    char shared  # it has entries in other pieces, so the rules see only a part of it
     char too_full  # a column whose substitution was last refused
     unsigned char measured  # the epoch in which a long row was last measured for a column's sake
     unsigned char saved  # the epoch in which a long row last went on the tape and stayed
@@ -48,6 +50,9 @@ ctypedef struct Queue:
 ctypedef struct Model:
     Pool* pool
     index_t m, count, rows_left
+    index_t first_shared_column
+    const index_t* whole_sizes  # of the shared columns, in all pieces together
+    bint is_core  # whether the shared columns' bounds are this piece's to change
     Py_ssize_t nonzeros
     Line* lines
     unsigned char* marks
@@ -55,6 +60,8 @@ ctypedef struct Model:
     Activity* activities
     Entry* row_entries
     Entry* column_entries
+    Entry* slab
+    index_t slab_room
     double offset, cost_unit, bound_unit
     Queue short_lines, long_lines
     Record* tape
@@ -145,11 +152,13 @@ cdef inline int make_room(Model* model, Line* line) except -1 nogil:
     if line.size < line.capacity:
         return 0
     cdef index_t capacity = <index_t> min(2 * <int64_t> line.size + 2, INDEX_MAX)
-    cdef Entry* entries = <Entry*> zeros(model.pool, capacity, sizeof(Entry))
-    memcpy(entries, line.entries, line.size * sizeof(Entry))
-    if line.owns_entries:
-        release(model.pool, line.entries)
-    line.entries, line.capacity, line.owns_entries = entries, capacity, True
+    if capacity > model.slab_room:
+        model.slab_room = max(capacity, SLAB)
+        model.slab = <Entry*> zeros(model.pool, model.slab_room, sizeof(Entry))
+    memcpy(model.slab, line.entries, line.size * sizeof(Entry))
+    line.entries, line.capacity = model.slab, capacity
+    model.slab += capacity
+    model.slab_room -= capacity
     return 0
 
 
@@ -184,6 +193,14 @@ cdef inline double largest_entry(Model* model, index_t line) noexcept nogil:
     for k in range(this.size):
         largest = max(largest, fabs(this.entries[k].value))
     return largest
+
+
+cdef inline bint crosses_shared(const Model* model, const Line* line) noexcept nogil:
+    cdef index_t k
+    for k in range(line.size):
+        if model.lines[line.entries[k].index].shared:
+            return True
+    return False
 
 
 cdef inline Box box_of(const Line* line) noexcept nogil:
