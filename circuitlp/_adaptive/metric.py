@@ -22,8 +22,9 @@ if TYPE_CHECKING:
 # does not swallow. Where the factor then fails to bound A D Aᵀ, it grows a hundredfold, for the rest of the run.
 REGULARISATION = 1e-15
 # A factor's round may cost this many plain steps from the start, or this share of all the work so far. So an expensive
-# factor waits until plain steps have had their chance, and until fixing has made it smaller.
-FIRST_ALLOWANCE = 160
+# factor waits until plain steps have had their chance, and until fixing has made it smaller. Of the models tried,
+# those under this ratio took a third less time from a centre, and those over it twice as long.
+FIRST_ALLOWANCE = 550
 ALLOWED_SHARE = 0.5
 # Below this cost, a few milliseconds, the work between rounds outweighs the factor.
 NEGLIGIBLE = 4e6

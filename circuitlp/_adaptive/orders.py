@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 # The rounds that an order is expected to serve: many while the face is the whole model, and else few.
 WHOLE_LIFE, LIFE = 12, 3
 # An order is finished even if its factor costs this many times too much, since the allowance will grow.
-FORESIGHT = 8
+FORESIGHT = 3
 # A face is no longer the one that an order was made for once it has less than this share of its nonzeros.
 SAME_FACE = 0.75
 # A fresh order's cost falls with about this power of the face's nonzeros.

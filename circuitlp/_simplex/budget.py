@@ -48,6 +48,16 @@ def starts_dual_feasible(model: Problem) -> bool:
     return bool(np.isfinite(np.where(model.c > 0, model.lower, model.upper)[model.c != 0]).all())
 
 
+def first_forecast(model: Problem) -> float:
+    """The work of a pivot for each infeasibility of the slack basis, as far as a basis has room for them."""
+    favoured = np.where(model.c > 0, model.lower, model.upper)
+    has_cost, is_bounded = model.c != 0, np.isfinite(favoured)
+    activity = model.A @ np.where(has_cost & is_bounded, favoured, np.clip(0.0, model.lower, model.upper))
+    rows = np.count_nonzero((activity < model.row_lower) | (activity > model.row_upper))
+    pivots = min(int(rows + np.count_nonzero(has_cost & ~is_bounded)), *model.A.shape)
+    return PRIMAL_PUSH_WORK * math.sqrt(len(activity)) * pivots
+
+
 def warm_work(model: Problem) -> float:
     """What the pivots from a starting basis may cost before the rounds take over."""
     return FIXED_WORK + WARM_WORK * model.A.nnz

@@ -1,8 +1,8 @@
 """The simplex method from no point, racing the rounds on the same model.
 
-Who wins is decided by counted work alone. Before each round the simplex method is due a share of the rounds' work so
-far, and it has won if it ends within that. A thread of its own lets it run ahead of what it is due, which saves the
-rounds from waiting for it but changes no decision. So the same input and thread count give the same bits.
+Who wins is decided by counted work alone. Before each round the simplex method is due a head start and a share of the
+rounds' work so far, and it has won if it ends within that. A thread of its own lets it run ahead of what it is due,
+which saves the rounds from waiting but changes no decision. So the same input and thread count give the same bits.
 """
 
 from __future__ import annotations
@@ -16,17 +16,17 @@ from typing import NamedTuple
 from circuitlp._model.monitor import Monitor
 from circuitlp._model.result import Outcome
 from circuitlp._native.simplex import Simplex
-from circuitlp._simplex.budget import load_work
+from circuitlp._simplex.budget import first_forecast, load_work
 from circuitlp._simplex.pivots import Pivots
 
-# The greatest share of the rounds' work. On a thread of its own the simplex method should seldom be waited for. In
-# turns, the share is what losing costs.
-OWN_THREAD_SHARE, TURNS_SHARE = 0.5, 0.15
-# It has that share while it is forecast to end within this many times the work of loading a basis, as it does on nearly
-# all models where it wins, or within a tenth of the rounds' work so far. Beyond that the share falls in proportion.
-PROMISING = 12
-# Below this part of the greatest share it gives up, and frees its memory.
-HOPELESS = 1 / 5
+# Where the simplex method wins, it nearly always ends within a few times the work of loading a basis, and the rounds
+# take 20 to 100 times that. So it gets this many at once, if it is forecast to end within them.
+HEAD_START = 5
+# After that it gets this share of the rounds' work, while it is forecast to end within the head start or a tenth of
+# their work so far. Beyond that the share falls with the square.
+SHARE = 0.5
+# With a forecast of this many times as much it gives up, and frees its memory.
+HOPELESS = 5
 # It looks up from its work this often, which is every few milliseconds.
 SLICE = 4e6
 
@@ -43,14 +43,13 @@ class Mark(NamedTuple):
 class Race:
     def __init__(self, pivots: Pivots, monitor: Monitor, threads: int) -> None:
         self.pivots, self._monitor, self._has_thread = pivots, monitor, threads > 1
-        self._share = self._most = OWN_THREAD_SHARE if self._has_thread else TURNS_SHARE
-        self._load = load_work(pivots.model)
+        self._load, self._first_forecast = load_work(pivots.model), first_forecast(pivots.model)
         self._simplex: Simplex | None = None
         self._marks: list[Mark] = []
-        self._due, self._first_work, self._last_work, self._counted = 0.0, monitor.work, monitor.work, 0
-        self._ahead = PROMISING * self._load
-        """How far its thread may run. At first this covers the ordering, whose cost is not known yet."""
+        self._first_work, self._last_work, self._counted = monitor.work, monitor.work, 0
+        self._share = self._due = self._ahead = 0.0  # `_ahead` is how far its thread may run
         self._changed, self._thread_runs, self._is_over = threading.Condition(), False, False
+        self._enter_if_promising()
 
     @contextmanager
     def running(self, borrow: Callable[[int], None]) -> Iterator[None]:
@@ -73,7 +72,8 @@ class Race:
         """Call it between rounds. It gives the simplex method's outcome, once, if that has ended first."""
         work, monitor = self._monitor.work, self._monitor
         self._due, self._last_work = self._due + self._share * (work - self._last_work), work
-        if self._is_over or self._due < self._load or (mark := self._catch_up()) is None:
+        self._enter_if_promising()
+        if self._is_over or not self._due or (mark := self._catch_up()) is None:
             return None
         monitor.pivots, self._counted = monitor.pivots + mark.pivots - self._counted, mark.pivots
         if mark.ending != "limit":
@@ -81,16 +81,24 @@ class Race:
             outcome = self.pivots.outcome(self._simplex, mark.ending)
             self._give_up()
             return outcome
-        if mark.work > PROMISING / 4 * self._load:  # the first pivots say little
-            promise = max(PROMISING * self._load, (work - self._first_work) / 10) / (mark.work + self._forecast(mark))
-            self._share = self._most * min(promise, 1.0)
-            if promise < HOPELESS:
-                monitor.note(f"the simplex method leaves the race after {mark.pivots:,} pivots")
-                self._give_up()
+        promise = self._worth() / (mark.work + self._forecast(mark))
+        self._share = SHARE * min(promise, 1.0) ** 2
+        if HOPELESS * promise < 1:
+            monitor.note(f"the simplex method leaves the race after {mark.pivots:,} pivots")
+            self._give_up()
         with self._changed:
             self._ahead = max(self._ahead, self._due + self._share * (work - self._first_work))
             self._changed.notify_all()
         return None
+
+    def _worth(self) -> float:
+        """The work within which it should be forecast to end."""
+        return max(HEAD_START * self._load, (self._monitor.work - self._first_work) / 10)
+
+    def _enter_if_promising(self) -> None:
+        if not self._due and self._first_forecast <= self._worth():
+            self._share, self._due = SHARE, HEAD_START * self._load
+            self._ahead = self._due
 
     def _forecast(self, now: Mark) -> float:
         """A pivot for each infeasibility, at what pivots have cost in the latter half of the work."""

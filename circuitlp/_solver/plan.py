@@ -18,7 +18,7 @@ class Stage(NamedTuple):
     name: str
     when: Callable[[State], object]
     budget: Callable[[State], float] | None = None
-    """The counted work that its pivots may take. The method returns None if that runs out."""
+    """The counted work that its pivots may take. At 0 it is skipped. The method returns None if that runs out."""
     checks_itself: bool = False
     """Whether its outcome stands as it is, since it is proved by other means than the three errors."""
 
@@ -35,11 +35,6 @@ def _crossover_work(state: State) -> float:
     return math.inf
 
 
-def _wants_crossover(state: State) -> bool:
-    is_open = state.may_pivot and state.direction is None
-    return is_open and state.has_run("rounds") and _crossover_work(state) > 0
-
-
 PLAN = (
     Stage("paper", lambda s: True, checks_itself=True),
     Stage("paper crossover", lambda s: s.source.wants_pivots(s.answer), checks_itself=True),
@@ -53,7 +48,7 @@ PLAN = (
     Stage("coarse start", lambda s: s.needs_rounds and s.source.can_coarsen()),
     Stage("rounds", lambda s: s.needs_rounds and s.direction is None),
     Stage("racing simplex", lambda s: s.needs_pivots and s.source.winner),
-    Stage("crossover", _wants_crossover, _crossover_work),
+    Stage("crossover", lambda s: s.may_pivot and s.direction is None and s.has_run("rounds"), _crossover_work),
     # After a stall, or a candidate that fails on the user's model.
     Stage("feasibility", lambda s: s.needs_rounds and s.feasible is None),
     Stage("patient rounds", lambda s: s.needs_rounds and s.direction is None),
@@ -80,10 +75,11 @@ def run_plan(source: Source) -> State:
         for stage, method in _stages_of(kind):
             if (state.has_vertex and not stage.checks_itself) or not stage.when(state):
                 continue
+            work = (stage.budget(state),) if stage.budget else ()
+            if work == (0,):
+                continue
             monitor.begin_stage(stage.name)
-            found: Outcome | None = (
-                method(source, state, stage.budget(state)) if stage.budget else method(source, state)
-            )
+            found: Outcome | None = method(source, state, *work)
             if found is None:
                 monitor.end_stage("out of budget" if stage.budget else "done")
             else:

@@ -77,6 +77,9 @@ class Adaptive(InMemory):
             if state.may_skip_rounds and self.given_start() is None and margin_for(n, m, 1.0) is None:
                 self._race = Race(self._racing_pivots(), self.run.monitor, self.run.threads)
                 task |= {"race": self._race, "overtaken": self._is_overtaken}
+                # In turns, the head start comes first. On a thread it runs while the rounds are set up.
+                if self.run.threads == 1 and self._is_overtaken():
+                    return Outcome(Status.NUMERICAL_ERROR, *self.start())
         self._reduced_end = self._presolved.rounds(self.given_start(), **task)
         return self._presolved.postsolve(self._reduced_end)
 
