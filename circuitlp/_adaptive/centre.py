@@ -39,7 +39,8 @@ OVERSHOOT = 3.0
 # From this relative gap on, the longest steps grow at half the rate, since the factor has no digits for a wider range.
 # If they stopped growing, x would creep along nearly level edges.
 NARROW = 1e-4
-# The centre has stalled after this many rounds in which its distance from the end has not halved.
+# The centre has stalled after this many rounds in which its distance from the end has not halved, unless the last
+# of them has halved it again after a setback.
 PATIENCE = 10
 
 
@@ -75,6 +76,7 @@ class Centre:
         self._product = self._first_product = self._objective = 0.0
         self._residuals, self._halved, self._idle, self._late = (1.0, 1.0), 1.0, 0, 0
         self._stiffening, self._error, self.fixed_share = 1.0, math.inf, 0.0
+        self._distance, self._is_quick, self._rows_lag = 1.0, True, False
 
     @property
     def gap(self) -> float:
@@ -88,10 +90,10 @@ class Centre:
         errors = Errors(rows, columns, relative_gap(primal, dual, units, terms + abs(offset)))
         # Once the gap is within the tolerance, only rounding can keep the errors from falling. Too long a step hides
         # the rows' last digits in the factor's rounding, and too short a one the columns'.
-        if self.gap < convergence.allowed_gap(primal) and not max(errors) < self._error / 2:
-            self._late += 1
-            if max(rows, columns) > convergence.target:
-                self._stiffening *= 10.0 if rows > columns else 0.1
+        is_late = self.gap < convergence.allowed_gap(primal) and not max(errors) < self._error / 2
+        self._late, self._rows_lag = self._late + is_late, is_late and rows > max(columns, convergence.target)
+        if is_late and max(rows, columns) > convergence.target:
+            self._stiffening *= 10.0 if self._rows_lag else 0.1
         self._error = max(errors)
         # While the rows are not met, the two objectives may agree by chance. The centre's gap cannot.
         return Reading(errors, primal, dual, max(errors.gap, relative_gap(primal, primal - self.gap, units)))
@@ -102,7 +104,8 @@ class Centre:
 
     def is_stalled(self, convergence: Convergence, *, patient: bool) -> bool:
         is_finite = 0 < self._product < math.inf and math.isfinite(self._error)
-        return self._idle >= PATIENCE or self._late >= 2 * STALLS or not is_finite
+        is_stuck = (self._idle >= PATIENCE and not self._is_quick) or self._late >= 2 * STALLS
+        return is_stuck or not is_finite or (convergence.is_refused and not patient)
 
     def find_ray(self, errors: Errors, tol: float) -> tuple[Status, Any] | None:
         (gain, flaw), (improvement, receding, blocking) = self._parts.weigh_rays()
@@ -149,8 +152,10 @@ class Centre:
         """The steps of one round, or None if one has shown that the factor has to be repaired."""
         sizes, most, steps = self._first_sizes, self._monitor.steps_left(STEPS) - 1, 0
         reach = Reach(*self._parts.begin(self._product / (FAR * sizes.cost), self._product / (FAR * sizes.x)))
-        # The further the first step gets towards products of 0, the lower the round aims (Mehrotra's rule).
-        target = self._product * min(min(max(1 + reach.change(*reach.shares) / self.gap, 0.0), 1.0) ** 3, SHARE)
+        # The further the first step gets towards products of 0, the lower the round aims (Mehrotra's rule). But the
+        # products wait for rows that lag, which the columns near their bounds could no longer help to meet.
+        share = min(min(max(1 + reach.change(*reach.shares) / self.gap, 0.0), 1.0) ** 3, SHARE)
+        target = self._product * (1.0 if self._rows_lag else share)
         if is_bounded(reach.length, reach.bound) and most > 0:
             steps, reached = self._parts.descend(target, most, self._monitor.seconds_left())
             reach = Reach(*reached)
@@ -180,4 +185,5 @@ class Centre:
         """The distance from the end is the largest share that is left of the first gap and the two first residuals."""
         self._residuals = self._residuals[0] * (1 - primal), self._residuals[1] * (1 - dual)
         distance = max(self._product / self._first_product, *self._residuals)
+        self._distance, self._is_quick = distance, distance < self._distance / 2
         self._halved, self._idle = (distance, 0) if distance < self._halved / 2 else (self._halved, self._idle + 1)
