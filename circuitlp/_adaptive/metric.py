@@ -22,18 +22,18 @@ if TYPE_CHECKING:
 # does not swallow. Where the factor then fails to bound A D Aᵀ, it grows a hundredfold, for the rest of the run.
 REGULARISATION = 1e-15
 # A factor's round may cost this many plain steps from the start, or this share of all the work so far. So an expensive
-# factor waits until plain steps have had their chance, and until fixing has made it smaller. Of the models tried,
-# those under this ratio took a third less time from a centre, and those over it twice as long.
-FIRST_ALLOWANCE = 550
+# factor waits until plain steps have had their chance, and until fixing has made it smaller.
+FIRST_ALLOWANCE = 160
 ALLOWED_SHARE = 0.5
+# A factor of the whole model gets more, since a centre needs few rounds. Of the models tried, those under this ratio
+# took a third less time from a centre, and those over it twice as long.
+WHOLE_ALLOWANCE = 550
 # Below this cost, a few milliseconds, the work between rounds outweighs the factor.
 NEGLIGIBLE = 4e6
 # A factor in use is given up only at this multiple of the allowance, since changing back and forth loses the weights.
 HYSTERESIS = 3
 # A factor that was too expensive is planned again once the face has shrunk, or the allowance has grown, by this ratio.
 RETRY = 0.55
-# Laying a factor out takes this much work for each nonzero.
-SET_UP = 40
 # After this many plain steps, rounds are long enough to repay a copy of the matrix that is sorted for the cache.
 TILE_AFTER = 100
 
@@ -125,7 +125,9 @@ class MetricChoice:
     def _choose(self, work: WorkingSet, face: Face) -> None:
         m, n = face.A.shape
         self._step_cost = face.A.nnz + 4.0 * n + 3.0 * m
-        earned = max(FIRST_ALLOWANCE * self._step_cost, ALLOWED_SHARE * self._spent, NEGLIGIBLE)
+        is_whole = face.A is work.A and work.ids is None
+        first = WHOLE_ALLOWANCE if is_whole else FIRST_ALLOWANCE
+        earned = max(first * self._step_cost, ALLOWED_SHARE * self._spent, NEGLIGIBLE)
         allowance = HYSTERESIS * max(earned, self._round_cost) if self.factored else earned
         retired, self._face, self._factor, self._round_cost = self._factor, face, None, 0.0
         if not 0 < m <= self._budget:
@@ -135,24 +137,25 @@ class MetricChoice:
             return
         self._monitor.doing("ordering")
         try:
-            self._set_up_factor(work, face, allowance, retired)
+            self._set_up_factor(work, face, is_whole, allowance, retired)
         except MemoryError:  # the diagonal metric needs next to nothing
             self._orders = Orders()
             self._announce("diagonal, since memory ran out for the factor")
         self._monitor.doing(None)
         self._refused = None if self.factored else (n, earned)
 
-    def _set_up_factor(self, work: WorkingSet, face: Face, allowance: float, retired: Factor | None) -> None:
+    def _set_up_factor(
+        self, work: WorkingSet, face: Face, is_whole: bool, allowance: float, retired: Factor | None
+    ) -> None:
         rows, columns = np.flatnonzero(face.kept), work.names(np.flatnonzero(face.free))
-        named = NamedFace(face.A, rows, columns, face.A is work.A and work.ids is None)
+        named = NamedFace(face.A, rows, columns, is_whole)
         before = self._orders.work
         plan = self._orders.plan(named, self._budget, allowance, self._monitor.seconds_left())
         self._monitor.work += self._orders.work - before
         if plan is not None and plan.fits(self._budget, allowance):
-            kinds = kernels.kinds_of(work.lower, work.upper, work.size) if named.is_whole else None
+            kinds = kernels.kinds_of(work.lower, work.upper, work.size) if is_whole else None
             self._factor = kernels.Factor(face.A, plan.border, *plan.tree, retired, kinds)
             self._round_cost = plan.cost
-            self._monitor.work += SET_UP * face.A.nnz
             self._announce("Cholesky factor", f" of {plan.entries:,.0f} entries")
         elif plan is not None and plan.entries > self._budget:
             self._announce("diagonal, since the factor would pass factor_budget", f" with {plan.entries:,.0f} entries")

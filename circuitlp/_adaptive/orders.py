@@ -14,15 +14,13 @@ if TYPE_CHECKING:
     from circuitlp._native.rounds import Matrix
 
 # The rounds that an order is expected to serve: many while the face is the whole model, and else few.
-WHOLE_LIFE, LIFE = 12, 3
+WHOLE_LIFE, LIFE = 16, 3
 # An order is finished even if its factor costs this many times too much, since the allowance will grow.
-FORESIGHT = 3
+FORESIGHT = 8
 # A face is no longer the one that an order was made for once it has less than this share of its nonzeros.
 SAME_FACE = 0.75
 # A fresh order's cost falls with about this power of the face's nonzeros.
 SHRINKING = 1.5
-# The whole model's order is tried as well once the latest one costs this many times what a fresh one would.
-OUTGROWN = 1.2
 # Minimum fill takes this much longer for each entry of the factor.
 ORDERING_ENTRY = 12.0
 
@@ -56,11 +54,10 @@ class _Order:
 
 
 class Orders:
-    """The latest order, and that of the whole model, which holds up when rows and columns come back."""
+    """Holds the latest order."""
 
     def __init__(self) -> None:
         self._latest: _Order | None = None
-        self._whole: _Order | None = None
         self._waste, self._needs_dissection = 0.0, False
         self.work = 0.0
         """What ordering has cost so far."""
@@ -72,9 +69,6 @@ class Orders:
         plan, pattern = self._latest.apply(face)
         share = min(face.A.nnz / max(self._latest.nonzeros, 1), 1.0)
         likely = self._latest.cost * share**SHRINKING
-        if self._whole and self._whole is not self._latest and plan.cost > OUTGROWN * likely:
-            other = self._whole.apply(face)[0]
-            plan = other if other.cost < plan.cost else plan
         self._waste += max(plan.cost - likely, 0.0)
         self._needs_dissection &= OPERATION * plan.operations * share > pattern.ordering_cost
         price = pattern.ordering_cost + ORDERING_ENTRY * plan.entries * min(likely / plan.cost, 1)
@@ -97,6 +91,4 @@ class Orders:
         if old and old.fits(most_entries, plan.cost if plan else most_cost):
             plan = old
         self._latest, self._waste = plan and _Order(plan, face), 0.0
-        if face.is_whole:
-            self._whole = self._latest
         return plan

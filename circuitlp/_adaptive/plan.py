@@ -70,29 +70,38 @@ class Pattern:
 
         `rounds` is the number that the order is expected to serve.
         """
-        left, end = most_cost - self._assembly_cost(0), time.monotonic() + seconds
-        if left <= 0:
-            return None
-        entries, operations = min(most_entries, left / ENTRY_COST), left / OPERATION
-
-        def order(late: Mask | None) -> Plan | None:
-            rows = ordering.reduce_fill(self.size, *self.columns, entries, operations, end - time.monotonic(), late)
-            return None if rows is None else self.under(rows)
-
-        plain = None if needs_dissection else order(None)
-        at_stake = rounds * OPERATION * (plain.operations if plain else operations)
-        if at_stake < DISSECTION_COST * self.ordering_cost and not needs_dissection:
+        limits = most_entries, most_cost, time.monotonic() + seconds
+        if needs_dissection:
+            return self._dissected(None, *limits) or self._by_fill(*limits)
+        plain = self._by_fill(*limits)
+        if rounds * (OPERATION * plain.operations if plain else most_cost) < DISSECTION_COST * self.ordering_cost:
             return plain
-        if plain:
-            operations = plain.operations
+        return self._dissected(plain, *limits) or plain
+
+    def _by_fill(self, most_entries: float, most_cost: float, end: float, late: Mask | None = None) -> Plan | None:
+        entries, operations = self._room(most_entries, most_cost)
+        if operations <= 0:
+            return None
+        rows = ordering.reduce_fill(self.size, *self.columns, entries, operations, end - time.monotonic(), late)
+        return None if rows is None else self.under(rows)
+
+    def _dissected(self, plain: Plan | None, most_entries: float, most_cost: float, end: float) -> Plan | None:
+        """None unless it is cheaper than `plain`."""
+        entries, operations = self._room(most_entries, plain.cost if plain else most_cost)
+        if operations <= 0:
+            return None
         # A separator ends as a dense block of the factor.
-        widest = min(math.sqrt(2 * entries), (3 * operations) ** (1 / 3))
+        widest = min(math.sqrt(2 * entries), (3 * (plain.operations if plain else operations)) ** (1 / 3))
         late = ordering.dissect(self.size, *self.columns, entries, widest, self._threads, end - time.monotonic())
-        if late is None or (dissected := order(late)) is None:
-            return order(None) if needs_dissection else plain
-        if plain is None or CLEAR_WIN * dissected.cost < plain.cost:
-            return dissected._replace(needs_dissection=True)
-        return dissected if dissected.cost < plain.cost else plain
+        plan = None if late is None else self._by_fill(most_entries, plain.cost if plain else most_cost, end, late)
+        if plan is None or (plain and plain.cost <= plan.cost):
+            return None
+        return plan._replace(needs_dissection=plain is None or CLEAR_WIN * plan.cost < plain.cost)
+
+    def _room(self, most_entries: float, most_cost: float) -> tuple[float, float]:
+        """The entries and the operations that either alone may come to."""
+        left = most_cost - self._assembly_cost(0)
+        return min(most_entries, left / ENTRY_COST), left / OPERATION
 
     def under(self, order: Indices) -> Plan:
         if len(self._late_rows):

@@ -27,7 +27,9 @@ class Presolved:
     def __init__(self, model: Problem, run: Run, units: Units | None = None, *, reduce: bool = True) -> None:
         self.model, self._run, self._units = model, run, units or fine_units(model)
         reduce = reduce and run.options.presolve
-        self._reduction = presolve(model, run.monitor.seconds_left(), run.threads) if reduce else Reduction(model, model)
+        self._reduction = (
+            presolve(model, run.monitor.seconds_left(), run.threads) if reduce else Reduction(model, model)
+        )
         self.reduced = self._reduction.model
         if reduce:
             run.monitor.note_reduction(model.A, self.reduced.A)

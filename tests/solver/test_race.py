@@ -28,9 +28,22 @@ def test_the_simplex_method_wins_where_few_pivots_do(threads):
 
 @both_ways
 def test_it_leaves_a_race_that_it_cannot_win(threads):
-    result = solve(storage(3000, 3), threads=threads)
+    result = solve(planted(1500, 3000, 0, per_column=8)[0], threads=threads)
     assert (result.stages[1].name, result.stages[1].outcome) == ("rounds", "optimal")
     assert "the simplex method leaves the race" in result.stages[1].detail
+
+
+@both_ways
+def test_it_stays_out_where_its_first_basis_is_far_from_feasible(threads, monkeypatch):
+    monkeypatch.setattr(Race, "_work_a_slice", lambda race: 1 / 0)
+    monkeypatch.setattr("circuitlp._simplex.budget.unasked_work", lambda *arguments: 0.0)
+    result = solve(storage(6000, 3), threads=threads)
+    assert (result.status, result.pivots) == ("optimal", 0)
+
+
+def test_in_turns_its_head_start_comes_before_any_ordering(monkeypatch):
+    monkeypatch.delattr("circuitlp._adaptive.plan.Pattern.reorder")
+    assert solve(sparse_fit(), threads=1).stages[-1].name == "racing simplex"
 
 
 @pytest.mark.parametrize("problem", [sparse_fit(), planted(900, 2000, 0)[0]], ids=["won", "lost"])

@@ -2,6 +2,7 @@
 
 import logging
 import threading
+from unittest import mock
 
 import numpy as np
 import pytest
@@ -13,6 +14,7 @@ from benchmarks.models.generators import flow
 from circuitlp import Problem, Solver, _native, solve
 from circuitlp._adaptive.plan import Pattern
 from circuitlp._model import log
+from circuitlp._simplex.pivots import Pivots
 from circuitlp._solver.plan import PLAN
 from circuitlp.columns import BlockProblem, PairProblem
 
@@ -55,6 +57,14 @@ def with_an_empty_column(problem):
     return changed(problem, c=[*problem.c, -1], A=A, lower=[*problem.lower, 0], upper=[*problem.upper, np.inf])
 
 
+def with_a_failing_crossover():
+    """No model is known on which the crossover of the presolved model fails by itself."""
+    with mock.patch.object(Pivots, "from_point", autospec=True, side_effect=Pivots.from_point) as from_point:
+        real = from_point.side_effect
+        from_point.side_effect = lambda *given: real(*given) if from_point.call_count > 1 else None
+        return solved(planted(200, 400, 0)[0], vertex=True, **BY_ROUNDS)
+
+
 DECIDED_BY = {
     "paper": lambda: solved(boxed_diet(), method="paper"),
     "paper crossover": lambda: solved(boxed_diet(), method="paper", vertex=True),
@@ -69,10 +79,10 @@ DECIDED_BY = {
     "patient rounds": lambda: solved(needs_its_tiny_entry(), vertex=False),
     "refinement": lambda: solved(must_pay_a_huge_cost(), vertex=False),
     "feasibility": lambda: solved(with_an_empty_column(planted(200, 400, 0)[0])),
-    "final crossover": lambda: solved(instance("wedge", 44), **BY_ROUNDS),
+    "final crossover": with_a_failing_crossover,
     "cold simplex": lambda: solved(with_an_empty_column(planted(200, 400, 0)[0]), method="simplex"),
-    "polish": lambda: solved(instance("wedge", 44), vertex=False),
-    "rescaled rounds": lambda: solved(instance("big_m_modes", 21), vertex=False),
+    "polish": lambda: solved(instance("fit_in_unix_time", 13), vertex=False),
+    "rescaled rounds": lambda: solved(instance("big_m_modes", 12), vertex=False),
     "exact": lambda: solved(diet(), exact=True),
 }
 
