@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -62,9 +63,12 @@ class WorkingSet:
         self.targets = np.clip(activity, rows.lower, rows.upper)
         """What each row's activity should be: its right side, or the value of its slack."""
         self._pack(ids)
-        self.weights = np.ones(len(self.x))
         self.recent_change = np.full(len(self.x), np.inf)
         """How much each reduced cost has been changing."""
+
+    @cached_property
+    def weights(self) -> Vector:
+        return np.ones(len(self.x))
 
     @property
     def steps(self) -> Vector:

@@ -16,8 +16,9 @@ FIXED_WORK = 2e7
 PIVOT_WORK = 8
 # Presolve and postsolve have fixed costs too, of about a millisecond.
 PRESOLVE_WORK = 1e6
-# A vertex that nobody asked for may add this share to the rounds' work.
-UNASKED_SHARE = 0.1
+# A vertex that nobody asked for may add this share to the rounds' work. On large models it takes twice that
+# share of their time, since pivots miss the cache.
+UNASKED_SHARE = 0.05
 # Loading, factoring and checking a basis take this much for each nonzero, and three times as much for a row or column.
 LOAD_WORK = 40
 # A crossover factors twice or more, so even without pushes it takes this many times as much.

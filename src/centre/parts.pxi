@@ -87,7 +87,7 @@ cdef class Parts:
         for length in (row_lower.shape[0], row_upper.shape[0], y.shape[0]):
             expect_length("a row vector", length, factor.m)
         cdef Arena arena = Arena()
-        self.factor, self.arena, factor.brief = factor, arena, Arena()
+        self.factor, self.arena = factor, arena
         C.solving, C.S, C.lengths, C.first_pair = factor.solving, S, S.weights + size, arena.indices(S.batches + 1)
         C.A.start, C.A.row, C.A.value, C.first_pair[0] = S.start + size, S.row, S.value, 0
         for b in range(S.batches):
@@ -100,12 +100,11 @@ cdef class Parts:
         cdef Loading X = Loading(C, factor.m, values_of(c), values_of(lower), values_of(upper), values_of(base),
                                  values_of(x), values_of(reduced), values_of(row_lower), values_of(row_upper),
                                  values_of(y))
-        self.allocate_rest()
         with nogil:
             sweep_sections(&C.solving, load_section, NULL, &X, NO_SUMS)
 
     cdef int allocate_rest(self) except -1:
-        """None of this takes memory before `place`, so the caller can let go of its own arrays first."""
+        """This waits for `place`, so that it can have the memory of the caller's own arrays."""
         cdef Centre* C = &self.C
         cdef Arena arena = self.arena
         cdef Py_ssize_t n = C.S.n, size = self.factor.layout.size, border = size - self.factor.m
@@ -124,6 +123,7 @@ cdef class Parts:
         All in equilibrated units: with a `product`, each pair gets it. With 0, s and z are raised by their sizes, and
         no product passes that of an s of `far` sizes.
         """
+        self.allocate_rest()
         cdef Placing X = Placing(&self.C, x_size, z_size, far, product)
         with nogil:
             sweep_sections(&self.C.solving, place_pairs, NULL, &X, NO_SUMS)

@@ -115,6 +115,8 @@ cdef class Factor(Metric):
         L.threads = max(1, min(A.threads, work // LEAST_FACTOR_SHARE))
         self.set_up(&A.csc, indices_of(order), indices_of(parent), indices_of(count),
                     flags_of(kinds) if kinds is not None else <const uint8_t*>NULL)
+        if kinds is not None:  # a centre keeps its factor to the end
+            self.brief = Arena()
         self.hire_workers()
 
     cdef int set_up(self, const Csc* A, const index_t* order, const index_t* parent, const index_t* count,
