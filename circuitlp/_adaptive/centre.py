@@ -105,7 +105,7 @@ class Centre:
     def is_stalled(self, convergence: Convergence, *, patient: bool) -> bool:
         is_finite = 0 < self._product < math.inf and math.isfinite(self._error)
         is_stuck = (self._idle >= PATIENCE and not self._is_quick) or self._late >= 2 * STALLS
-        return is_stuck or not is_finite or (convergence.is_refused and not patient)
+        return is_stuck or not is_finite
 
     def find_ray(self, errors: Errors, tol: float) -> tuple[Status, Any] | None:
         (gain, flaw), (improvement, receding, blocking) = self._parts.weigh_rays()

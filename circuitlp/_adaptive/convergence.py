@@ -63,16 +63,12 @@ class Convergence:
         """Falls from 1 in a stall, where weights and primal weight may be chasing each other in a cycle."""
         return math.sqrt(STALLS / max(self.idle, STALLS))
 
-    @property
-    def is_refused(self) -> bool:
-        return self._refusals >= REFUSALS
-
     def allowed_gap(self, objective: float) -> float:
         """The tolerance in units of the objective."""
         return self.target * (self._units.bound * self._units.cost + 2 * abs(objective))
 
     def stalled(self, *, patient: bool) -> bool:
-        if (self.is_refused and not patient) or not math.isfinite(self._error):
+        if (self._refusals >= REFUSALS and not patient) or not math.isfinite(self._error):
             return True
         patience = PATIENCE if patient else PATIENCE / 10
         return self.idle > patience / 5 if self._least < NEAR_END else self.idle > patience
