@@ -25,8 +25,8 @@ from circuitlp._sources.columns import Columns
 if TYPE_CHECKING:
     from circuitlp._native.rounds import Parts
 
-# The most steps in a round. From 7 to 10, fewer steps cost as much time in more rounds as they save.
-STEPS = 8
+# The most steps in a round. With 8, planning models take as long, in 15% more rounds and with rougher endings.
+STEPS = 10
 # A round aims at no more than this share of the mean product, and leaves no pair under this share of the new mean,
 # where it would block the next round. At 0.12 and at 0.3, solves take 4 to 8% more rounds.
 SHARE = 0.2
