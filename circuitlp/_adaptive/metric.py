@@ -156,7 +156,8 @@ class MetricChoice:
             kinds = kernels.kinds_of(work.lower, work.upper, work.size) if is_whole else None
             self._factor = kernels.Factor(face.A, plan.border, *plan.tree, retired, kinds)
             self._round_cost = plan.cost
-            self._announce("Cholesky factor", f" of {plan.entries:,.0f} entries")
+            parts = f" in {self._factor.parts:,} parts" * (self._factor.parts > face.A.threads)
+            self._announce("Cholesky factor", f" of {plan.entries:,.0f} entries{parts}")
         elif plan is not None and plan.entries > self._budget:
             self._announce("diagonal, since the factor would pass factor_budget", f" with {plan.entries:,.0f} entries")
         elif self._monitor.seconds_left() > 0:
