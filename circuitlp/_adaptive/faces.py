@@ -117,7 +117,8 @@ class Faces:
             is_stuck = convergence.stalls >= STALLS_TO_KEEP or convergence.idle >= STALLS
             work.exchange(self._prices.selected, self._move.dy, keep_all=is_stuck)
         face, self._y, self._reduced = self._fixing.choose(work, activity, self._y, convergence.kappa)
-        self._face = None if self._metric.choose(face, work) and self._wants_centre(face, convergence) else face
+        has_factor = self._metric.choose(face, work, is_slow=convergence.idle > 0)
+        self._face = None if has_factor and self._wants_centre(face, convergence) else face
 
     def successor(self) -> Faces | Centre:
         """What runs the next round. A centre keeps nothing of this, so its memory is then free."""

@@ -25,8 +25,8 @@ REGULARISATION = 1e-15
 # factor waits until plain steps have had their chance, and until fixing has made it smaller.
 FIRST_ALLOWANCE = 160
 ALLOWED_SHARE = 0.5
-# A factor of the whole model gets more, since a centre needs few rounds. Of the models tried, those under this ratio
-# took a third less time from a centre, and those over it twice as long.
+# A factor of the whole model gets more once a plain round has failed to halve the error, since a centre needs few
+# rounds. Of the models tried, those under this ratio took a third less time from a centre, and those over it twice.
 WHOLE_ALLOWANCE = 550
 # Below this cost, a few milliseconds, the work between rounds outweighs the factor.
 NEGLIGIBLE = 4e6
@@ -60,10 +60,10 @@ class MetricChoice:
     def factored(self) -> bool:
         return self._factor is not None
 
-    def choose(self, face: Face, work: WorkingSet) -> bool:
-        """Whether the next round, on this face, has a factor."""
+    def choose(self, face: Face, work: WorkingSet, *, is_slow: bool = True) -> bool:
+        """Whether the next round, on this face, has a factor. `is_slow` says that the error has stopped halving."""
         if not self.factored or face is not self._face:
-            self._choose(work, face)
+            self._choose(work, face, is_slow)
         return self.factored
 
     def factor_with(self, lengths: Vector, damping: Vector | float = 0.0, caution: float = 1.0) -> Factor | None:
@@ -122,11 +122,11 @@ class MetricChoice:
         self._lengths, self._extra = lengths, caution * self._regularisation * squares + damping + (squares == 0)
         return squares
 
-    def _choose(self, work: WorkingSet, face: Face) -> None:
+    def _choose(self, work: WorkingSet, face: Face, is_slow: bool) -> None:
         m, n = face.A.shape
         self._step_cost = face.A.nnz + 4.0 * n + 3.0 * m
         is_whole = face.A is work.A and work.ids is None
-        first = WHOLE_ALLOWANCE if is_whole else FIRST_ALLOWANCE
+        first = WHOLE_ALLOWANCE if is_whole and is_slow else FIRST_ALLOWANCE
         earned = max(first * self._step_cost, ALLOWED_SHARE * self._spent, NEGLIGIBLE)
         allowance = HYSTERESIS * max(earned, self._round_cost) if self.factored else earned
         retired, self._face, self._factor, self._round_cost = self._factor, face, None, 0.0

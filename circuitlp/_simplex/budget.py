@@ -67,9 +67,11 @@ def warm_work(model: Problem) -> float:
 def unasked_work(model: Problem, original: Problem, x: Vector, rounds_work: float) -> float:
     """What a crossover from an optimal x may cost if no vertex was asked for: 0 where it is unlikely to suffice.
 
-    `model` is what presolve left of `original`, on which its basis is then solved again.
+    `model` is what presolve left of `original`, on which its basis is then factored again. `rounds_work` is that
+    of one thread.
     """
-    allowed = FIXED_WORK + UNASKED_SHARE * rounds_work - (0 if model is original else load_work(original))
+    share = UNASKED_SHARE * rounds_work
+    allowed = FIXED_WORK + (share if model is original else share / 2 - load_work(original))
     for_pushes = allowed - CROSSOVER_LOADS * load_work(model)
     if for_pushes < 0:
         return 0.0

@@ -167,7 +167,8 @@ class Adaptive(InMemory):
     def unasked_work(self) -> float:
         if self._network:
             return math.inf
-        return budget.unasked_work(self._presolved.reduced, self.model, self._reduced_end.x, self.run.monitor.work)
+        rounds_work = self.run.monitor.work / self.run.threads
+        return budget.unasked_work(self._presolved.reduced, self.model, self._reduced_end.x, rounds_work)
 
     def proof(self, candidate: Outcome) -> Vector | None:
         ray = super().proof(candidate)

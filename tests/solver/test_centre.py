@@ -102,3 +102,11 @@ def test_duals_that_double_along_a_chain_of_forcing_rows_stay_feasible():
     result = rounds(problem)
     assert np.abs(result.y).max() > 1e20 and (result.status, result.objective) == ("optimal", 0)
     assert circuitlp.verify(problem, result, exact=True)
+
+
+def test_a_dear_factor_of_the_whole_model_waits_only_until_plain_rounds_slow_down(monkeypatch):
+    monkeypatch.setattr("circuitlp._adaptive.metric.FIRST_ALLOWANCE", 10)
+    monkeypatch.setattr("circuitlp._adaptive.metric.NEGLIGIBLE", 0)
+    monkeypatch.setattr("circuitlp._adaptive.metric.ALLOWED_SHARE", 0)
+    notes = rounds(FAMILIES["storage"](0)).stages[-1].detail.split("; ")
+    assert [note.split()[1] for note in notes] == ["diagonal,", "Cholesky"]
