@@ -116,7 +116,10 @@ class Faces:
             self._primal_weight.adjust(self._lengths, work.targets, activity, errors, convergence)
             is_stuck = convergence.stalls >= STALLS_TO_KEEP or convergence.idle >= STALLS
             work.exchange(self._prices.selected, self._move.dy, keep_all=is_stuck)
-        face, self._y, self._reduced = self._fixing.choose(work, activity, self._y, convergence.kappa)
+        if self._metric.awaits_whole:  # a smaller face would need an order of its own
+            face, self._reduced = Face.whole(work), work.c - work.A.transposed_times(self._y)
+        else:
+            face, self._y, self._reduced = self._fixing.choose(work, activity, self._y, convergence.kappa)
         has_factor = self._metric.choose(face, work, is_slow=convergence.idle > 0)
         self._face = None if has_factor and self._wants_centre(face, convergence) else face
 

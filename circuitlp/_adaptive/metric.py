@@ -54,6 +54,8 @@ class MetricChoice:
         self._regularisation = REGULARISATION
         self._lengths = self._extra = np.empty(0)
         self._step_cost = self._round_cost = self._spent = 0.0
+        self.awaits_whole = False
+        """Whether a factor of the whole model waits only for plain rounds to slow down."""
         self._refused: tuple[int, float] | None = None  # the face's size and the allowance at the last failure
 
     @property
@@ -152,6 +154,8 @@ class MetricChoice:
         before = self._orders.work
         plan = self._orders.plan(named, self._budget, allowance, self._monitor.seconds_left())
         self._monitor.work += self._orders.work - before
+        is_affordable = is_whole and plan is not None and plan.fits(self._budget, WHOLE_ALLOWANCE * self._step_cost)
+        self.awaits_whole = is_affordable and plan is not None and plan.cost > allowance
         if plan is not None and plan.fits(self._budget, allowance):
             kinds = kernels.kinds_of(work.lower, work.upper, work.size) if is_whole else None
             self._factor = kernels.Factor(face.A, plan.border, *plan.tree, retired, kinds)

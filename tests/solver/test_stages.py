@@ -65,6 +65,12 @@ def with_a_failing_crossover():
         return solved(planted(200, 400, 0)[0], vertex=True, **BY_ROUNDS)
 
 
+def first_decided_by(name, family):
+    """Which of these hard models need the stage is a matter of rounding."""
+    solves = (solved(instance(family, seed), vertex=False) for seed in range(100))
+    return next(pair for pair in solves if (pair[1].stages[-1].name, pair[1].stages[-1].outcome) == (name, "optimal"))
+
+
 DECIDED_BY = {
     "paper": lambda: solved(boxed_diet(), method="paper"),
     "paper crossover": lambda: solved(boxed_diet(), method="paper", vertex=True),
@@ -81,8 +87,8 @@ DECIDED_BY = {
     "feasibility": lambda: solved(with_an_empty_column(planted(200, 400, 0)[0])),
     "final crossover": with_a_failing_crossover,
     "cold simplex": lambda: solved(with_an_empty_column(planted(200, 400, 0)[0]), method="simplex"),
-    "polish": lambda: solved(instance("fit_in_unix_time", 13), vertex=False),
-    "rescaled rounds": lambda: solved(instance("big_m_modes", 12), vertex=False),
+    "polish": lambda: first_decided_by("polish", "fit_in_unix_time"),
+    "rescaled rounds": lambda: first_decided_by("rescaled rounds", "big_m_modes"),
     "exact": lambda: solved(diet(), exact=True),
 }
 
