@@ -42,8 +42,9 @@ class Mark(NamedTuple):
 
 class Race:
     def __init__(self, pivots: Pivots, monitor: Monitor, threads: int) -> None:
-        self.pivots, self._monitor, self._has_thread = pivots, monitor, threads > 1
+        self.pivots, self._monitor = pivots, monitor
         self._load, self._first_forecast = load_work(pivots.model), first_forecast(pivots.model)
+        self.has_thread = threads > 1 and HEAD_START * self._load > SLICE  # less is over before a thread would help
         self._simplex: Simplex | None = None
         self._marks: list[Mark] = []
         self._first_work, self._last_work, self._counted = monitor.work, monitor.work, 0
@@ -55,7 +56,7 @@ class Race:
     def running(self, borrow: Callable[[int], None]) -> Iterator[None]:
         """`borrow` is told how many of the rounds' threads the simplex method is using."""
         thread = threading.Thread(target=self._run_ahead, args=(borrow,), name="circuitlp simplex", daemon=True)
-        self._thread_runs = self._has_thread
+        self._thread_runs = self.has_thread
         try:
             if self._thread_runs:
                 try:

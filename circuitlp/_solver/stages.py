@@ -78,7 +78,7 @@ class Adaptive(InMemory):
                 self._race = Race(self._racing_pivots(), self.run.monitor, self.run.threads)
                 task |= {"race": self._race, "overtaken": self._is_overtaken}
                 # In turns, the head start comes first. On a thread it runs while the rounds are set up.
-                if self.run.threads == 1 and self._is_overtaken():
+                if not self._race.has_thread and self._is_overtaken():
                     return Outcome(Status.NUMERICAL_ERROR, *self.start())
         self._reduced_end = self._presolved.rounds(self.given_start(), **task)
         return self._presolved.postsolve(self._reduced_end)

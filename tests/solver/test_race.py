@@ -46,7 +46,7 @@ def test_in_turns_its_head_start_comes_before_any_ordering(monkeypatch):
     assert solve(sparse_fit(), threads=1).stages[-1].name == "racing simplex"
 
 
-@pytest.mark.parametrize("problem", [sparse_fit(), planted(900, 2000, 0)[0]], ids=["won", "lost"])
+@pytest.mark.parametrize("problem", [sparse_fit(), planted(1500, 3000, 0)[0]], ids=["won", "lost"])
 def test_the_pace_of_its_thread_changes_nothing(problem, monkeypatch):
     fast, work = solve(problem, threads=2), Race._work_a_slice
     monkeypatch.setattr(Race, "_work_a_slice", lambda race: time.sleep(0.01) or work(race))
