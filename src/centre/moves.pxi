@@ -15,7 +15,7 @@ cdef double LEAST_PAIR = 1e-140
 
 ctypedef struct Placing:
     const Centre* C
-    double x_size, z_size, far, product
+    double x_size, z_size, idle, product
 
 ctypedef struct Weighing:
     const Centre* C
@@ -50,7 +50,7 @@ cdef void place_pairs(void* arguments, Worker* worker, const Section* section) n
                     z = X.product / s
                 else:  # an idle bound gets no huge product
                     s = fabs(s) + X.x_size
-                    z = (fabs(z) + X.z_size) * smaller(1, X.far * X.x_size / s)
+                    z = (fabs(z) + X.z_size) * smaller(1, X.idle * X.x_size / s)
                 P.s[k], P.z[k], P.reached[k] = s * C.root[j], z / C.root[j], 1
                 worker.totals[0] += s * z
         read_box(C, b, lower, upper)

@@ -117,14 +117,14 @@ cdef class Parts:
         C.border_length, C.border_push = arena.numbers(border), arena.numbers(border)
         return 0
 
-    def place(self, double x_size, double z_size, double far, double product):
+    def place(self, double x_size, double z_size, double idle, double product):
         """Make the first pairs from x and the reduced costs, and return the sum of their products.
 
         All in equilibrated units: with a `product`, each pair gets it. With 0, s and z are raised by their sizes, and
-        no product passes that of an s of `far` sizes.
+        no product passes that of an s of `idle` sizes.
         """
         self.allocate_rest()
-        cdef Placing X = Placing(&self.C, x_size, z_size, far, product)
+        cdef Placing X = Placing(&self.C, x_size, z_size, idle, product)
         with nogil:
             sweep_sections(&self.C.solving, place_pairs, NULL, &X, NO_SUMS)
         return summed(&self.C, 0)
