@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 Vector: TypeAlias = NDArray[np.float64]
 Indices: TypeAlias = NDArray[np.int32]
+Offsets: TypeAlias = NDArray[np.int64]
 Ids: TypeAlias = NDArray[np.int64]
 Statuses: TypeAlias = NDArray[np.int8]
 Mask: TypeAlias = NDArray[np.bool_]

@@ -167,6 +167,8 @@ def _block_path(folder: Path, number: int) -> Path:
 
 def _write_block(folder: Path, number: int, block: Block) -> dict[str, Any]:
     A, path = block.A, _block_path(folder, number)
+    if A.nnz > np.iinfo(np.int32).max:
+        raise ValueError(f"block {number} has {A.nnz:,} nonzeros, but a stored block must have fewer than 2³¹")
     numbers = [np.ascontiguousarray(part, "<f8") for part in (block.c, block.lower, block.upper, A.data[: A.nnz])]
     integers = [np.ascontiguousarray(part, "<i4") for part in (A.indptr, A.indices[: A.nnz])]
     names = _write_names(path.with_suffix(".names"), block.names)

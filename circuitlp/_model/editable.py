@@ -11,12 +11,12 @@ from collections.abc import Iterable, Sequence
 from typing import Any, TypeVar
 
 import numpy as np
-import scipy.sparse as sp
 from numpy.typing import NDArray
 
 from circuitlp._common.types import Ids, Mask, Sparse, Vector
-from circuitlp._model.problem import Problem, check_size, crossed_bounds, minimising
+from circuitlp._model.problem import Problem, crossed_bounds, minimising
 from circuitlp._model.selection import Selection, look_up, name_table, select
+from circuitlp._model.size import by_columns, check_shape
 
 Scalar = TypeVar("Scalar", bound=np.generic)
 
@@ -152,7 +152,6 @@ class EditableModel:
         """How many numbers and lines were changed, since this was last set to 0."""
         self._A, self._row_ids, self._column_ids = model.A.copy(), self.rows.ids, self.columns.ids
         self._entries: list[tuple[Ids, Ids, Vector]] = []
-        self._entry_count = 0
 
     def assign(self, numbers: Vector, indices: Ids | slice, values: Vector | float) -> None:
         """Change some of the costs or the bounds of `rows` or `columns`."""
@@ -165,13 +164,10 @@ class EditableModel:
     def set_entries(self, rows: Ids, columns: Ids, values: Vector) -> None:
         if len(values):
             self._entries.append((self.rows.ids[rows], self.columns.ids[columns], values))
-            self._entry_count += len(values)
 
-    def check_room(self, rows: int, columns: int, entries: int) -> None:
+    def check_room(self, rows: int, columns: int) -> None:
         """Raise if that many more would be too many for 32-bit indices."""
-        check_size(
-            (self.rows.size + rows, self.columns.size + columns), len(self._A.data) + self._entry_count + entries
-        )
+        check_shape(self.rows.size + rows, self.columns.size + columns)
 
     def current(self) -> Problem:
         """The minimising model. It shares this object's arrays, so it is for reading, and only until the next edit."""
@@ -204,7 +200,7 @@ class EditableModel:
         (m, n), (rows, columns, values) = (len(row_ids), len(column_ids)), self._live_entries()
         revised = A is not self._A or bool(((rows < A.shape[0]) & (columns < A.shape[1])).any())
         self._A, self._row_ids, self._column_ids = _overwritten(A, (m, n), rows, columns, values), row_ids, column_ids
-        self._entries, self._entry_count, self.revision = [], 0, self.revision + revised
+        self._entries, self.revision = [], self.revision + revised
 
     def _live_entries(self) -> tuple[Ids, Ids, Vector]:
         """The entries that were set, oldest first, less those of lines that have since been removed."""
@@ -236,10 +232,10 @@ def _overwritten(A: Sparse, shape: tuple[int, int], rows: Ids, columns: Ids, val
     data, new = A.data.copy(), ~stored
     data[places[stored]] = values[stored]
     new_columns, new_rows = np.divmod(keys[new], max(m, 1))
-    indptr = np.zeros(n + 1, np.int32)
+    indptr = np.zeros(n + 1, np.int64)
     np.cumsum(counts + np.bincount(new_columns, minlength=n), out=indptr[1:])
     data, indices = np.insert(data, places[new], values[new]), np.insert(A.indices, places[new], new_rows)
-    matrix = sp.csc_array((data, indices.astype(np.int32, copy=False), indptr), shape=shape)
+    matrix = by_columns(data, indices, indptr, shape)
     if not values.all():
         matrix.eliminate_zeros()
     return matrix

@@ -11,9 +11,7 @@ from numpy.typing import ArrayLike
 
 from circuitlp._common.public import public
 from circuitlp._common.types import Sparse, Vector
-
-# The kernels index with 32 bits, and add a slack column for each inequality.
-LARGEST_INDEX = 2**31 - 1
+from circuitlp._model.size import check_size, index_type
 
 
 @public("circuitlp")
@@ -42,6 +40,8 @@ class Problem:
     ------
     ValueError
         For NaN, an infinite cost or coefficient, or shapes that do not match. The message names the entry.
+    MemoryError
+        For a matrix of 2³¹ nonzeros or more that cannot be solved in the memory at hand. The message gives the need.
     """
 
     def __init__(
@@ -177,7 +177,7 @@ def _names(name: str, names: Sequence[str] | None, size: int) -> Sequence[str] |
 
 
 def _matrix(A: Any, n: int) -> Sparse:
-    """A canonical CSC array with 32-bit indices and no stored zeros."""
+    """A canonical CSC array with no stored zeros, and 32-bit index arrays where they suffice."""
     sparse = bool(sp.issparse(A))
     if not sparse:
         A = real_array("A", [] if A is None else A)
@@ -188,32 +188,24 @@ def _matrix(A: Any, n: int) -> Sparse:
     if A.shape[1] != n:
         raise ValueError(f"A has {A.shape[1]} columns, but c has {n} entries")
     if sparse:
-        check_size(A.shape, A.nnz)
+        check_size(A)
         check_structure(A)
         if A.format == "coo":  # repeated entries would be summed in a narrow type
             A = sp.coo_array((A.data.astype(np.float64), (A.row, A.col)), shape=A.shape)
     matrix = sp.csc_array(A, dtype=np.float64)
-    check_size(matrix.shape, matrix.nnz)
+    check_size(matrix)
     if not matrix.has_canonical_format or not matrix.data.all():
         matrix = matrix.copy()
         matrix.sum_duplicates()
         matrix.eliminate_zeros()
     matrix.data = np.ascontiguousarray(matrix.data)
-    matrix.indices = np.ascontiguousarray(matrix.indices, np.int32)
-    matrix.indptr = np.ascontiguousarray(matrix.indptr, np.int32)
+    matrix.indices = np.ascontiguousarray(matrix.indices, index_type(matrix.nnz))
+    matrix.indptr = np.ascontiguousarray(matrix.indptr, matrix.indices.dtype)
     if not np.isfinite(matrix.data).all():
         k = np.argmin(np.isfinite(matrix.data))
         j = np.searchsorted(matrix.indptr, k, side="right") - 1
         raise ValueError(f"A[{matrix.indices[k]}, {j}] is {matrix.data[k]}; coefficients must be finite")
     return matrix
-
-
-def check_size(shape: tuple[int, ...], nonzeros: int) -> None:
-    if max(nonzeros, shape[1]) + shape[0] > LARGEST_INDEX:
-        raise ValueError(
-            f"A has {shape[0]:,} rows, {shape[1]:,} columns and {nonzeros:,} nonzeros, but a model in memory is limited"
-            f" to {LARGEST_INDEX:,} rows plus nonzeros or columns; supply it in blocks through circuitlp.columns"
-        )
 
 
 def check_structure(A: Any) -> None:

@@ -1,8 +1,8 @@
-from circuitlp._common.types import Indices, Mask
+from circuitlp._common.types import Indices, Mask, Offsets
 
 def reduce_fill(
     m: int,
-    indptr: Indices,
+    indptr: Indices | Offsets,
     indices: Indices,
     most_entries: float,
     most_operations: float,
@@ -10,6 +10,12 @@ def reduce_fill(
     late: Mask | None = None,
 ) -> Indices | None: ...
 def dissect(
-    m: int, indptr: Indices, indices: Indices, most_entries: float, widest: float, threads: int, seconds: float
+    m: int,
+    indptr: Indices | Offsets,
+    indices: Indices,
+    most_entries: float,
+    widest: float,
+    threads: int,
+    seconds: float,
 ) -> Mask | None: ...
-def analyse(indptr: Indices, indices: Indices, order: Indices) -> tuple[Indices, Indices, Indices]: ...
+def analyse(indptr: Indices | Offsets, indices: Indices, order: Indices) -> tuple[Indices, Indices, Indices]: ...

@@ -1,12 +1,12 @@
 from typing import Literal, TypeAlias, final
 
-from circuitlp._common.types import Indices, Vector
+from circuitlp._common.types import Indices, Offsets, Vector
 
 _Ending: TypeAlias = Literal["accurate", "settled", "stationary", "stalled", "limit"]
 
 @final
 class Matrix:
-    def __init__(self, m: int, indptr: Indices, indices: Indices, data: Vector, threads: int) -> None: ...
+    def __init__(self, m: int, indptr: Indices | Offsets, indices: Indices, data: Vector, threads: int) -> None: ...
     def times(self, x: Vector) -> Vector: ...
     def transposed_times(self, y: Vector) -> Vector: ...
 

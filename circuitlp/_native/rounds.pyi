@@ -3,7 +3,7 @@ from typing import Final, final
 import numpy as np
 from numpy.typing import NDArray
 
-from circuitlp._common.types import Ids, Indices, Vector
+from circuitlp._common.types import Ids, Indices, Offsets, Vector
 
 SUM_ROUNDING: Final[float]
 """The share of its terms' sizes that a sum is forgiven as rounding."""
@@ -14,11 +14,11 @@ MOST_FORGIVEN: Final[float]
 
 @final
 class Matrix:
-    indptr: Indices
+    indptr: Offsets
     indices: Indices
     data: Vector
     threads: int
-    def __init__(self, m: int, indptr: Indices, indices: Indices, data: Vector, threads: int) -> None: ...
+    def __init__(self, m: int, indptr: Indices | Offsets, indices: Indices, data: Vector, threads: int) -> None: ...
     @property
     def shape(self) -> tuple[int, int]: ...
     @property
@@ -121,7 +121,7 @@ def price_ray(A: Matrix, lower: Vector, upper: Vector, ray: Vector) -> tuple[flo
 def shift_cost(A: Matrix, c: Vector, ys: Vector) -> Vector: ...
 def best_in_rows(A: Matrix, scores: Vector, excluded: NDArray[np.uint8]) -> Indices: ...
 def pack(A: Matrix, columns: Ids, new_row: Indices | None = None, slacks: Ids | None = None) -> Matrix: ...
-def bordered_pattern(A: Matrix, long_columns: Ids) -> tuple[Indices, Indices]: ...
+def bordered_pattern(A: Matrix, long_columns: Ids) -> tuple[Offsets, Indices]: ...
 def reweigh(
     weights: Vector,
     base: Vector,

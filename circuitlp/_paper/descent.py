@@ -87,8 +87,7 @@ class Objective:
     def __init__(
         self, A: Sparse, b: Vector, box: tuple[Vector, Vector], cost: Vector, weighting: Weighting, work: Work
     ) -> None:
-        indptr, indices = A.indptr.astype(np.int32, copy=False), A.indices.astype(np.int32, copy=False)
-        self._matrix = fgm.Matrix(len(b), indptr, indices, A.data, work.threads)
+        self._matrix = fgm.Matrix(len(b), A.indptr, A.indices, A.data, work.threads)
         self._b, self._box, self._cost, self._work = b, box, cost, work
         self.weighting = weighting
 

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from circuitlp._common.types import Ids, Indices, Vector
+from circuitlp._common.types import Indices, Offsets, Vector
 from circuitlp._presolve.part import Arrays, ReducedPart
 
 # A shared line's bound or cost is 0 if it is under this share of its terms: ACCUMULATED_ROUNDING in the kernel.
@@ -19,7 +19,8 @@ class Joint:
     """`m` and `n` count the rows and columns so far. The arrays have room for the original's, untouched until used."""
 
     def __init__(self, original: Arrays, core: ReducedPart) -> None:
-        self._arrays, self._core = Arrays(*map(np.empty_like, original)), core
+        self._arrays, self._core = Arrays._make(map(np.empty_like, original)), core
+        self._arrays = self._arrays._replace(starts=np.empty(len(original.starts), np.int64))
         self.m, self.n, self.offset = len(core.arrays.row_lower), 0, core.offset
         self._arrays.starts[0] = 0
         self._arrays.row_lower[: self.m], self._arrays.row_upper[: self.m] = (
@@ -80,18 +81,16 @@ class Joint:
             whole.indices[places], whole.values[places] = indices, values
             cursor[columns] += counts
         m, n, nonzeros = self.m, self.n, whole.starts[self.n]
-        arrays: tuple[Vector | Indices, ...] = whole
+        arrays: tuple[Vector | Indices | Offsets, ...] = whole
         for array, size in zip(arrays, (n, n, n, m, m, n + 1, nonzeros, nonzeros), strict=True):
             array.resize(size, refcheck=False)
         return whole
 
-    def _append_columns(self, c: Vector, lower: Vector, upper: Vector, ends: Indices | Ids) -> int:
+    def _append_columns(self, c: Vector, lower: Vector, upper: Vector, ends: Indices | Offsets) -> int:
         """Returns where their entries are to go. `ends` count from there."""
         whole, new = self._arrays, slice(self.n, self.n + len(c))
         first = int(whole.starts[self.n])
         needed = first + (int(ends[-1]) if len(ends) else 0)
-        if needed > np.iinfo(whole.starts.dtype).max:
-            raise MemoryError("the presolved model has more nonzeros than a model in memory can have")
         if needed > len(whole.values):  # substitution has added more than the other rules took
             for array in (whole.indices, whole.values):
                 array.resize(needed + needed // 8, refcheck=False)

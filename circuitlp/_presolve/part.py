@@ -10,10 +10,10 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
-import scipy.sparse as sp
 
-from circuitlp._common.types import Indices, Mask, Vector
+from circuitlp._common.types import Indices, Mask, Offsets, Vector
 from circuitlp._model.problem import Problem
+from circuitlp._model.size import by_columns
 from circuitlp._native.presolve import Reducer, Source, Tape
 
 
@@ -25,7 +25,7 @@ class Arrays(NamedTuple):
     upper: Vector
     row_lower: Vector
     row_upper: Vector
-    starts: Indices
+    starts: Indices | Offsets
     indices: Indices
     values: Vector
 
@@ -43,7 +43,7 @@ class Arrays(NamedTuple):
         """These arrays as a `Problem`, whose objective's constant is `offset` more than the original's."""
         model = copy.copy(original)
         model.c, model.lower, model.upper, model.row_lower, model.row_upper = self[:5]
-        model.A = sp.csc_array((self.values, self.indices, self.starts), shape=(len(self.row_lower), len(self.c)))
+        model.A = by_columns(self.values, self.indices, self.starts, (len(self.row_lower), len(self.c)))
         model.offset, model.name, model.row_names, model.column_names = original.offset + offset, "", None, None
         return model
 

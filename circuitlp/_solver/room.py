@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 import math
-import mmap
 
 from circuitlp._common.memory import Limit, Limits
 from circuitlp._common.types import Sparse
 from circuitlp._model.options import DefaultBudget, Options
+from circuitlp._model.size import check_fit
 
 # Up to this many rows and columns together, a dense matrix and a dense factor each take at most 100 MB, which is about
 # what Python takes with NumPy and SciPy. So the limits are not looked up.
@@ -22,25 +22,6 @@ LEAST_SHARE = 0.125
 ENTRY_BYTES = 8
 
 
-def least_memory(rows: int, columns: int, nonzeros: int) -> int:
-    """The bytes that every solve holds at once, whichever way it takes.
-
-    Those are the model, a checked copy of its vectors, and the answer. Nothing else is certain: a wide model's rounds
-    see only a working set, empty rows are set aside, and a start that is optimal is only measured.
-    """
-    model = 12 * nonzeros + 16 * rows + 28 * columns
-    return model + 24 * rows + 40 * columns
-
-
-def check_fit(A: Sparse, ceiling: Limit) -> None:
-    """Refuse a model with this matrix if no solve of it can fit."""
-    m, n = A.shape
-    needed = least_memory(m, n, 0 if _is_mapped(A.data) else A.nnz)
-    if needed > ceiling.size:
-        size = f"{m:,} rows, {n:,} columns and {A.nnz:,} nonzeros"
-        raise MemoryError(f"a model of {size} needs at least {needed / 2**20:,.0f} MiB, which is more than {ceiling}")
-
-
 def with_budget(options: Options, lines: int, nonzeros: int, resident: Limit) -> Options:
     """The options with the default budget worked out, for a model that keeps so much in this process."""
     if not isinstance(options.factor_budget, DefaultBudget) or resident.size == math.inf:
@@ -53,10 +34,3 @@ def fitted(options: Options, A: Sparse, limits: Limits) -> Options:
     """The options for a model in memory, or a MemoryError."""
     check_fit(A, limits.ceiling)
     return with_budget(options, sum(A.shape), A.nnz, limits.resident)
-
-
-def _is_mapped(array: object) -> bool:
-    """The pages of a mapped file can be dropped and read again, so they need not fit."""
-    while array is not None and not isinstance(array, mmap.mmap):
-        array = array.obj if isinstance(array, memoryview) else getattr(array, "base", None)
-    return array is not None

@@ -144,7 +144,6 @@ class Solver:
             raise ValueError(f"{len(i)} rows cannot be paired with {len(j)} columns")
         count = len(j) if len(i) == 1 else len(i)
         entries = np.full(count, finite_values("values", values, count))
-        model.check_room(0, 0, count)
         model.set_entries(np.full(count, i), np.full(count, j), entries)
         model.edits += count
 
@@ -166,7 +165,7 @@ class Solver:
             count, entries = entries_of(A, "row", model.columns.size)
         bounds = bound_values("lower", lower, count, -np.inf), bound_values("upper", upper, count, np.inf)
         labels = model.rows.new_names(names, count)
-        model.check_room(count, 0, len(entries.values) if entries else 0)
+        model.check_room(count, 0)
         added = model.rows.append(count, *bounds, 0.0, labels)
         if entries:
             model.set_entries(entries.rows + added.start, entries.columns, entries.values)
@@ -201,7 +200,7 @@ class Solver:
         costs = model.sense * finite_values("c", c, count)
         bounds = bound_values("lower", lower, count, -np.inf), bound_values("upper", upper, count, np.inf)
         labels = model.columns.new_names(names, count)
-        model.check_room(0, count, len(entries.values) if entries else 0)
+        model.check_room(0, count)
         added = model.columns.append(count, *bounds, costs, labels)
         if entries:
             model.set_entries(entries.rows, entries.columns + added.start, entries.values)

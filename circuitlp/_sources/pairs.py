@@ -104,7 +104,7 @@ class PairColumns(Recorded):
         check_room(count, 2 * count)
         ids = np.arange(count) if ids is None else ids
         i, j = np.divmod(ids, self._m)
-        indptr, indices = np.arange(0, 2 * count + 1, 2, dtype=np.int32), np.empty(2 * count, np.int32)
+        indptr, indices = np.arange(0, 2 * count + 1, 2, dtype=np.int64), np.empty(2 * count, np.int32)
         indices[0::2], indices[1::2] = i, j + self._n
         A = kernels.Matrix(self._n + self._m, indptr, indices, np.ones(2 * count), self._threads)
         return Packed(A, self._costs.at(i, j), np.zeros(count), np.full(count, np.inf), self._values.at(ids))

@@ -9,7 +9,7 @@ import numpy as np
 
 from circuitlp._common.memory import memory_limits
 from circuitlp._common.types import Ids, Mask, Vector
-from circuitlp._model.problem import LARGEST_INDEX
+from circuitlp._model.size import LARGEST_INDEX
 from circuitlp._sources.columns import Prices
 
 # What a round keeps for a column and for a nonzero of the working set, its factor aside. Both are on the low side, so
@@ -121,5 +121,5 @@ def check_room(columns: int, nonzeros: float) -> None:
     needed, memory = COLUMN_BYTES * columns + NONZERO_BYTES * nonzeros, memory_limits().ceiling.size
     if needed > memory:
         raise WorkingSetTooLarge(f"{size} need over {needed / 2**20:,.0f} MiB, and there are {memory / 2**20:,.0f}")
-    if max(columns, nonzeros) > LARGEST_INDEX:
+    if columns > LARGEST_INDEX:
         raise WorkingSetTooLarge(f"{size} are more than 32-bit indices can hold")

@@ -7,7 +7,7 @@ from libc.stdint cimport int64_t
 
 from circuitlp._native.memory cimport Arena, zeros
 from common.arrays cimport expect_length, indices_of, offsets_of, output_of, values_of
-from common.indices cimport index_t
+from common.indices cimport as_indices, as_offsets, index_t
 from common.sparse cimport Csc, multiply, multiply_transposed
 from common.threads cimport Threads
 
@@ -27,9 +27,10 @@ cdef class Matrix:
     cdef Arena shared  # holds the threads' state, which it shares with the matrices that are packed from this one
 
     def __init__(self, Py_ssize_t m, indptr, indices, data, int threads):
-        self.indptr, self.indices, self.data, self.threads = indptr, indices, data, threads
+        self.indptr, self.indices, self.data, self.threads = as_offsets(indptr), as_indices(indices), data, threads
         self.csc.m, self.csc.n = m, len(indptr) - 1
-        self.csc.start, self.csc.row, self.csc.value = offsets_of(indptr), indices_of(indices), values_of(data)
+        self.csc.start, self.csc.row = offsets_of(self.indptr), indices_of(self.indices)
+        self.csc.value = values_of(data)
         # A column costs about as much as three nonzeros, and each further thread adds a pass over the rows.
         cdef int64_t work = self.csc.start[self.csc.n] + 3 * <int64_t>self.csc.n
         self.csc.parts = max(1, min(threads, work // (LEAST_SHARE + m)))

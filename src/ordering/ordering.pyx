@@ -10,7 +10,7 @@ from libc.string cimport memset
 
 from circuitlp._native.memory cimport Arena
 from common.deadline cimport Deadline, start_deadline
-from common.indices cimport INDEX_MAX, NONE, index_dtype, index_t, offset_t
+from common.indices cimport INDEX_MAX, NONE, as_indices, as_offsets, index_dtype, index_t, offset_t
 from common.transpose cimport transpose_pattern
 from ordering.graphs cimport Neighbours, Pattern
 from ordering.quotient cimport Graph, Links, Node
@@ -22,7 +22,7 @@ include "dissection.pxi"
 include "elimination_tree.pxi"
 
 
-def reduce_fill(Py_ssize_t m, const offset_t[::1] indptr, const index_t[::1] indices, double most_entries,
+def reduce_fill(Py_ssize_t m, indptr, indices, double most_entries,
                 double most_operations, double seconds, const uint8_t[::1] late=None):
     """The rows in an order of little fill; None once the factor is known to pass a limit, or time is up.
 
@@ -34,7 +34,9 @@ def reduce_fill(Py_ssize_t m, const offset_t[::1] indptr, const index_t[::1] ind
     if indices.shape[0] == 0:
         return order
     cdef Arena arena = Arena()
-    cdef Pattern A = Pattern(m, indptr.shape[0] - 1, &indptr[0], &indices[0])
+    cdef const offset_t[::1] start = as_offsets(indptr)
+    cdef const index_t[::1] row = as_indices(indices)
+    cdef Pattern A = Pattern(m, start.shape[0] - 1, &start[0], &row[0])
     cdef Deadline deadline = start_deadline(seconds)
     cdef Neighbours neighbours
     if not list_neighbours(&A, &neighbours, arena, 2 * most_entries, &deadline):
@@ -53,7 +55,7 @@ def reduce_fill(Py_ssize_t m, const offset_t[::1] indptr, const index_t[::1] ind
     return order if finished else None
 
 
-def dissect(Py_ssize_t m, const offset_t[::1] indptr, const index_t[::1] indices, double most_entries, double widest,
+def dissect(Py_ssize_t m, indptr, indices, double most_entries, double widest,
             int threads, double seconds):
     """Which rows are in the separators of a nested dissection, for `reduce_fill`. Any thread count gives the same.
 
@@ -62,7 +64,9 @@ def dissect(Py_ssize_t m, const offset_t[::1] indptr, const index_t[::1] indices
     if indices.shape[0] == 0:
         return None
     cdef Arena arena = Arena()
-    cdef Pattern A = Pattern(m, indptr.shape[0] - 1, &indptr[0], &indices[0])
+    cdef const offset_t[::1] start = as_offsets(indptr)
+    cdef const index_t[::1] row = as_indices(indices)
+    cdef Pattern A = Pattern(m, start.shape[0] - 1, &start[0], &row[0])
     cdef Deadline deadline = start_deadline(seconds)
     cdef Neighbours neighbours
     if not list_neighbours(&A, &neighbours, arena, min(2 * most_entries, INDEX_MAX), &deadline):
@@ -92,13 +96,15 @@ cdef void list_stars(const Pattern* A, const index_t* rank, index_t* centre, off
                 later[start[centre[j]]] = rank[A.row[k]]
 
 
-def analyse(const offset_t[::1] indptr, const index_t[::1] indices, const index_t[::1] order):
+def analyse(indptr, indices, const index_t[::1] order):
     """An order with the same fill in which subtrees are runs, and in it each column's parent (or -1) and length."""
     cdef Py_ssize_t m = order.shape[0], entries = indices.shape[0]
     if entries == 0:
-        return np.array(order), np.full(m, NONE, index_dtype()), np.ones(m, index_dtype())
+        return np.array(order), np.full(m, NONE, as_indices, as_offsets, index_dtype()), np.ones(m, index_dtype())
     cdef Arena arena = Arena()
-    cdef Pattern A = Pattern(m, indptr.shape[0] - 1, &indptr[0], &indices[0])
+    cdef const offset_t[::1] start = as_offsets(indptr)
+    cdef const index_t[::1] row = as_indices(indices)
+    cdef Pattern A = Pattern(m, start.shape[0] - 1, &start[0], &row[0])
     cdef index_t* centre = arena.indices(A.n)
     cdef index_t* later = arena.indices(2 * entries)
     cdef index_t* earlier = later + entries

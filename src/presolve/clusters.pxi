@@ -107,7 +107,7 @@ cdef inline void join_or_share(Clusters* c, index_t j) noexcept nogil:
         c.column_group[j] = SHARED_GROUP
         c.spare -= 1
     elif count:
-        parent[root] = <index_t> (-1 - weight)
+        parent[root] = <index_t> (-1 - min(weight, INDEX_MAX))
 
 
 cdef int join_in_own_order(Clusters* c) except -1 nogil:

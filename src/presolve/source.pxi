@@ -6,7 +6,7 @@ from libc.stdint cimport int64_t, uint64_t
 from libc.string cimport memset
 
 from circuitlp._native.memory cimport Arena
-from common.indices cimport index_t, offset_t
+from common.indices cimport as_indices, as_offsets, index_t, offset_t
 from common.platform cimport clp_prefetch
 from presolve.matrix cimport WORK_BETWEEN_LOOKS, WORK_LIMIT, Line, Model, Queue, halted, link
 from presolve.numbers cimport AHEAD, Activity, Spread, spread_over, unit_of
@@ -23,7 +23,7 @@ cdef class Source:
     cdef index_t m, n
 
     def __init__(self, arrays):
-        self.starts, self.indices, self.values = arrays.starts, arrays.indices, arrays.values
+        self.starts, self.indices, self.values = as_offsets(arrays.starts), as_indices(arrays.indices), arrays.values
         self.c, self.lower, self.upper = arrays.c, arrays.lower, arrays.upper
         self.row_lower, self.row_upper = arrays.row_lower, arrays.row_upper
         self.m, self.n = len(arrays.row_lower), len(arrays.c)

@@ -1,11 +1,11 @@
 # A look at the model where it lies, to tell whether presolve would earn its copy of the matrix.
 
 from libc.math cimport INFINITY, fabs, isinf
-from libc.stdint cimport int64_t, uint64_t
+from libc.stdint cimport uint64_t
 
 from circuitlp._native.memory cimport Arena, Pool, zeros
 from common.deadline cimport Deadline, expired, start_deadline
-from common.indices cimport OFFSET_MAX, index_t, offset_t
+from common.indices cimport index_t, offset_t
 from common.platform cimport clp_prefetch
 from presolve.matrix cimport WORK_BETWEEN_LOOKS
 from presolve.numbers cimport (
@@ -37,8 +37,8 @@ cdef int survey_rows(Source source, RowSurvey* rows, Deadline* deadline) except 
     cdef offset_t k, next_look = 0, nonzeros = source.starts[source.n]
     cdef RowSurvey* row
     for j in range(source.n):
-        if source.starts[j] - next_look >= 0:
-            next_look = <offset_t> min(<int64_t> source.starts[j] + WORK_BETWEEN_LOOKS, OFFSET_MAX)
+        if source.starts[j] >= next_look:
+            next_look = source.starts[j] + WORK_BETWEEN_LOOKS
             if expired(deadline):
                 return False
         for k in range(source.starts[j], source.starts[j + 1]):
@@ -55,8 +55,8 @@ cdef int survey_rows(Source source, RowSurvey* rows, Deadline* deadline) except 
 
 cdef double removable_rows(Source source, const RowSurvey* rows, Slot* table, size_t size) noexcept nogil:
     """How many rows some rule would take; infinite if one of them cannot be met, or they take much with them."""
-    cdef index_t i, count = 0, forced = 0
-    cdef offset_t nonzeros = 0
+    cdef index_t i, count = 0
+    cdef offset_t nonzeros = 0, forced = 0
     cdef double lower, upper, least, most
     cdef const RowSurvey* row
     for i in range(source.m):

@@ -5,7 +5,7 @@ import numpy as np
 from libc.float cimport DBL_EPSILON
 from libc.math cimport INFINITY, fabs, fma, isfinite, isinf, nextafter
 
-from common.indices cimport index_t, offset_t
+from common.indices cimport as_indices, as_offsets, index_t, offset_t
 
 # The rounding error of a product below this may underflow, so the product is taken to be uncertain by this much.
 cdef double UNDERFLOW_MARGIN = 1e-290
@@ -56,8 +56,8 @@ def dual_value(model, const double[::1] y, const double[::1] lower, const double
     `unbounded` counts the columns that are left out since zⱼ may point at an infinite bound. y (1 − shrink) has none of
     those, as far as these columns tell; `shrink` is 1 if shrinking cannot help.
     """
-    cdef const offset_t[::1] start = model.A.indptr
-    cdef const index_t[::1] row = model.A.indices
+    cdef const offset_t[::1] start = as_offsets(model.A.indptr)
+    cdef const index_t[::1] row = as_indices(model.A.indices)
     cdef const double[::1] value = model.A.data, c = model.c, row_lower = model.row_lower, row_upper = model.row_upper
     cdef Sum total = Sum(model.offset, 0, 0), z
     cdef Py_ssize_t i, j, k, unbounded = 0
@@ -137,8 +137,8 @@ def close_bounds(model, double[::1] lower, double[::1] upper, double cutoff):
 
     They hold for every feasible x whose objective is at most `cutoff`, which counts as one more row.
     """
-    cdef const offset_t[::1] start = model.A.indptr
-    cdef const index_t[::1] row = model.A.indices
+    cdef const offset_t[::1] start = as_offsets(model.A.indptr)
+    cdef const index_t[::1] row = as_indices(model.A.indices)
     cdef const double[::1] value = model.A.data, c = model.c
     cdef Py_ssize_t j, k, closed = 0, m = model.A.shape[0]
     table = np.zeros((2 * m + 1, 3))
@@ -178,8 +178,8 @@ def nudge(model, double[::1] y, const double[::1] lower, const double[::1] upper
 
     This is the relaxation method: each offending column reflects y in its own constraint. It proves nothing.
     """
-    cdef const offset_t[::1] start = model.A.indptr
-    cdef const index_t[::1] row = model.A.indices
+    cdef const offset_t[::1] start = as_offsets(model.A.indptr)
+    cdef const index_t[::1] row = as_indices(model.A.indices)
     cdef const double[::1] value = model.A.data, c = model.c, row_lower = model.row_lower, row_upper = model.row_upper
     cdef double[::1] weight = np.zeros(y.shape[0])
     cdef Py_ssize_t i, j, k

@@ -5,7 +5,7 @@ import numpy as np
 from libc.stdint cimport int64_t
 
 from common.arrays cimport expect_length
-from common.indices cimport OFFSET_MAX, index_dtype, index_t, offset_dtype, offset_t
+from common.indices cimport INDEX_MAX, index_dtype, index_t, offset_dtype, offset_t
 from common.sparse cimport Csc
 
 
@@ -25,8 +25,6 @@ def pack(Matrix A, const int64_t[::1] columns, const index_t[::1] new_row=None, 
         if not 0 <= columns[j] < source.n:
             raise IndexError(f"there is no column {columns[j]}")
         size += source.start[columns[j] + 1] - source.start[columns[j]]
-    if size > OFFSET_MAX:
-        raise ValueError(f"{size:,} nonzeros are more than {8 * sizeof(offset_t)}-bit indices can hold")
     indptr = np.empty(n + extra + 1, offset_dtype())
     indices, data = np.empty(size + 1, index_dtype()), np.empty(size + 1)
     cdef offset_t[::1] start = indptr
@@ -53,8 +51,8 @@ def bordered_pattern(Matrix A, const int64_t[::1] long_columns):
     cdef int64_t pairs = 0
     for k in range(long_columns.shape[0]):
         pairs += source.start[long_columns[k] + 1] - source.start[long_columns[k]]
-    if source.start[source.n] + pairs > OFFSET_MAX:
-        raise MemoryError(f"the factor's pattern is more than {8 * sizeof(offset_t)}-bit indices can hold")
+    if source.n + pairs > INDEX_MAX:
+        raise MemoryError("the factor's pattern has more columns than 32-bit indices can hold")
     indptr = np.zeros(source.n - long_columns.shape[0] + pairs + 1, offset_dtype())
     indices = np.empty(source.start[source.n] + pairs, index_dtype())
     cdef offset_t[::1] start = indptr

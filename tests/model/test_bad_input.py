@@ -4,6 +4,8 @@ import scipy.sparse as sp
 from models import INF, changed, diet
 
 from circuitlp import Problem, solve
+from circuitlp._common.memory import NO_LIMIT, Limit, Limits
+from circuitlp._model import size
 
 
 @pytest.mark.parametrize(
@@ -42,11 +44,17 @@ def test_a_model_changed_afterwards_is_checked_again():
         solve(problem)
 
 
-def test_too_many_nonzeros_are_refused():
+def test_a_huge_matrix_that_cannot_fit_is_refused_at_once(monkeypatch):
+    monkeypatch.setattr(size, "memory_limits", lambda: Limits(NO_LIMIT, Limit(2**34, "a test")))
     entries, rows = np.broadcast_to(1.0, 2**31), np.broadcast_to(np.int64(0), 2**31)  # these take no memory
     A = sp.csc_array((entries, rows, np.array([0, 2**31])), shape=(1, 1))
-    with pytest.raises(ValueError, match="2,147,483,648 nonzeros"):
+    with pytest.raises(MemoryError, match="2,147,483,648 nonzeros needs at least 40,960 MiB"):
         Problem([1], A, 0, 1)
+
+
+def test_too_many_rows_are_refused():
+    with pytest.raises(ValueError, match="limited to 2,147,483,647 rows plus columns"):
+        Problem([1], sp.csc_array((2**31, 1)), 0, 1)
 
 
 def test_repeated_entries_do_not_wrap_round():

@@ -20,7 +20,8 @@ from circuitlp._adaptive import driver
 from circuitlp._cli import main
 from circuitlp._common.memory import MACHINE, NO_LIMIT, Limit, Limits, linux_limits, memory_limits
 from circuitlp._model.options import Options
-from circuitlp._solver.room import check_fit, least_memory, with_budget
+from circuitlp._model.size import check_fit, least_memory
+from circuitlp._solver.room import with_budget
 from circuitlp.columns import BlockProblem
 
 GIB = 2**30
