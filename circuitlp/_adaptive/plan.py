@@ -26,7 +26,9 @@ ENTRY_COST = 28.0
 PAIR = 0.5
 DENSE_SHARE = 0.35
 # A column with more entries than this is cheaper as a row of the border than as a clique.
-LONG = 10
+LONG = 7
+# Unless other columns have paid for its clique, which is looked into up to this length.
+CROWDABLE = 40
 # But a border about as large as the matrix only adds to it.
 BORDER_SHARE = 0.75
 # Dissecting and ordering again take about this many times as long as minimum fill alone, and typically save about as
@@ -55,8 +57,8 @@ class Pattern:
 
     def __init__(self, A: Matrix, border: Ids | None = None) -> None:
         m, lengths = A.shape[0], np.diff(A.indptr).astype(np.float64)
-        self.border, self._threads = _long_columns(lengths, m) if border is None else border, A.threads
-        self.size = m + len(self.border)
+        self.border = _uncrowded(A, _long_columns(lengths, m), lengths) if border is None else border
+        self.size, self._threads = m + len(self.border), A.threads
         self.columns = kernels.bordered_pattern(A, self.border) if len(self.border) else (A.indptr, A.indices)
         self._late_rows, self._awaited = self._rows_in_border(A, int(lengths[self.border].sum()))
         lengths[self.border] = 2 * np.sqrt(lengths[self.border])
@@ -148,3 +150,11 @@ def _long_columns(lengths: Vector, m: int) -> Ids:
     taken = np.concatenate([[0], lengths[long]])
     left = kernels.inner(lengths, lengths) - np.cumsum(taken**2)
     return np.sort(long[: np.argmin(np.minimum(left, float(m) * m) + LONG * np.cumsum(taken))])
+
+
+def _uncrowded(A: Matrix, long: Ids, lengths: Vector) -> Ids:
+    """Those that are still long if each pair of rows is shared out among the columns that have it."""
+    stays = lengths[long] > CROWDABLE
+    if not stays.all():
+        stays[~stays] = kernels.own_lengths(kernels.pack(A, long[~stays])) > LONG
+    return long[stays]
