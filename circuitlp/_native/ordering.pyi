@@ -8,6 +8,7 @@ def reduce_fill(
     most_operations: float,
     seconds: float,
     late: Mask | None = None,
+    threads: int = 1,
 ) -> Indices | None: ...
 def dissect(
     m: int,

@@ -14,12 +14,13 @@ from common.platform cimport clp_seconds
 from common.threads cimport Threads, run_job
 from ordering.graphs cimport SEPARATOR, Edge, Level, Neighbours, Search, is_long, reserve
 
-# Halving more often than this takes longer and gives no less fill.
-cdef int DEPTH = 8
 # A region of fewer nodes is not split: minimum fill orders it as well, and in a fraction of the time.
 cdef index_t LEAST_REGION = 400
 # Nor is one whose separator would take more than this share of it.
 cdef double WIDEST_SEPARATOR = 0.25
+# After this many halvings the separators are so many that more add to the fill, but in regions of this many nodes.
+cdef int DEPTH = 8
+cdef index_t LEAST_DEEP_REGION = 2000
 
 ctypedef struct Dissection:
     const Neighbours* graph
@@ -79,20 +80,18 @@ cdef void split_job(void* arguments, int part) noexcept nogil:
 
 cdef int split_levels(Dissection* D, Threads* pool, double widest, Deadline* deadline) except -1 nogil:
     """Returns 0 if time is up, or the first separator has over `widest` nodes."""
-    cdef Py_ssize_t k, count, _level
-    for _level in range(DEPTH):
+    cdef Py_ssize_t k, count, level = 0
+    while D.count:
         memset(D.halves, 0, 4 * D.count * sizeof(index_t))
         run_job(pool, min(D.parts, D.count), split_job, D)
         if expired(deadline) or D.regions[1] - D.halves[3] > widest:
             return 0
-        count, widest = 0, INFINITY
+        count, widest, level = 0, INFINITY, level + 1
         for k in range(2 * D.count):
-            if D.halves[2 * k + 1] - D.halves[2 * k] >= LEAST_REGION:
+            if D.halves[2 * k + 1] - D.halves[2 * k] >= (LEAST_REGION if level < DEPTH else LEAST_DEEP_REGION):
                 D.regions[2 * count], D.regions[2 * count + 1] = D.halves[2 * k], D.halves[2 * k + 1]
                 count += 1
         D.count = count
-        if not count:
-            break
     return 1
 
 
@@ -100,10 +99,11 @@ cdef int find_separators(const Neighbours* graph, double widest, int threads, ui
                          Deadline* deadline) except -1:
     cdef Arena arena = Arena()
     cdef Py_ssize_t i, n = graph.n, size = 0, edges = graph.start[n], room = 6 * edges + 16 * n
+    cdef Py_ssize_t most = n // LEAST_REGION + 1  # of the regions that are split at once
     cdef Dissection D = Dissection(graph, threads, arena.indices(n), arena.indices(n), late,
-                                   arena.indices(2 << DEPTH), arena.indices(2 << DEPTH), 1,
+                                   arena.indices(2 * most), arena.indices(4 * most), 1,
                                    <Search*>arena.take(threads, sizeof(Search)))
-    cdef Threads pool = Threads(0, 0)
+    cdef Threads pool = Threads(0, 0, 0)
     cdef Search* X
     for i in range(threads):
         X = &D.search[i]
@@ -112,7 +112,7 @@ cdef int find_separators(const Neighbours* graph, double widest, int threads, ui
         X.end, X.capacity, X.heap = X.free + room, 4 * n, <int64_t*>arena.take(4 * n, sizeof(int64_t))
     with nogil:
         for i in range(n):
-            D.members[size], D.local[i], late[i] = i, NONE, is_long(graph, i)
+            D.members[size], D.local[i], late[i] = i, NONE, is_long(graph, i, n)
             size += not late[i]
         D.regions[0], D.regions[1] = 0, size
         return size >= LEAST_REGION and split_levels(&D, &pool, widest, deadline)

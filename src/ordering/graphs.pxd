@@ -40,10 +40,13 @@ ctypedef struct Search:
     double time_up   # after which separators are no longer improved
 
 
-cdef inline bint is_long(const Neighbours* graph, Py_ssize_t i) noexcept nogil:
+cdef inline bint is_long_degree(double degree, Py_ssize_t rows) noexcept nogil:
     """Very long rows would make elimination quadratic, and hide every separator. They are ordered last instead."""
-    cdef double degree = graph.start[i + 1] - graph.start[i]
-    return degree > 40 and (degree * degree > 100.0 * graph.n or degree > 0.7 * graph.n)
+    return degree > 40 and (degree * degree > 100.0 * rows or degree > 0.7 * rows)
+
+
+cdef inline bint is_long(const Neighbours* graph, Py_ssize_t i, Py_ssize_t rows) noexcept nogil:
+    return is_long_degree(graph.start[i + 1] - graph.start[i], rows)
 
 
 cdef inline index_t* reserve(Search* X, Py_ssize_t count) noexcept nogil:

@@ -10,10 +10,11 @@ from libc.math cimport sqrt
 from libc.stdint cimport int64_t, uint32_t
 from libc.string cimport memmove
 
-from common.deadline cimport Deadline, expired
+from circuitlp._native.memory cimport Arena
+from common.deadline cimport expired
 from common.indices cimport NONE, index_t
-from ordering.graphs cimport Neighbours, is_long
-from ordering.quotient cimport Graph, Links, Node
+from ordering.graphs cimport Neighbours, Pattern, is_long
+from ordering.quotient cimport DAMPED_FILL, PLAIN, Budget, Graph, Links, Node
 
 cdef enum:
     RESTING = -1
@@ -42,9 +43,9 @@ cdef inline void dequeue(Graph* g, index_t i) noexcept nogil:
         g.queue[link.key] = link.after
 
 
-cdef void start_queue(Graph* g, const Neighbours* graph) noexcept nogil:
+cdef void start_queue(Graph* g, const Neighbours* graph, Py_ssize_t rows) noexcept nogil:
     """Take over the lists of neighbours as the pool, and queue the nodes by degree."""
-    cdef index_t i, last = graph.n
+    cdef index_t i, own = graph.n - g.halo, last = own
     cdef Py_ssize_t k
     g.n, g.pool, g.used, g.capacity = graph.n, graph.node, graph.start[graph.n], graph.capacity
     for k in range(2 * g.n):
@@ -52,14 +53,14 @@ cdef void start_queue(Graph* g, const Neighbours* graph) noexcept nogil:
     for i in range(g.n):
         g.bucket[i] = g.link[i].member = NONE
         g.link[i].last_member = i
-        g.node[i] = Node(graph.start[i], 1, graph.start[i + 1] - graph.start[i], 0, 1, 0)
-        if is_long(graph, i):
+        g.node[i] = Node(graph.start[i], 1, graph.start[i + 1] - graph.start[i], 0 if i < own else RESTING, 1, 0)
+        if i >= g.cliques and is_long(graph, i, rows):
             g.node[i].size = g.node[i].length = 0
             last -= 1
             g.order[last] = i
-    g.least_key, g.stamp, g.ordered, g.remaining, g.resting = 0, 1, 0, last, 0
-    for i in range(g.n - 1, -1, -1):
-        if g.node[i].length > max(<int64_t>HUB_LENGTH, HUB_RATIO * (g.used // g.n + 1)):
+    g.least_key, g.stamp, g.ordered, g.remaining, g.resting = 0, 1, 0, last + g.halo, 0
+    for i in range(own - 1, -1, -1):
+        if i >= g.cliques and g.node[i].length > max(<int64_t>HUB_LENGTH, HUB_RATIO * (g.used // own + 1)):
             g.node[i].elements, g.hubs[g.resting] = RESTING, i
             g.resting += 1
         elif g.node[i].size:
@@ -145,6 +146,7 @@ cdef void measure_overlaps(Graph* g, index_t pivot) noexcept nogil:
     cdef Node* node
     cdef Node* element
     cdef Py_ssize_t k, q
+    cdef bint rests = g.resting or g.halo
     for k in range(g.node[pivot].at, g.node[pivot].at + g.node[pivot].length):
         node = &g.node[g.pool[k]]
         for q in range(node.at, node.at + node.elements):
@@ -152,7 +154,17 @@ cdef void measure_overlaps(Graph* g, index_t pivot) noexcept nogil:
             if element.mark >= g.stamp:
                 element.mark += node.size
             elif element.mark:
-                element.mark = g.stamp + element.degree + node.size - (resting_overlap(g, element) if g.resting else 0)
+                element.mark = g.stamp + element.degree + node.size - (resting_overlap(g, element) if rests else 0)
+
+
+cdef index_t older_pairs(const Graph* g, Py_ssize_t first, Py_ssize_t end) noexcept nogil:
+    """The root of the pairs that some elements join outside the new one."""
+    cdef double outside, total = 0
+    cdef Py_ssize_t k
+    for k in range(first, end):
+        outside = g.node[g.pool[k]].mark - g.stamp
+        total += outside * outside
+    return <index_t>min(sqrt(total), <double>g.n)
 
 
 cdef void prune_lists(Graph* g, index_t pivot) noexcept nogil:
@@ -179,6 +191,7 @@ cdef void prune_lists(Graph* g, index_t pivot) noexcept nogil:
             else:
                 g.node[other].length = g.node[other].mark = 0
         first_neighbour = write
+        g.link[i].before = 0 if g.measure == PLAIN else older_pairs(g, node.at, write)
         for q in range(node.at + node.elements, node.at + node.length):
             other = g.pool[q]
             if g.node[other].size > 0:
@@ -237,9 +250,10 @@ cdef void merge_twins(Graph* g, index_t pivot) noexcept nogil:
     g.stamp += 1
 
 
-cdef inline index_t fill_key(const Node* node, double clique) noexcept nogil:
+cdef inline index_t fill_key(const Graph* g, const Node* node, double clique, double older) noexcept nogil:
     """Pairs inside an element are joined already, so they are no fill (Rothberg and Eisenstat)."""
-    return <index_t>sqrt(max(<double>node.degree * node.degree - clique * clique, 0.0) / node.size)
+    cdef double fill = max(<double>node.degree * node.degree - clique * clique - older * older, 0.0)
+    return <index_t>sqrt(fill / (sqrt(node.size) if g.measure == DAMPED_FILL else node.size))
 
 
 cdef void requeue(Graph* g, index_t pivot) noexcept nogil:
@@ -259,7 +273,7 @@ cdef void requeue(Graph* g, index_t pivot) noexcept nogil:
             p.elements += 1
         else:
             node.degree = min(<int64_t>node.degree + p.degree, g.remaining) - node.size
-            enqueue(g, g.pool[write], fill_key(node, p.degree - node.size))
+            enqueue(g, g.pool[write], fill_key(g, node, p.degree - node.size, g.link[g.pool[write]].before))
         write += 1
     p.length, p.mark, g.used = write - p.at, 1, write
 
@@ -284,7 +298,7 @@ cdef void rebuild_hubs(Graph* g) noexcept nogil:
         if g.node[e].length and not g.node[e].size:
             for k in range(g.node[e].at, g.node[e].at + g.node[e].elements):
                 node = &g.node[g.pool[k]]
-                if node.size and node.elements == RESTING:
+                if node.length and node.size and node.elements == RESTING:
                     g.pool[node.at + node.degree] = e
                     node.degree += 1
     for h in range(g.resting):
@@ -325,7 +339,7 @@ cdef void wake_hubs(Graph* g, Py_ssize_t longest) noexcept nogil:
             element = &g.node[g.pool[k]]
             node.degree += count_new(g, element.at, element.at + element.length)
             clique = max(clique, element.degree)
-        enqueue(g, g.hubs[h], fill_key(node, clique - 1))
+        enqueue(g, g.hubs[h], fill_key(g, node, clique - 1, 0))
     g.stamp += 1
 
 
@@ -338,16 +352,16 @@ cdef inline index_t next_pivot(Graph* g) noexcept nogil:
     return g.queue[g.least_key]
 
 
-cdef int eliminate(Graph* g, double most_entries, double most_operations, Deadline* deadline) except -1 nogil:
+cdef int eliminate(Graph* g, Budget* budget) except -1 nogil:
     """Order the queued nodes. Returns 0 as soon as the factor is known to pass a limit, or time is up."""
-    cdef double entries = 0, operations = 0, width, below
-    cdef Py_ssize_t before, pivots = 0, next_wake = g.remaining // 2
+    cdef double entries = g.tally.entries, operations = g.tally.operations, width, below
+    cdef Py_ssize_t before, pivots = 0, next_wake = (g.remaining - g.halo - g.cliques) // 2
     cdef index_t pivot
-    while g.remaining:
-        if g.resting and g.remaining < next_wake:
+    while g.remaining > g.halo:
+        if g.resting and g.remaining - g.halo < next_wake:
             wake_hubs(g, max(<int64_t>HUB_LENGTH, HUB_RATIO * <int64_t>g.node[next_pivot(g)].degree))
-            next_wake = g.remaining // 2
-        pivot = next_pivot(g)
+            next_wake = (g.remaining - g.halo) // 2
+        pivot = pivots if pivots < g.cliques else next_pivot(g)
         before = g.ordered
         dequeue(g, pivot)
         emit(g, pivot)
@@ -359,13 +373,29 @@ cdef int eliminate(Graph* g, double most_entries, double most_operations, Deadli
         merge_twins(g, pivot)
         requeue(g, pivot)
 
-        width, below = g.ordered - before, g.node[pivot].degree
+        width, below = g.ordered - before - (pivot < g.cliques), g.node[pivot].degree
+        g.tally.tallest = max(g.tally.tallest, g.node[pivot].degree)
         entries += width * (below + width / 2)
         operations += width * (below * (below + width) + width * width / 3)
         pivots += 1
         # The new element is a clique, which has yet to be factored.
-        if entries + below * below / 2 > most_entries or operations + below * below * below / 3 > most_operations:
+        if entries + below * below / 2 > budget.entries or operations + below * below * below / 3 > budget.operations:
             return 0
-        if (pivots % 256 == 0 or below > 1000) and expired(deadline):
+        if (pivots % 256 == 0 or below > 1000) and expired(&budget.deadline):
             return 0
+    g.tally.entries, g.tally.operations = entries, operations
     return 1
+
+
+cdef int order_graph(const Pattern* A, Graph* g, Arena arena, Budget* budget) except -1:
+    """Fill in `g.order`, or return 0. The graph comes zeroed, but for that and the fields before `node`."""
+    cdef Neighbours neighbours
+    # A region's scratch space is small, and is used again for the next.
+    if not list_neighbours(A, g.halo, &neighbours, arena, arena if A.m < budget.rows else Arena(), 2 * budget.entries,
+                           &budget.deadline):
+        return 0
+    g.node, g.link = <Node*>arena.take(A.m, sizeof(Node)), <Links*>arena.take(A.m, sizeof(Links))
+    g.queue, g.bucket, g.hubs = arena.indices(2 * A.m), arena.indices(A.m), arena.indices(A.m)
+    with nogil:
+        start_queue(g, &neighbours, budget.rows)
+        return eliminate(g, budget)

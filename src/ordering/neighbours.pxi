@@ -37,9 +37,12 @@ cdef void write_bits(const Pattern* A, Bits* bits, uint64_t* words) noexcept nog
             used += high - low
 
 
-cdef int list_neighbours(const Pattern* A, Neighbours* graph, Arena arena, double most, Deadline* deadline) except -1:
-    """Returns 0 if there are over `most` edges, counted both ways, or time is up. Room is left for elimination."""
-    cdef Arena brief = Arena()
+cdef int list_neighbours(const Pattern* A, Py_ssize_t halo, Neighbours* graph, Arena arena, Arena brief, double most,
+                         Deadline* deadline) except -1:
+    """Returns 0 if there are over `most` edges, counted both ways, or time is up. Room is left for elimination.
+
+    The last `halo` rows get no lists. `brief` is for what is not needed afterwards.
+    """
     cdef Py_ssize_t m = A.m, entries = A.start[A.n]
     cdef offset_t* row_start = brief.offsets(m + 1)
     cdef index_t* column = brief.indices(entries)
@@ -63,7 +66,7 @@ cdef int list_neighbours(const Pattern* A, Neighbours* graph, Arena arena, doubl
         memset(gathered, 0, (m // 64 + 1) * sizeof(uint64_t))
         for i in range(m):
             seen[i] = NONE
-        for i in range(m):
+        for i in range(m - halo):
             graph.start[i], seen[i], low, high = used, i, m, 0
             for k in range(row_start[i], row_start[i + 1]):
                 j = column[k]
@@ -85,5 +88,6 @@ cdef int list_neighbours(const Pattern* A, Neighbours* graph, Arena arena, doubl
                     gathered[q], other = gathered[q] >> 1, other + 1
             if used > room or (i % 256 == 0 and expired(deadline)):
                 return 0
-        graph.start[m] = used
+        for i in range(m - halo, m + 1):
+            graph.start[i] = used
     return 1

@@ -13,46 +13,49 @@ from common.deadline cimport Deadline, start_deadline
 from common.indices cimport INDEX_MAX, NONE, as_indices, as_offsets, index_dtype, index_t, offset_t
 from common.transpose cimport transpose_pattern
 from ordering.graphs cimport Neighbours, Pattern
-from ordering.quotient cimport Graph, Links, Node
+from ordering.quotient cimport Budget, Graph
 
 include "neighbours.pxi"
 include "minimum_degree.pxi"
+include "splitting.pxi"
+include "regions.pxi"
 include "separator.pxi"
 include "dissection.pxi"
 include "elimination_tree.pxi"
 
 
 def reduce_fill(Py_ssize_t m, indptr, indices, double most_entries,
-                double most_operations, double seconds, const uint8_t[::1] late=None):
+                double most_operations, double seconds, const uint8_t[::1] late=None, int threads=1):
     """The rows in an order of little fill; None once the factor is known to pass a limit, or time is up.
 
-    The `late` rows come after the others, but for those that follow another row without any fill.
+    The `late` rows come after the others, but for those that follow another row without any fill. Any thread
+    count gives the same.
     """
     order = np.arange(m, dtype=index_dtype())
     if late is not None and late.shape[0] != m:
         raise ValueError(f"late has {late.shape[0]} entries, but {m} are needed")
     if indices.shape[0] == 0:
         return order
-    cdef Arena arena = Arena()
     cdef const offset_t[::1] start = as_offsets(indptr)
     cdef const index_t[::1] row = as_indices(indices)
     cdef Pattern A = Pattern(m, start.shape[0] - 1, &start[0], &row[0])
-    cdef Deadline deadline = start_deadline(seconds)
-    cdef Neighbours neighbours
-    if not list_neighbours(&A, &neighbours, arena, 2 * most_entries, &deadline):
-        return None
+    cdef Budget budget = Budget(most_entries, most_operations, start_deadline(seconds), m)
     cdef index_t[::1] order_view = order
     cdef Graph g
-    g.order, g.late = &order_view[0], NULL
+    memset(&g, 0, sizeof(Graph))
+    g.order = &order_view[0]
     if late is not None:
         g.late = &late[0]
-    g.node, g.link = <Node*>arena.take(m, sizeof(Node)), <Links*>arena.take(m, sizeof(Links))
-    g.queue, g.bucket, g.hubs = arena.indices(2 * m), arena.indices(m), arena.indices(m)
-    cdef bint finished
-    with nogil:
-        start_queue(&g, &neighbours)
-        finished = eliminate(&g, most_entries, most_operations, &deadline)
-    return order if finished else None
+    cdef Regions regions = Regions()
+    regions.A, regions.split, regions.budget, regions.order = &A, split_pattern(&A, g.late), budget, order_view
+    if regions.split is not None:
+        if not regions.order_regions(max(threads, 1)):
+            return None
+        # Where the regions' pivots have outgrown the hubs, those might have been better taken sooner.
+        if regions.tally.tallest <= regions.split.least_reach:
+            return order if regions.order_border() else None
+    regions = None
+    return order if order_graph(&A, &g, Arena(), &budget) else None
 
 
 def dissect(Py_ssize_t m, indptr, indices, double most_entries, double widest,
@@ -69,7 +72,7 @@ def dissect(Py_ssize_t m, indptr, indices, double most_entries, double widest,
     cdef Pattern A = Pattern(m, start.shape[0] - 1, &start[0], &row[0])
     cdef Deadline deadline = start_deadline(seconds)
     cdef Neighbours neighbours
-    if not list_neighbours(&A, &neighbours, arena, min(2 * most_entries, INDEX_MAX), &deadline):
+    if not list_neighbours(&A, 0, &neighbours, arena, Arena(), min(2 * most_entries, INDEX_MAX), &deadline):
         return None
     late = np.empty(m, np.bool_)
     cdef uint8_t[::1] view = late

@@ -6,21 +6,8 @@ cimport cython
 
 from common.indices cimport index_dtype, index_t, offset_dtype, offset_t
 from common.platform cimport clp_prefetch
+from common.sorting cimport sorted_by_group
 from presolve.numbers cimport AHEAD
-
-
-cdef tuple sorted_by_group(const index_t[::1] group, index_t groups):
-    cdef index_t[::1] order = np.empty(group.shape[0], index_dtype()), starts = np.zeros(groups + 2, index_dtype())
-    cdef index_t k
-    with nogil:
-        for k in range(group.shape[0]):
-            starts[group[k] + 2] += 1
-        for k in range(groups):
-            starts[k + 2] += starts[k + 1]
-        for k in range(group.shape[0]):
-            order[starts[group[k] + 1]] = k
-            starts[group[k] + 1] += 1
-    return order.base, starts.base[:groups + 1]
 
 
 @cython.final

@@ -79,3 +79,46 @@ def test_the_cheaper_order_is_chosen():
     A = lattice(10, 10, 10, 10)
     plan = Pattern(kernels.Matrix(*arguments(A), A.data, 1)).reorder(*NO_LIMITS)
     assert plan.operations < (counts(A) ** 2).sum()
+
+
+def chains_on_hubs(chains, length, hubs):
+    """Every node of each chain is joined to its chain's hub, and the hubs form a path. No fill is needed."""
+    node = hubs + np.arange(chains * length).reshape(chains, length)
+    along = np.column_stack([node[:, :-1].ravel(), node[:, 1:].ravel()])
+    spokes = np.column_stack([node.ravel(), np.repeat(np.arange(chains) % hubs, length)])
+    return edges_as_columns(np.vstack([along, spokes, np.column_stack([np.arange(hubs - 1), np.arange(1, hubs)])]))
+
+
+@pytest.mark.parametrize("hubs", [1, 3, 50])
+def test_regions_between_hubs_are_ordered_without_fill(hubs):
+    A = chains_on_hubs(300, 100, hubs)
+    A = A[np.random.default_rng(hubs).permutation(A.shape[0])]
+    assert counts(A).sum() == sum(A.shape)
+
+
+def test_the_border_is_ordered_by_the_cliques_that_the_regions_leave():
+    """Late nodes that are joined only through the others. Any order but along the path would cause more fill."""
+    size = 40_001
+    name = np.random.default_rng(0).permutation(size)
+    A = edges_as_columns(np.column_stack([name[:-1], name[1:]]))
+    late = np.zeros(size, bool)
+    late[name[::100]] = True
+    lengths = counts(A, late)
+    assert lengths.sum() == 3 * (size - 401) + 2 * 401 - 1
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_a_split_pattern_gets_one_order_on_any_threads_and_keeps_to_its_limits(seed):
+    """Blocks, empty rows and columns, hubs, a long row, and columns that only the border has."""
+    rng = np.random.default_rng(seed)
+    blocks = sp.block_diag([sp.random_array((500, 700), density=0.004, random_state=rng) for _ in range(40)])
+    shares = [0.01] * seed + [0.6] * (seed % 3 == 1)
+    hubs = sp.csc_array(rng.random((len(shares), blocks.shape[1])) < np.reshape(shares, (-1, 1)))
+    A = sp.vstack([hubs, blocks], format="csc")
+    late = rng.random(A.shape[0]) < 0.02 if seed % 2 else None
+    one, *others = (ordering.reduce_fill(*arguments(A), *NO_LIMITS, late, threads) for threads in (1, 2, 5))
+    assert all(np.array_equal(one, other) for other in others)
+    entries = counts(A, late).sum()
+    assert ordering.reduce_fill(*arguments(A), entries / 2, np.inf, np.inf, late, 2) is None
+    assert ordering.reduce_fill(*arguments(A), entries * 2, np.inf, np.inf, late, 2) is not None
+    assert ordering.reduce_fill(*arguments(A), np.inf, np.inf, 0, late, 2) is None
