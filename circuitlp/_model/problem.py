@@ -84,15 +84,26 @@ def origin(model: Problem) -> tuple[Vector, Vector]:
     return np.clip(0.0, model.lower, model.upper), np.zeros(len(model.row_lower))
 
 
-def minimising(problem: Problem) -> Problem:
-    """The same model as a minimisation, checked afresh, since its attributes may have changed."""
+class _Lent(np.ndarray[Any, Any]):
+    """Marks a vector that is to be checked but not copied."""
+
+
+def _lent(values: Any) -> Any:
+    is_ready = type(values) is np.ndarray and values.dtype == np.float64 and values.flags.carray
+    return values.view(_Lent) if is_ready else values
+
+
+def minimising(problem: Problem, *, share: bool = False) -> Problem:
+    """The same model as a minimisation, checked afresh, since its attributes may have changed.
+
+    With `share` it may have the very same vectors, for a caller that neither writes to them nor keeps them.
+    """
+    vectors = problem.c, problem.row_lower, problem.row_upper, problem.lower, problem.upper
+    c, *bounds = map(_lent, vectors) if share else vectors
     model = Problem(
-        problem.c,
+        c,
         problem.A,
-        problem.row_lower,
-        problem.row_upper,
-        problem.lower,
-        problem.upper,
+        *bounds,
         offset=problem.offset,
         name=problem.name,
         row_names=problem.row_names,
@@ -119,6 +130,8 @@ def crossed_bounds(kind: str, lower: Vector, upper: Vector, names: Sequence[str]
 
 def real_array(name: str, values: Any) -> Vector:
     """A float64 copy of `values`, or a ValueError that names the argument."""
+    if type(values) is _Lent:
+        return np.asarray(values)
     try:
         if np.iscomplexobj(values):
             raise ValueError("it is complex")

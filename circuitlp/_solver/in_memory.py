@@ -89,4 +89,4 @@ class InMemory(Source):
         return Answer(*found, self._bound(y))
 
     def _bound(self, y: Vector) -> float | Deferred | None:
-        return rigorous_bound(self.model, y)
+        return rigorous_bound(self.model, y, self.run.threads)

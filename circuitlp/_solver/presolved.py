@@ -63,6 +63,7 @@ class Presolved:
         x, y = origin(reduced) if start is None else reduction.reduce(*start)
         rows = Rows(reduced.row_lower, reduced.row_upper, reduced.offset, self._units)
         columns = MemoryColumns(reduced, run.threads, x)
+        del x
         with race.running(columns.pack(None).A.lend) if race else nullcontext():
             return run_rounds(columns, rows, task, y)
 

@@ -16,6 +16,18 @@ from common.threads cimport Threads
 cdef int64_t LEAST_SHARE = 20000
 
 
+cdef Py_ssize_t column_after(const Csc* A, int64_t work) noexcept nogil:
+    """The first column that has this much work before it."""
+    cdef Py_ssize_t middle, low = 0, high = A.n
+    while low < high:
+        middle = (low + high) // 2
+        if A.start[middle] + 3 * middle < work:
+            low = middle + 1
+        else:
+            high = middle
+    return low
+
+
 @cython.final
 cdef class Matrix:
     """A view of valid CSC arrays for up to `threads` threads. Its scratch space serves one caller at a time."""
@@ -36,11 +48,9 @@ cdef class Matrix:
         self.csc.parts = max(1, min(threads, work // (LEAST_SHARE + m)))
         self.arena, self.shared = Arena(), Arena()
         cdef index_t* split = self.arena.indices(self.csc.parts + 1)
-        cdef Py_ssize_t part, j = 0
+        cdef Py_ssize_t part
         for part in range(self.csc.parts):
-            while self.csc.start[j] + 3 * j < work * part // self.csc.parts:
-                j += 1
-            split[part] = j
+            split[part] = column_after(&self.csc, work * part // self.csc.parts)
         split[self.csc.parts] = self.csc.n
         self.csc.stride = m + 8  # a cache line apart
         self.csc.split, self.csc.sums = split, self.arena.numbers(self.csc.parts * self.csc.stride)

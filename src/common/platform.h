@@ -85,4 +85,16 @@ static inline void clp_ask_for_huge_pages(void *memory, size_t bytes) {
 #endif
 }
 
+#ifdef __GLIBC__
+#include <malloc.h>
+#endif
+
+/* The GNU allocator keeps freed blocks of up to 32 MB for later, and maps larger ones afresh beside them. So what has
+   been freed goes back to the system before such a one is asked for. It is a fifth of a large solve's peak. */
+static inline void clp_make_way_for(size_t bytes) {
+#ifdef __GLIBC__
+    if (bytes >= (size_t)32 << 20) malloc_trim(0);
+#endif
+}
+
 #endif

@@ -10,3 +10,4 @@ cdef extern from "common/platform.h" nogil:
     int clp_supports_avx512()
     void clp_prefetch(const void* address)
     void clp_ask_for_huge_pages(void* memory, size_t bytes)
+    void clp_make_way_for(size_t bytes)

@@ -13,7 +13,7 @@ from cpython.pyport cimport PY_SSIZE_T_MAX
 from libc.string cimport memset
 
 from common.indices cimport index_t, offset_t
-from common.platform cimport clp_ask_for_huge_pages
+from common.platform cimport clp_ask_for_huge_pages, clp_make_way_for
 
 ctypedef void* (*Calloc)(size_t count, size_t size) noexcept nogil
 ctypedef void* (*Realloc)(void* memory, size_t size) noexcept nogil
@@ -48,6 +48,7 @@ cdef void attach(Pool* pool, Block* block, Block* before, Block* after) noexcept
 
 
 cdef void* new_array(Pool* pool, size_t size, bint zeroed) except NULL nogil:
+    clp_make_way_for(size)
     cdef Block* block = <Block*>(raw_calloc(1, sizeof(Block) + size) if zeroed
                                  else raw_realloc(NULL, sizeof(Block) + size))
     if block == NULL:

@@ -60,7 +60,7 @@ cdef int extract_region(const Pattern* A, Split split, index_t group, Workspace 
 
 cdef Pattern extract_border(const Pattern* A, Split split, const index_t[::1] sizes, const index_t[::1] members,
                             Arena arena):
-    """A row for each clique, paired with each of its members; then the border's rows, with the columns they alone have."""
+    """A row for each clique, paired with each of its members; then the border's rows, with their own columns."""
     cdef const index_t* columns = &split.columns[0] + split.column_starts[BORDER_GROUP]
     cdef Py_ssize_t j, cliques = sizes.shape[0], pairs = 0
     cdef Py_ssize_t n = split.column_starts[FIRST_REGION] - split.column_starts[BORDER_GROUP]

@@ -59,7 +59,7 @@ def test_the_rigorous_bound_reads_beyond_32_bits(matrices):
     A, matrix = matrices
     c, y = np.linspace(-1, 1, N), np.linspace(0, 1, M)
     model = SimpleNamespace(A=matrix, c=c, row_lower=np.ones(M), row_upper=np.ones(M), offset=0.0)
-    value, *_ = proof.dual_value(model, y, np.zeros(N), np.ones(N))
+    value, *_ = proof.Prover(model, 1).dual_value(y, np.zeros(N), np.ones(N))
     assert value == pytest.approx(y.sum() + np.minimum(c - A.T @ y, 0).sum())
 
 
