@@ -14,7 +14,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 from circuitlp._adaptive.convergence import STALLS, Convergence, Reading
 from circuitlp._adaptive.metric import MetricChoice, is_bounded
 from circuitlp._adaptive.rays import PROMISING, farkas_ray, improving_ray
-from circuitlp._adaptive.start import FAR, Sizes
+from circuitlp._adaptive.start import FAR, Sizes, first_sizes
 from circuitlp._adaptive.working_set import Rows
 from circuitlp._common.types import Vector
 from circuitlp._model.errors import relative_gap
@@ -25,8 +25,8 @@ from circuitlp._sources.columns import Columns
 if TYPE_CHECKING:
     from circuitlp._native.rounds import Parts
 
-# The most steps in a round. With 8, planning models take as long, in 15% more rounds and with rougher endings.
-STEPS = 10
+# The most steps in a round. With 5, endings are rougher; with 10 a solve takes few rounds less, and with 100 more.
+STEPS = 7
 # A round aims at no more than this share of the mean product, and leaves no pair under this share of the new mean,
 # where it would block the next round. At 0.12 and at 0.3, solves take 4 to 8% more rounds.
 SHARE = 0.2
@@ -39,6 +39,8 @@ OVERSHOOT = 3.0
 # From this relative gap on, the longest steps grow at half the rate, since the factor has no digits for a wider range.
 # If they stopped growing, x would creep along nearly level edges.
 NARROW = 1e-4
+# The point's own gap is seldom under the centre's by more than this factor.
+ENDING = 10.0
 # The centre has stalled after this many rounds in which its distance from the end has not halved, unless the last
 # of them has halved it again after a setback.
 PATIENCE = 10
@@ -68,10 +70,12 @@ class Reach(NamedTuple):
 class Centre:
     """The rounds from a centre. All vectors are in the parts, and only their totals come here."""
 
+    _first_sizes: Sizes
+
     def __init__(
-        self, parts: Parts, sizes: Sizes, columns: Columns, rows: Rows, metric: MetricChoice, monitor: Monitor
+        self, parts: Parts, columns: Columns, rows: Rows, metric: MetricChoice, monitor: Monitor, *, warm: bool
     ) -> None:
-        self._parts, self._first_sizes, self._size = parts, sizes, sizes.x
+        self._parts, self._is_warm, self._size = parts, warm, 0.0
         self._columns, self._rows, self._metric, self._monitor = columns, rows, metric, monitor
         self._product = self._first_product = self._objective = 0.0
         self._residuals, self._halved, self._idle, self._late = (1.0, 1.0), 1.0, 0, 0
@@ -85,7 +89,7 @@ class Centre:
 
     def measure(self, convergence: Convergence) -> Reading:
         units, offset = self._rows.units, self._rows.offset
-        rows, columns, primal, dual, terms = self._parts.price(*units)
+        rows, columns, primal, dual, terms = self._parts.price(*units, self._is_ending(convergence))
         self._objective, primal, dual = units.cost * units.bound + abs(primal), primal + offset, dual + offset
         errors = Errors(rows, columns, relative_gap(primal, dual, units, terms + abs(offset)))
         # Once the gap is within the tolerance, only rounding can keep the errors from falling. Too long a step hides
@@ -108,6 +112,8 @@ class Centre:
         return is_stuck or not is_finite
 
     def find_ray(self, errors: Errors, tol: float) -> tuple[Status, Any] | None:
+        if not self._idle:  # where there is a ray, a residual cannot go on halving
+            return None
         (gain, flaw), (improvement, receding, blocking) = self._parts.weigh_rays()
         is_worth_a_pass = errors.rows > tol and flaw < PROMISING * gain
         if is_worth_a_pass and (proof := farkas_ray(self._columns, self._rows, self._parts.move()[1])):
@@ -123,14 +129,12 @@ class Centre:
         return self
 
     def run(self, convergence: Convergence) -> None:
+        if not self._first_product and not self._start(convergence):
+            return
         parts, sizes = self._parts, self._first_sizes
-        if not self._first_product:
-            self._product = self._first_product = parts.place(sizes.x, sizes.cost, FAR, sizes.product) / parts.pairs
-            self.measure(convergence)
-            self._error = math.inf
         stiffness = self._stiffening * self._product / FAR * math.sqrt(max(NARROW * self._objective / self.gap, 1.0))
         while True:
-            if not self._metric.factor_parts(parts, stiffness, self._size):
+            if not self._metric.factor_parts(parts.renew, stiffness, self._size):
                 return
             if reach := self._descend():
                 break
@@ -138,15 +142,31 @@ class Centre:
         # Within the allowed gap, only the infeasibility that an overshoot leaves can be standing in the way.
         primal, dual = self._shares(reach, may_overshoot=self.gap > convergence.allowed_gap(convergence.objective))
         cut = self._cut(reach, primal, dual)
-        collapse = COLLAPSE if cut < COLLAPSE else 0.0
+        collapse = COLLAPSE if cut < COLLAPSE and cut * self.gap < NARROW * self._objective else 0.0
         products, size, self.fixed_share = parts.advance(primal, dual, SHARE * cut * self._product, collapse)
         self._product, self._size = products / parts.pairs, max(size, sizes.x / FAR**2)  # the optimum may be the origin
-        if collapse or (primal == 1 and self.gap < NARROW * self._objective):
+        if collapse or (primal == 1 and self._is_ending(convergence)):
             error = parts.meet_rows()
             # Fixing stands unless it is what keeps the rows from being met.
             if collapse and error > convergence.target * self._rows.units.bound and parts.unfix_if_better(error):
                 self.fixed_share = 0.0
         self._note_progress(primal, dual)
+
+    def _start(self, convergence: Convergence) -> bool:
+        """Make the first pairs around a point from least squares. False if time ran out."""
+        parts = self._parts
+        if not self._metric.factor_parts(parts.fit, self._is_warm):
+            return False
+        self._metric.account(0)
+        self._first_sizes = sizes = first_sizes(parts, self._rows.units, warm=self._is_warm)
+        self._product = self._first_product = parts.place(sizes.x, sizes.cost, FAR, sizes.product) / parts.pairs
+        self.measure(convergence)
+        self._size, self._error = sizes.x, math.inf
+        return True
+
+    def _is_ending(self, convergence: Convergence) -> bool:
+        """Whether the point may be the last, so that the rows' last digits matter."""
+        return self.gap < ENDING * convergence.allowed_gap(convergence.objective)
 
     def _descend(self) -> Reach | None:
         """The steps of one round, or None if one has shown that the factor has to be repaired."""

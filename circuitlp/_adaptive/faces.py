@@ -13,7 +13,6 @@ from circuitlp._adaptive.convergence import STALLS, Convergence, Reading
 from circuitlp._adaptive.fixing import Face, Fixing
 from circuitlp._adaptive.metric import MetricChoice, is_bounded
 from circuitlp._adaptive.rays import farkas_ray, improving_ray, is_refuted
-from circuitlp._adaptive.start import first_centre
 from circuitlp._adaptive.weights import DIAGONAL_WEIGHT_RANGE, PrimalWeight, reweigh
 from circuitlp._adaptive.working_set import Move, Rows, WorkingSet, margin_for, remember
 from circuitlp._common.types import Vector
@@ -53,7 +52,7 @@ class Faces:
     _prices: Prices
     _face: Face | None
     """Of the next round, or None if a centre takes over."""
-    _reduced: Vector
+    _reduced: Vector | None
 
     def __init__(
         self,
@@ -69,15 +68,12 @@ class Faces:
         self._columns, self._rows, self._y, self._metric, self._monitor = columns, rows, y, metric, monitor
         self._widest_margin, self._kappa_for_centre = widest_margin, 2.0 if centred else math.inf
         self._steps, self._lengths, self.fixed_share = 0, (0.0, 0.0), 0.0
+        self._fixing = Fixing(rows)
         self._move: Move | None = None
 
     @cached_property
     def _work(self) -> WorkingSet:
         return WorkingSet(self._columns, self._rows, self._prices.sums.activity, self._prices.selected)
-
-    @cached_property
-    def _fixing(self) -> Fixing:
-        return Fixing(self._rows, self._prices.sums.activity)
 
     @cached_property
     def _primal_weight(self) -> PrimalWeight:
@@ -117,7 +113,7 @@ class Faces:
             is_stuck = convergence.stalls >= STALLS_TO_KEEP or convergence.idle >= STALLS
             work.exchange(self._prices.selected, self._move.dy, keep_all=is_stuck)
         if self._metric.awaits_whole:  # a smaller face would need an order of its own
-            face, self._reduced = Face.whole(work), work.c - work.A.transposed_times(self._y)
+            face, self._reduced = Face.whole(work), None
         else:
             face, self._y, self._reduced = self._fixing.choose(work, activity, self._y, convergence.kappa)
         has_factor = self._metric.choose(face, work, is_slow=convergence.idle > 0)
@@ -125,24 +121,25 @@ class Faces:
 
     def successor(self) -> Faces | Centre:
         """What runs the next round. A centre keeps nothing of this, so its memory is then free."""
-        if self._face is not None or (factor := self._metric.factor_with(self._work.base)) is None:
+        if self._face is not None:
             return self
-        self._metric.account(0)
-        self._metric.forget_faces()
-        given_y = self._y if self._y.any() and not self._steps else None
-        parts, sizes = first_centre(self._work, self._rows, factor, given_y)
-        return Centre(parts, sizes, self._columns, self._rows, self._metric, self._monitor)
+        columns, rows, y, factor = self._columns, self._rows, self._y, self._metric.last_factor()
+        roots, targets = self._work.roots(), self._work.targets
+        del self._work, self._fixing, self._prices, self._duals
+        parts = kernels.Parts(factor, *columns.pack(None)[1:], roots, rows.lower, rows.upper, targets, y)
+        return Centre(parts, columns, rows, self._metric, self._monitor, warm=bool(y.any()) and not self._steps)
 
     def run(self, convergence: Convergence) -> None:
         if self._face is not None:
             residual = self._work.targets - self._prices.sums.activity
             residual *= np.abs(residual) >= ONE_ROUNDING * self._prices.sums.terms
-            self._y = self._y + self._run_on_face(self._face, residual, self._reduced)
+            reduced = self._work.c - self._work.A.transposed_times(self._y) if self._reduced is None else self._reduced
+            self._y = self._y + self._run_on_face(self._face, residual, reduced)
 
     def _wants_centre(self, face: Face, convergence: Convergence) -> bool:
         """A centre needs a factor of the whole model. A smaller face that has one goes without, until κ̂ rises."""
         work = self._work
-        if work.ids is not None or not (np.isfinite(work.lower).any() or np.isfinite(work.upper).any()):
+        if work.ids is not None or not work.has_bounds():
             return False
         if face.A is work.A:
             return self._kappa_for_centre < math.inf
@@ -188,10 +185,11 @@ class Faces:
     ) -> tuple[Vector, Vector, Vector]:
         """The new x, its move and the dual's."""
         monitor, x = self._monitor, self._work.x[face.columns].copy()
+        lower, upper = self._work.lower[face.columns], self._work.upper[face.columns]
         most = ROUND_STEPS if self._metric.factored else DIAGONAL_ROUND_STEPS
         longest = monitor.steps_left(int(min(max(self._steps * GROWTH, CHECK_INTERVAL), most)))
         step, pull, taken = kernels.run_round(
-            face.A, solver, residual, cost, face.lower, face.upper, x, lengths, self._primal_weight.value,
+            face.A, solver, residual, cost, lower, upper, x, lengths, self._primal_weight.value,
             STEP_LENGTH, longest, CHECK_INTERVAL, SUFFICIENT, NECESSARY, monitor.seconds_left(),
         )  # fmt: skip
         self._steps += taken

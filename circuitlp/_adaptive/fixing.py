@@ -46,7 +46,6 @@ class Face:
         elif not free.all():
             self.columns = np.flatnonzero(free)
             self.A = kernels.pack(work.A, self.columns)
-        self.lower, self.upper = work.lower[self.columns], work.upper[self.columns]
 
     @classmethod
     def whole(cls, work: WorkingSet) -> Face:
@@ -76,13 +75,18 @@ class Face:
 class Fixing:
     """Chooses each round's face."""
 
-    def __init__(self, rows: Rows, activity: Vector) -> None:
-        self._rows, self._activity = rows, activity
-        self._recent_change = np.full(len(activity), np.inf)
+    def __init__(self, rows: Rows) -> None:
+        self._rows, self._activity, self._recent_change = rows, np.empty(0), np.empty(0)
         self._face: Face | None = None
 
-    def choose(self, work: WorkingSet, activity: Vector, y: Vector, kappa: float) -> tuple[Face, Vector, Vector]:
-        """The face, y, and the reduced costs. A row with room gets a dual of 0, and its slack follows its activity."""
+    def choose(self, work: WorkingSet, activity: Vector, y: Vector, kappa: float) -> tuple[Face, Vector, Vector | None]:
+        """The face, y, and the reduced costs if they were needed.
+
+        A row with room gets a dual of 0, and its slack follows its activity.
+        """
+        if self._face is None:  # nothing has moved yet
+            self._face, self._activity = Face.whole(work), activity
+            return self._face, y, None
         inactive = self._inactive_rows(work, activity, kappa)
         reduced = work.c - work.A.transposed_times(y * ~inactive)
         free = kernels.find_unsettled(
@@ -93,7 +97,7 @@ class Fixing:
         kept = ~inactive & ((work.targets != activity) | (kernels.row_squares(work.A, free.astype(np.float64)) > 0))
         if _count(free, kept) > WORTH_PACKING * (len(free) + len(kept)) or not kept.any():
             free[:] = kept[:] = True
-        if self._face is None or not self._face.covers(work, free, kept, inactive):
+        if not self._face.covers(work, free, kept, inactive):
             self._face = Face(work, free, kept, inactive)
 
         face, dropped = self._face, inactive & ~self._face.kept
@@ -105,7 +109,7 @@ class Fixing:
         return face, y * ~dropped, reduced
 
     def _inactive_rows(self, work: WorkingSet, activity: Vector, kappa: float) -> Mask:
-        if self._face is None or not len(work.slacks):
+        if not len(work.slacks):
             return np.zeros(len(activity), bool)
         self._recent_change, self._activity = remember(self._recent_change, activity - self._activity), activity
         below = np.minimum(activity, work.targets) - self._rows.lower

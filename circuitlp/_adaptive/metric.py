@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from contextlib import suppress
 from typing import TYPE_CHECKING
 
@@ -16,7 +17,7 @@ from circuitlp._model.monitor import Monitor
 from circuitlp._native import kernels
 
 if TYPE_CHECKING:
-    from circuitlp._native.rounds import Factor, Metric, Parts
+    from circuitlp._native.rounds import Factor, Metric
 
 # This share of each diagonal entry is added to it, so that dependent rows have a pivot. It is the least that rounding
 # does not swallow. Where the factor then fails to bound A D Aᵀ, it grows a hundredfold, for the rest of the run.
@@ -41,6 +42,10 @@ TILE_AFTER = 100
 def is_bounded(length: float, bound: float) -> bool:
     """Whether a step's squared length is within what M ⪰ A D Aᵀ promises, or the 4/3 of it that momentum can bear."""
     return length <= 4 / 3 * bound
+
+
+def _named(face: Face, work: WorkingSet, is_whole: bool) -> NamedFace:
+    return NamedFace(face.A, np.flatnonzero(face.kept), work.names(np.flatnonzero(face.free)), is_whole)
 
 
 class MetricChoice:
@@ -77,17 +82,19 @@ class MetricChoice:
         self._monitor.doing(None)
         return self._factor if finished else None
 
-    def factor_parts(self, parts: Parts, stiffness: float, size: float) -> bool:
-        """The same for the lengths of a centre. False if time ran out."""
+    def factor_parts(self, method: Callable[..., bool], *arguments: float) -> bool:
+        """The same by a method of `Parts` that factors. False if time ran out."""
         self._monitor.doing("factoring")
-        finished = parts.renew(stiffness, size, self._regularisation, self._monitor.seconds_left())
+        finished = method(*arguments, self._regularisation, self._monitor.seconds_left())
         self._monitor.doing(None)
         return finished
 
-    def forget_faces(self) -> None:
-        """The factor in hand is the last."""
+    def last_factor(self) -> Factor:
+        """The factor in hand, for a centre. All that served the faces is dropped."""
+        assert self._factor is not None
         self._face, self._orders = None, Orders()
         self._lengths = self._extra = np.empty(0)
+        return self._factor
 
     def diagonal_with(self, lengths: Vector, damping: Vector | float) -> Metric:
         assert self._face is not None
@@ -149,15 +156,13 @@ class MetricChoice:
     def _set_up_factor(
         self, work: WorkingSet, face: Face, is_whole: bool, allowance: float, retired: Factor | None
     ) -> None:
-        rows, columns = np.flatnonzero(face.kept), work.names(np.flatnonzero(face.free))
-        named = NamedFace(face.A, rows, columns, is_whole)
         before = self._orders.work
-        plan = self._orders.plan(named, self._budget, allowance, self._monitor.seconds_left())
+        plan = self._orders.plan(_named(face, work, is_whole), self._budget, allowance, self._monitor.seconds_left())
         self._monitor.work += self._orders.work - before
         is_affordable = is_whole and plan is not None and plan.fits(self._budget, WHOLE_ALLOWANCE * self._step_cost)
         self.awaits_whole = is_affordable and plan is not None and plan.cost > allowance
         if plan is not None and plan.fits(self._budget, allowance):
-            kinds = kernels.kinds_of(work.lower, work.upper, work.size) if is_whole else None
+            kinds = work.kinds() if is_whole else None
             self._factor = kernels.Factor(face.A, plan.border, *plan.tree, retired, kinds)
             self._round_cost = plan.cost
             parts = f" in {self._factor.parts:,} parts" * (self._factor.parts > face.A.threads)

@@ -6,6 +6,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from circuitlp._common.types import Ids, Mask, Vector
 from circuitlp._model.errors import Units, typical
@@ -63,8 +64,32 @@ class WorkingSet:
         self.targets = np.clip(activity, rows.lower, rows.upper)
         """What each row's activity should be: its right side, or the value of its slack."""
         self._pack(ids)
-        self.recent_change = np.full(len(self.x), np.inf)
+
+    # A centre reads the model's own vectors, so these are made only for rounds on faces.
+    @cached_property
+    def c(self) -> Vector:
+        return self._joined(self._c, np.zeros_like(self.targets))
+
+    @cached_property
+    def lower(self) -> Vector:
+        return self._joined(self._lower, self._rows.lower)
+
+    @cached_property
+    def upper(self) -> Vector:
+        return self._joined(self._upper, self._rows.upper)
+
+    @cached_property
+    def x(self) -> Vector:
+        return self._joined(self._x, self.targets)
+
+    @cached_property
+    def base(self) -> Vector:
+        return self.roots() ** 2
+
+    @cached_property
+    def recent_change(self) -> Vector:
         """How much each reduced cost has been changing."""
+        return np.full(len(self.x), np.inf)
 
     @cached_property
     def weights(self) -> Vector:
@@ -73,6 +98,19 @@ class WorkingSet:
     @property
     def steps(self) -> Vector:
         return self.weights * self.base
+
+    def roots(self) -> Vector:
+        """The size of each column's equilibrated unit."""
+        return kernels.column_scales(self.A, self._columns.row_scale)
+
+    def kinds(self) -> NDArray[np.uint8]:
+        """Which bounds each column has, and whether it is a slack."""
+        of_slacks = kernels.kinds_of(self._rows.lower, self._rows.upper, True)[self.slacks]
+        return np.concatenate([kernels.kinds_of(self._lower, self._upper, False), of_slacks])
+
+    def has_bounds(self) -> bool:
+        rows = (np.isfinite(self._rows.lower) | np.isfinite(self._rows.upper))[self.slacks]
+        return bool(np.isfinite(self._lower).any() or np.isfinite(self._upper).any() or rows.any())
 
     def without_slacks(self) -> Packed:
         A, n = self.A, self.size
@@ -109,12 +147,6 @@ class WorkingSet:
             weights[~kept] = typical(resting, ENTRY)
         self.weights, self.recent_change = weights, np.maximum(recent_change, np.abs(self.A.transposed_times(dy)))
 
-    def residual(self, x: Vector) -> Vector:
-        """What the rows lack at x, summed without rounding. The working set must have all columns."""
-        sides = self.targets.copy()
-        sides[self.slacks] = 0
-        return sides - kernels.accurate_times(self.A, x)
-
     def record(self) -> None:
         """Take in a round that has changed `x`."""
         self._columns.record(self.ids, self.x[: self.size])
@@ -122,16 +154,15 @@ class WorkingSet:
 
     def _pack(self, ids: Ids | None) -> None:
         self.ids = ids
-        self.A, self.c, self.lower, self.upper, self.x = self._columns.pack(ids)
-        self.size = len(self.c)
-        slacks = self.slacks
-        if len(slacks):
-            self.A = kernels.pack(self.A, np.arange(self.size), None, slacks)
-            self.c = np.concatenate([self.c, np.zeros(len(slacks))])
-            self.lower = np.concatenate([self.lower, self._rows.lower[slacks]])
-            self.upper = np.concatenate([self.upper, self._rows.upper[slacks]])
-            self.x = np.concatenate([self.x, self.targets[slacks]])
-        self.base = kernels.column_scales(self.A, self._columns.row_scale) ** 2
+        self.A, self._c, self._lower, self._upper, self._x = self._columns.pack(ids)
+        self.size = len(self._c)
+        if len(self.slacks):
+            self.A = kernels.pack(self.A, np.arange(self.size), None, self.slacks)
+        for name in ("c", "lower", "upper", "x", "base"):
+            vars(self).pop(name, None)
+
+    def _joined(self, of_columns: Vector, of_rows: Vector) -> Vector:
+        return np.concatenate([of_columns, of_rows[self.slacks]]) if len(self.slacks) else of_columns
 
 
 def remember(recent_change: Vector, change: Vector) -> Vector:

@@ -24,6 +24,8 @@ TINY_ENTRY = 1e-12
 HUGE_COST = 1e9
 # Cut down to this many times the small ones, such a cost still keeps its column out, if anything can.
 CAPPED_COST = 1e6
+# But a cost is taken for a ban only above a gap of this ratio. A scenario tree's costs span any range without one.
+CLEAR_GAP = 1e3
 
 
 def with_cost(model: Problem, c: Vector, offset: float | None = None) -> Problem:
@@ -32,11 +34,20 @@ def with_cost(model: Problem, c: Vector, offset: float | None = None) -> Problem
     return other
 
 
+def has_huge_costs(model: Problem) -> bool:
+    return largest_finite(model.c) > HUGE_COST * small_size(model.c)
+
+
 def with_capped_costs(model: Problem) -> Problem | None:
-    """Huge costs mostly forbid their columns, so smaller ones do as well. None if there are none."""
-    if largest_finite(model.c) <= HUGE_COST * (small := small_size(model.c)):
+    """Huge costs that stand clear of the others mostly forbid their columns, so smaller ones do as well."""
+    if not has_huge_costs(model):
         return None
-    return with_cost(model, np.clip(model.c, -CAPPED_COST * small, CAPPED_COST * small))
+    small, sizes = small_size(model.c), np.unique(np.abs(model.c))
+    below_gap = sizes[:-1][(sizes[:-1] >= small) & (sizes[1:] > np.maximum(CLEAR_GAP * sizes[:-1], CAPPED_COST * small))]
+    if not len(below_gap):
+        return None
+    cap = max(CAPPED_COST * small, CLEAR_GAP * below_gap[0])
+    return with_cost(model, np.clip(model.c, -cap, cap))
 
 
 def without_tiny_entries(model: Problem) -> Problem | None:

@@ -52,7 +52,7 @@ PLAN = (
     # After a stall, or a candidate that fails on the user's model.
     Stage("feasibility", lambda s: s.needs_rounds and s.feasible is None),
     Stage("patient rounds", lambda s: s.needs_rounds and s.direction is None),
-    Stage("refinement", lambda s: s.needs_rounds and s.options.vertex is False and s.source.has_huge_costs),
+    Stage("refinement", lambda s: s.needs_rounds and s.options.vertex is False and s.source.has_huge_costs()),
     Stage("final crossover", lambda s: s.needs_pivots and s.has_run("rounds")),
     Stage("cold simplex", lambda s: s.needs_pivots),
     Stage("polish", lambda s: s.needs_rounds),

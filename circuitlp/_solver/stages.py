@@ -40,7 +40,7 @@ class Adaptive(InMemory):
     winner: Outcome | None = None
     """What the simplex method found, if it has won the race."""
     _exact_ray: Vector | None = None
-    _lost_tiny_entries = has_huge_costs = False
+    _lost_tiny_entries = False
 
     def warm_simplex(self, state: State, work: float) -> Outcome | None:
         assert self.basis is not None
@@ -56,7 +56,7 @@ class Adaptive(InMemory):
         model = self.model
         if not self._network:
             swept, capped = variants.without_tiny_entries(model), variants.with_capped_costs(model)
-            self._lost_tiny_entries, self.has_huge_costs = swept is not None, capped is not None
+            self._lost_tiny_entries = swept is not None
             model = variants.with_cost(swept or model, (capped or model).c) if swept or capped else model
         self._presolved = Presolved(model, self.run, self._fine_units if model is self.model else None)
         return self._presolved.proof
@@ -160,6 +160,9 @@ class Adaptive(InMemory):
     def is_now_small(self) -> bool:
         is_small = budget.cold_work(self._presolved.reduced) <= budget.FIXED_WORK
         return not self._network and (is_small or self.run.options.method == "simplex")
+
+    def has_huge_costs(self) -> bool:
+        return not self._network and variants.has_huge_costs(self.model)
 
     def warm_work(self) -> float:
         return budget.warm_work(self.model)

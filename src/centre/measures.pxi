@@ -20,6 +20,7 @@ cdef enum:
 ctypedef struct Measuring:
     const Centre* C
     double cost_unit, bound_unit
+    const double* minus_activity  # summed without rounding, or NULL
 
 ctypedef struct Export:
     const Centre* C
@@ -98,6 +99,8 @@ cdef void price_up(void* arguments, Worker* worker, const Section* section) noex
     for b in range(section.first_batch, section.end_batch):
         price_batch(X, worker, b, &columns)
     for i in range(section.first, section.end):
+        if X.minus_activity:
+            v[i] = -X.minus_activity[i]
         price_row(&rows, v[i], w[i], C.row_lower[i], C.row_upper[i], t[i], X.bound_unit)
         residual = (C.row_lower[i] if C.row_lower[i] == C.row_upper[i] else C.residual[i]) - v[i]
         C.residual[i] = residual if fabs(residual) >= ONE_ROUNDING * w[i] else 0
@@ -127,9 +130,7 @@ cdef void weigh_rays(void* arguments, Worker* worker, const Section* section) no
     for b in range(section.first_batch, section.end_batch):
         batch = &C.S.batch[b]
         read_box(C, b, lower, upper)
-        gather(C, batch, C.total, image)
-        for k in range(batch.count if batch.length == IN_BORDER else 0):
-            image[k] = -worker.v[border_rows(C, batch)[k]]
+        transposed_batch(C, batch, C.total, worker.v, image)
         for k in range(batch.count):
             j = batch.first + k
             bound = upper[k] if image[k] > 0 else lower[k]

@@ -3,18 +3,19 @@
 from libc.math cimport INFINITY, fabs, fma
 from libc.string cimport memcpy
 
-from centre.state cimport Centre
+from centre.state cimport IS_SLACK, Centre
 from common.arrays cimport add_exactly, clip, larger
 from common.indices cimport index_t
 from factor.jobs cimport Worker
 from factor.layout cimport Section
-from factor.structure cimport BATCH, IN_BORDER, Batch
+from factor.structure cimport BATCH, Batch
 
 ctypedef struct Meeting:
     const Centre* C
     const double* x
     double* moved
     bint holds_fixed
+    double* minus_activity  # where to put -A @ x without the slacks, in place of the residual; or NULL
 
 
 cdef inline void subtract_exactly(Worker* worker, Py_ssize_t i, double a, double x) noexcept nogil:
@@ -27,7 +28,7 @@ cdef void residual_down(void* arguments, Worker* worker, const Section* section)
     cdef const Centre* C = X.C
     cdef Py_ssize_t i
     for i in range(section.first, section.end):
-        worker.v[i] = C.row_lower[i] if C.row_lower[i] == C.row_upper[i] else 0
+        worker.v[i] = C.row_lower[i] if C.row_lower[i] == C.row_upper[i] and not X.minus_activity else 0
         worker.w[i] = C.solving.solution[i] = 0
     spread_border(C, section, X.x, C.solving.solution)
 
@@ -36,6 +37,7 @@ cdef void residual_up(void* arguments, Worker* worker, const Section* section) n
     cdef const Meeting* X = <Meeting*>arguments
     cdef Centre C = X.C[0]
     cdef const double* t = C.solving.solution
+    cdef double* out = X.minus_activity if X.minus_activity else C.residual
     cdef double worst = worker.totals[0]
     cdef Py_ssize_t b, i, j, k
     for i in range(section.first, end_of_links(X.C, section)):
@@ -45,12 +47,14 @@ cdef void residual_up(void* arguments, Worker* worker, const Section* section) n
             else:
                 subtract_exactly(worker, i, C.S.value[k], t[C.S.row[k]])
     for b in range(section.first_batch, section.end_batch):
+        if X.minus_activity and C.S.batch[b].kind & IS_SLACK:
+            continue
         for j in range(C.S.batch[b].first, C.S.batch[b].first + C.S.batch[b].count):
             for k in range(C.A.start[j], C.A.start[j + 1]):
                 subtract_exactly(worker, C.A.row[k], C.A.value[k], X.x[j])
     for i in range(section.first, section.end):
-        C.residual[i] = worker.v[i] + worker.w[i]
-        worst = larger(worst, fabs(C.residual[i])) if C.residual[i] == C.residual[i] else INFINITY
+        out[i] = worker.v[i] + worker.w[i]
+        worst = larger(worst, fabs(out[i])) if out[i] == out[i] else INFINITY
     worker.totals[0] = worst
 
 
@@ -74,11 +78,7 @@ cdef void meet_backward(void* arguments, Worker* worker, const Section* section)
     for b in range(section.first_batch, section.end_batch):
         batch = &C.S.batch[b]
         read_box(C, b, lower, upper)
-        gather(C, batch, C.solving.solution, move)
-        for k in range(batch.count):
-            move[k] *= C.lengths[batch.first + k]
-        for k in range(batch.count if batch.length == IN_BORDER else 0):
-            move[k] = C.solving.solution[border_rows(C, batch)[k]]
+        solved_move(C, batch, move)
         for k in range(batch.count):
             j = batch.first + k
             X.moved[j] = clip(X.x[j] + (1 - (X.holds_fixed & C.fixed[j])) * move[k], lower[k], upper[k])

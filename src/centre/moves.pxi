@@ -21,6 +21,7 @@ ctypedef struct Weighing:
     const Centre* C
     double* diagonal
     double stiffness, size, regularisation
+    bint is_plain  # whether the lengths are those of equilibration alone, since there are no pairs yet
 
 ctypedef struct Moving:
     const Centre* C
@@ -58,31 +59,42 @@ cdef void place_pairs(void* arguments, Worker* worker, const Section* section) n
             C.x[C.S.batch[b].first + k] = clip(C.x[C.S.batch[b].first + k], lower[k], upper[k])
 
 
+cdef void weigh_by_pairs(const Weighing* X, index_t b, double* lengths) noexcept nogil:
+    cdef const Batch* batch = &X.C.S.batch[b]
+    cdef const double* x = X.C.x + batch.first
+    cdef const double* root = X.C.root + batch.first
+    cdef double stiffness = X.stiffness, size = X.size
+    cdef Py_ssize_t k, side, count = batch.count
+    cdef Pairs P
+    for k in range(count):
+        lengths[k] = stiffness / (x[k] * x[k] + (size * root[k]) * (size * root[k]))
+    for side in range(count_sides(batch)):
+        P = side_of(X.C, b, side)
+        for k in range(count):
+            lengths[k] += P.z[k] / P.s[k]
+    for k in range(count):
+        lengths[k] = 1 / lengths[k]
+
+
 cdef void weigh_columns(void* arguments, Worker* worker, const Section* section) noexcept nogil:
     """The long columns' lengths are left in their rows of the solution, for the links."""
     cdef const Weighing* X = <Weighing*>arguments
     cdef const Centre* C = X.C
     cdef const Batch* batch
-    cdef const double* x
     cdef const double* root
     cdef double* lengths
-    cdef double stiffness = X.stiffness, size = X.size
-    cdef Py_ssize_t k, side, count
+    cdef Py_ssize_t k, count
     cdef index_t b
-    cdef Pairs P
     clear_rows(worker.v, section)
     clear_rows(C.solving.solution, section)
     for b in range(section.first_batch, section.end_batch):
         batch = &C.S.batch[b]
-        x, root, lengths, count = C.x + batch.first, C.root + batch.first, C.lengths + batch.first, batch.count
-        for k in range(count):
-            lengths[k] = stiffness / (x[k] * x[k] + (size * root[k]) * (size * root[k]))
-        for side in range(count_sides(batch)):
-            P = side_of(C, b, side)
+        root, lengths, count = C.root + batch.first, C.lengths + batch.first, batch.count
+        if X.is_plain:
             for k in range(count):
-                lengths[k] += P.z[k] / P.s[k]
-        for k in range(count):
-            lengths[k] = 1 / lengths[k]
+                lengths[k] = root[k] * root[k]
+        else:
+            weigh_by_pairs(X, b, lengths)
         for k in range(count if batch.length == IN_BORDER else 0):
             C.border_length[batch.slot + k] = C.solving.solution[border_rows(C, batch)[k]] = lengths[k]
             lengths[k] = 0

@@ -6,66 +6,25 @@ cimport cython
 from libc.math cimport INFINITY, sqrt
 from libc.stdint cimport uint8_t
 
-from centre.state cimport IS_SLACK, Centre, Pairs, count_sides, side_of
+from centre.state cimport IS_SLACK, Centre, count_sides
 from circuitlp._native.memory cimport Arena
 from common.arrays cimport expect_length, output_of, values_of
 from common.deadline cimport Deadline, expired, start_deadline
-from common.indices cimport index_t
-from factor.jobs cimport Worker
-from factor.layout cimport Section
-from factor.structure cimport Batch, Structure
-
-ctypedef struct Loading:
-    const Centre* C
-    Py_ssize_t m
-    const double* c
-    const double* lower
-    const double* upper
-    const double* base
-    const double* x
-    const double* reduced
-    const double* row_lower
-    const double* row_upper
-    const double* y
+from factor.structure cimport Structure
 
 
-cdef void load_section(void* arguments, Worker* _worker, const Section* section) noexcept nogil:
-    cdef const Loading* X = <Loading*>arguments
-    cdef const Centre* C = X.C
-    cdef const index_t* column = C.S.column
-    cdef const Batch* batch
-    cdef Py_ssize_t i, j, side
-    cdef index_t b
-    cdef Pairs P
-    for i in range(section.first, section.end):
-        j = C.solving.L.order[i]
-        if j < X.m:
-            C.row_lower[i], C.row_upper[i], C.y[i] = X.row_lower[j], X.row_upper[j], X.y[j]
-        else:
-            C.row_lower[i], C.row_upper[i], C.y[i] = -INFINITY, INFINITY, 0
-    for b in range(section.first_batch, section.end_batch):
-        batch = &C.S.batch[b]
-        for j in range(batch.first, batch.first + batch.count):
-            i = column[j]
-            C.c[j], C.root[j], C.x[j], C.dx[j] = X.c[i], sqrt(X.base[i]), X.x[i], X.reduced[i]
-        for side in range(count_sides(batch)):
-            P = side_of(C, b, side)
-            for j in range(batch.count):
-                P.bound[j] = (X.lower if P.sign > 0 else X.upper)[column[batch.first + j]]
-
-
-def kinds_of(lower, upper, Py_ssize_t size):
-    """What a factor must sort these columns by, to serve `Parts`. Those from `size` on are slacks."""
-    kinds = np.isfinite(lower).view(np.uint8) + 2 * np.isfinite(upper).view(np.uint8)
-    kinds[size:] += IS_SLACK
-    return kinds
+def kinds_of(lower, upper, bint are_slacks):
+    """What a factor must sort these columns by, to serve `Parts`."""
+    return np.isfinite(lower).view(np.uint8) + 2 * np.isfinite(upper).view(np.uint8) + IS_SLACK * are_slacks
 
 
 @cython.final
 cdef class Parts:
     """A model in standard form and its centre, kept in the parts of a factor, which it takes over.
 
-    The columns' vectors include the slacks. The factor must have been given `kinds_of` them. Call `place` first.
+    The factor's matrix ends with the slacks, whose values are their rows' `targets`. Of the columns' vectors only
+    `root`, the size of an equilibrated unit, includes them. The factor must have been given `kinds_of` the columns.
+    `survey` and then `place` make the first pairs.
     """
 
     cdef Centre C
@@ -77,45 +36,79 @@ cdef class Parts:
     cdef readonly Py_ssize_t pairs
 
     def __init__(self, Factor factor, const double[::1] c, const double[::1] lower, const double[::1] upper,
-                 const double[::1] base, const double[::1] x, const double[::1] reduced, const double[::1] row_lower,
-                 const double[::1] row_upper, const double[::1] y):
+                 const double[::1] x, const double[::1] root, const double[::1] row_lower,
+                 const double[::1] row_upper, const double[::1] targets, const double[::1] y):
         cdef const Structure* S = &factor.structure
         cdef Centre* C = &self.C
-        cdef Py_ssize_t b, n = S.n, size = factor.layout.size
-        for length in (c.shape[0], lower.shape[0], upper.shape[0], base.shape[0], x.shape[0], reduced.shape[0]):
-            expect_length("a column vector", length, n)
-        for length in (row_lower.shape[0], row_upper.shape[0], y.shape[0]):
-            expect_length("a row vector", length, factor.m)
-        cdef Arena arena = Arena()
-        self.factor, self.arena = factor, arena
-        C.solving, C.S, C.lengths, C.first_pair = factor.solving, S, S.weights + size, arena.indices(S.batches + 1)
+        cdef Py_ssize_t b, size = factor.layout.size
+        self.factor, self.arena = factor, Arena()
+        C.solving, C.S, C.lengths, C.first_pair = factor.solving, S, S.weights + size, self.arena.indices(S.batches + 1)
         C.A.start, C.A.row, C.A.value, C.first_pair[0] = S.start + size, S.row, S.value, 0
         for b in range(S.batches):
             self.pairs += count_sides(&S.batch[b]) * S.batch[b].count
             self.columns += 0 if S.batch[b].kind & IS_SLACK else S.batch[b].count
             C.first_pair[b + 1] = self.pairs
-        C.pairs.bound = arena.numbers(self.pairs)
-        C.c, C.root, C.x, C.dx = arena.numbers(n), arena.numbers(n), arena.numbers(n), arena.numbers(n)
-        C.row_lower, C.row_upper, C.y = arena.numbers(size), arena.numbers(size), arena.numbers(size)
-        cdef Loading X = Loading(C, factor.m, values_of(c), values_of(lower), values_of(upper), values_of(base),
-                                 values_of(x), values_of(reduced), values_of(row_lower), values_of(row_upper),
+        for length in (c.shape[0], lower.shape[0], upper.shape[0], x.shape[0]):
+            expect_length("a column vector", length, self.columns)
+        for length in (row_lower.shape[0], row_upper.shape[0], targets.shape[0], y.shape[0]):
+            expect_length("a row vector", length, factor.m)
+        expect_length("root", root.shape[0], S.n)
+        self.allocate()
+        cdef Loading X = Loading(C, factor.m, values_of(c), values_of(lower), values_of(upper), values_of(x),
+                                 values_of(root), values_of(row_lower), values_of(row_upper), values_of(targets),
                                  values_of(y))
         with nogil:
             sweep_sections(&C.solving, load_section, NULL, &X, NO_SUMS)
 
-    cdef int allocate_rest(self) except -1:
-        """This waits for `place`, so that it can have the memory of the caller's own arrays."""
+    cdef int allocate(self) except -1:
         cdef Centre* C = &self.C
         cdef Arena arena = self.arena
         cdef Py_ssize_t n = C.S.n, size = self.factor.layout.size, border = size - self.factor.m
-        C.pairs.s, C.pairs.z = arena.numbers(self.pairs), arena.numbers(self.pairs)
-        C.pairs.start = <float*>arena.take(self.pairs, sizeof(float))
+        C.pairs.bound, C.pairs.s = arena.numbers(self.pairs), arena.numbers(self.pairs)
+        C.pairs.z, C.pairs.start = arena.numbers(self.pairs), <float*>arena.take(self.pairs, sizeof(float))
         C.pairs.ahead = <float*>arena.take(self.pairs, sizeof(float))
         C.pairs.reached = <float*>arena.take(self.pairs, sizeof(float))
-        C.fixed, self.spare, self.unfixed = <uint8_t*>arena.take(n, 1), arena.numbers(n), arena.numbers(n)
+        C.c, C.root, C.dx, C.fixed = arena.numbers(n), arena.numbers(n), arena.numbers(n), <uint8_t*>arena.take(n, 1)
+        # These three trade places, and the spare one also serves for rows.
+        C.x, self.spare = arena.numbers(max(n, size)), arena.numbers(max(n, size))
+        self.unfixed = arena.numbers(max(n, size))
+        C.row_lower, C.row_upper, C.y = arena.numbers(size), arena.numbers(size), arena.numbers(size)
         C.residual, C.total = arena.numbers(size), arena.numbers(size)
         C.border_length, C.border_push = arena.numbers(border), arena.numbers(border)
         return 0
+
+    def fit(self, bint keeps_y, double regularisation, double seconds):
+        """Project x on the rows, and take the y that leaves the least reduced costs, both in equilibrated units.
+
+        False if time ran out.
+        """
+        cdef Centre* C = &self.C
+        cdef Meeting X = Meeting(C, C.x, NULL, False, NULL)
+        if not self.weigh(Weighing(C, self.factor.inverse_pivots, 0, 0, regularisation, True), seconds):
+            return False
+        with nogil:
+            sweep_sections(&C.solving, residual_down, residual_up, &X, EXACT_SUM)
+            sweep_sections(&C.solving, copy_residual, meet_forward, &X, ONE_SUM)
+            sweep_sections(&C.solving, project_backward, NULL, &X, NO_SUMS)
+            if not keeps_y:
+                sweep_sections(&C.solving, clear_sums, fit_forward, C, ONE_SUM)
+                sweep_sections(&C.solving, fit_backward, NULL, C, NO_SUMS)
+        return True
+
+    def survey(self, double farthest):
+        """In equilibrated units: the size of each bound, the mean of abs(x), and the root mean square of the costs.
+
+        Then, as means over the pairs: the squares by which x is out of its box, those of the reduced costs that point
+        away from a column's only bound, and the other reduced costs times the distance, up to `farthest`.
+        """
+        bounds = np.empty(self.pairs)
+        cdef const Centre* C = &self.C
+        cdef Surveying X = Surveying(C, farthest, output_of(bounds))
+        with nogil:
+            sweep_sections(&C.solving, clear_sums, survey_section, &X, ONE_SUM)
+        return (bounds, summed(C, X_SUM) / C.S.n, sqrt(summed(C, COST_SQUARES) / C.S.n),
+                summed(C, X_ERROR_SQUARES) / self.pairs, summed(C, Z_ERROR_SQUARES) / self.pairs,
+                summed(C, PRODUCT_SUM) / self.pairs)
 
     def place(self, double x_size, double z_size, double idle, double product):
         """Make the first pairs from x and the reduced costs, and return the sum of their products.
@@ -123,26 +116,31 @@ cdef class Parts:
         All in equilibrated units: with a `product`, each pair gets it. With 0, s and z are raised by their sizes, and
         no product passes that of an s of `idle` sizes.
         """
-        self.allocate_rest()
         cdef Placing X = Placing(&self.C, x_size, z_size, idle, product)
         with nogil:
             sweep_sections(&self.C.solving, place_pairs, NULL, &X, NO_SUMS)
         return summed(&self.C, 0)
 
-    def price(self, double cost_unit, double bound_unit):
+    def price(self, double cost_unit, double bound_unit, bint exactly=False):
         """The worst row's and column's errors, both objectives, and the size of the dual one's terms.
 
-        It also sets the residual that the next round starts from.
+        It also sets the residual that the next round starts from. The rows may be summed `exactly`.
         """
         cdef const Centre* C = &self.C
-        cdef Measuring X = Measuring(C, cost_unit, bound_unit)
+        cdef Meeting sums = Meeting(C, C.x, NULL, False, self.spare)
+        cdef Measuring X = Measuring(C, cost_unit, bound_unit, <double*>NULL)
         with nogil:
+            if exactly:
+                sweep_sections(&C.solving, residual_down, residual_up, &sums, EXACT_SUM)
+                X.minus_activity = self.spare
             sweep_sections(&C.solving, price_down, price_up, &X, TWO_SUMS)
         return greatest(C, ROW_ERROR), greatest(C, COLUMN_ERROR), summed(C, PRIMAL), summed(C, DUAL), summed(C, TERMS)
 
     def renew(self, double stiffness, double size, double regularisation, double seconds):
-        """Factor for the lengths 1 / (sum(z / s) + stiffness / (x² + size² * base)). False if time ran out."""
-        cdef Weighing X = Weighing(&self.C, self.factor.inverse_pivots, stiffness, size, regularisation)
+        """Factor for the lengths 1 / (sum(z / s) + stiffness / (x² + (size * root)²)). False if time ran out."""
+        return self.weigh(Weighing(&self.C, self.factor.inverse_pivots, stiffness, size, regularisation, False), seconds)
+
+    cdef bint weigh(self, Weighing X, double seconds) except -1:
         with nogil:
             sweep_sections(&self.C.solving, weigh_columns, weigh_rows, &X, ONE_SUM)
         return self.factor.factorise(seconds)
@@ -220,7 +218,7 @@ cdef class Parts:
 
     cdef double lower_residual(self, double** x, bint holds_fixed) noexcept:
         cdef const Centre* C = &self.C
-        cdef Meeting X = Meeting(C, x[0], self.spare, holds_fixed)
+        cdef Meeting X = Meeting(C, x[0], self.spare, holds_fixed, NULL)
         cdef double error
         cdef int _step
         with nogil:

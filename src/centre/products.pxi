@@ -90,6 +90,25 @@ cdef inline const index_t* border_rows(const Centre* C, const Batch* batch) noex
     return C.S.border_row + batch.slot
 
 
+cdef void transposed_batch(const Centre* C, const Batch* batch, const double* y, const double* minus_links,
+                           double* out) noexcept nogil:
+    """out = A[:, batch].T @ y, where `subtract_links` has left the long columns' in `minus_links`."""
+    cdef Py_ssize_t k
+    gather(C, batch, y, out)
+    for k in range(batch.count if batch.length == IN_BORDER else 0):
+        out[k] = -minus_links[border_rows(C, batch)[k]]
+
+
+cdef void solved_move(const Centre* C, const Batch* batch, double* move) noexcept nogil:
+    """D @ A[:, batch].T times the latest solution, which has the long columns' own."""
+    cdef Py_ssize_t k
+    gather(C, batch, C.solving.solution, move)
+    for k in range(batch.count):
+        move[k] *= C.lengths[batch.first + k]
+    for k in range(batch.count if batch.length == IN_BORDER else 0):
+        move[k] = C.solving.solution[border_rows(C, batch)[k]]
+
+
 cdef void spread_border(const Centre* C, const Section* section, const double* x, double* out) noexcept nogil:
     """Put the values of a section's long columns in their rows of `out`."""
     cdef const Batch* batch

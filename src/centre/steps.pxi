@@ -12,6 +12,10 @@ from factor.jobs cimport Worker
 from factor.layout cimport Section
 from factor.structure cimport BATCH, IN_BORDER, Batch
 
+# A step goes this share of the way to t's projection. At 0.5, which is Douglas and Rachford's, ten steps do the work of
+# seven; from 1 on the pairs swing, and rounds are lost.
+cdef double RELAXATION = 0.7
+
 # How a sweep begins a step: not at all; as the round's first, the Newton step towards products of 0; or by projecting.
 cdef enum Opening:
     NO_STEP, FIRST_STEP, NEXT_STEP
@@ -42,7 +46,7 @@ cdef void open_pairs(const Stepping* X, Pairs P, const Batch* batch, double* pus
 
 
 cdef bint project_pairs(const Stepping* X, Pairs P, Py_ssize_t count, const double* dx, double* push) noexcept nogil:
-    """Take t halfway to where (p, q) would have the target product, at the same p - q. Then add the momentum.
+    """Take t towards where (p, q) would have the target product, at the same p - q. Then add the momentum.
 
     After the round's first projection a greater product is left as it is. Returns whether some p or q was negative.
     """
@@ -55,7 +59,8 @@ cdef bint project_pairs(const Stepping* X, Pairs P, Py_ssize_t count, const doub
         inverse, before = 1 / (P.s[k] * P.z[k]), P.ahead[k]
         p = P.start[k] + P.sign * dx[k] * (P.z[k] * inverse)
         apart = 2 * p - before
-        reached = 0.5 * (before + sqrt(larger(apart * apart + target * inverse, keeps * before * before)))
+        reached = sqrt(larger(apart * apart + target * inverse, keeps * before * before))
+        reached = before + RELAXATION * (reached - before)
         ahead = <float>(reached + momentum * (reached - P.reached[k]))
         push[k] += P.sign * P.z[k] * (ahead - before)
         P.ahead[k], P.reached[k] = ahead, <float>reached

@@ -98,4 +98,3 @@ cdef void cut_parts(Tree* T, int threads, index_t* first_section, index_t* secti
             T.part[j] = first_section[threads]
         else:
             T.part[j] = first_section[T.part[j] + 1] - 1 if section[j] == NONE else section[j]
-include "border.pxi"

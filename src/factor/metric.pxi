@@ -90,7 +90,7 @@ cdef class Factor(Metric):
     """
 
     cdef Arena arena
-    cdef Arena brief   # what the set-up used, for the next factor's sake
+    cdef Arena early, brief  # what the layout and the rest of the set-up used, for the next factor's sake
     cdef Arena shared  # holds the threads' state
     cdef Layout layout
     cdef Structure structure
@@ -105,9 +105,10 @@ cdef class Factor(Metric):
             expect_length("the tree", length, A.csc.m + long_columns.shape[0])
         if kinds is not None:
             expect_length("kinds", kinds.shape[0], A.csc.n)
-        self.arena, self.brief = Arena(), Arena()
+        self.arena, self.early, self.brief = Arena(), Arena(), Arena()
         if retired is not None:
             self.arena, retired.arena, retired.m = retired.arena.rewound(), self.arena, -1
+            self.early, retired.early = retired.early.rewound(), self.early
             self.brief, retired.brief = retired.brief.rewound(), self.brief
         self.m, self.shared, self.long_columns = A.csc.m, A.shared, long_columns
         L.size, L.pool = order.shape[0], A.csc.pool
@@ -115,29 +116,33 @@ cdef class Factor(Metric):
         L.threads = max(1, min(A.threads, work // LEAST_FACTOR_SHARE))
         self.set_up(&A.csc, indices_of(order), indices_of(parent), indices_of(count),
                     flags_of(kinds) if kinds is not None else <const uint8_t*>NULL)
-        if kinds is not None:  # a centre keeps its factor to the end
-            self.brief = Arena()
         self.hire_workers()
 
     cdef int set_up(self, const Csc* A, const index_t* order, const index_t* parent, const index_t* count,
                     const uint8_t* kinds) except -1:
         cdef Layout* L = &self.layout
         cdef index_t* rank = self.brief.indices(L.size + 1)
-        cdef index_t* first_row = self.brief.indices(A.n)
-        cdef double* burden = self.brief.numbers(L.size + 1)
-        cdef double* load = self.brief.numbers(L.threads)
+        cdef index_t* first_row = self.early.indices(A.n)
+        cdef double* burden = self.early.numbers(L.size + 1)
+        cdef double* load = self.early.numbers(L.threads)
         cdef Py_ssize_t k
         with nogil:
             for k in range(L.size):
                 rank[order[k]] = k
             find_first_rows(A, self.long_columns, rank, first_row, burden)
-        lay_out(L, self.arena, self.brief, order, parent, count, burden, rank, load, A.start[A.n] // BLOCK_LENGTH)
+        L.owner, L.parent, L.count = self.brief.indices(L.size), self.brief.indices(L.size), self.brief.indices(L.size)
+        lay_out(L, self.arena, self.early, order, parent, count, burden, rank, load, A.start[A.n] // BLOCK_LENGTH)
         rank[L.size] = L.size
         with nogil:
             for k in range(A.n):
                 first_row[k] = rank[first_row[k]]
-        arrange_columns(&self.structure, L, self.arena, self.brief, A, self.long_columns, kinds, first_row, load)
-        return find_structure(&self.structure, L, self.arena, self.brief, A, self.long_columns, rank)
+        arrange_columns(&self.structure, L, self.arena, self.early, A, self.long_columns, kinds, first_row, load)
+        if kinds != NULL:  # a centre keeps its factor to the end
+            self.early = Arena()
+        find_structure(&self.structure, L, self.arena, self.brief, A, self.long_columns, rank)
+        if kinds != NULL:
+            self.brief = Arena()
+        return 0
 
     cdef int hire_workers(self) except -1:
         cdef const Layout* L = &self.layout

@@ -4,7 +4,7 @@ from libc.stdint cimport int64_t
 from libc.string cimport memset
 
 from circuitlp._native.memory cimport Arena
-from common.indices cimport INDEX_MAX, NONE, OFFSET_MAX, index_t, offset_t
+from common.indices cimport INDEX_MAX, NONE, index_t, offset_t
 from common.platform cimport clp_prefetch
 from common.sparse cimport Csc
 from common.threads cimport run_job
@@ -269,7 +269,7 @@ cdef int find_structure(Structure* S, Layout* L, Arena arena, Arena brief, const
     cdef Py_ssize_t j, size = L.size, nonzeros = A.start[A.n], thin = 0
     for j in range(size):
         thin += L.count[j] - 1 if L.owner[j] == NONE else 0
-    if nonzeros + 2 * max(thin, L.row_count) >= OFFSET_MAX or size + A.n >= INDEX_MAX:
+    if size + 2 * A.n >= INDEX_MAX:
         raise MemoryError(f"the factor and the matrix have more columns than {8 * sizeof(index_t)}-bit indices number")
     S.row, S.value = arena.indices(thin + nonzeros), arena.numbers(thin + nonzeros)
     S.start, S.link_start = arena.offsets(size + A.n + 1), arena.offsets(size + 1)

@@ -126,12 +126,12 @@ cdef void cut_panels(Layout* L, const Tree* T, const index_t* old, const index_t
 
 cdef int lay_out(Layout* L, Arena arena, Arena brief, const index_t* order, const index_t* parent,
                  const index_t* count, double* burden, index_t* new, double* load, Py_ssize_t spare_panels) except -1:
-    """Renumber and group the columns of a postordered tree, given the layout's size and threads.
+    """Renumber and group the columns of a postordered tree, given the layout's size, threads and passing arrays.
 
     `burden` is the tree's, for each column alone. `new` gets the columns' new numbers, and `load` each thread's work.
     """
     cdef Py_ssize_t j, size = L.size, dense = 0
-    cdef index_t* space = brief.indices(7 * size + 3 * L.threads + LEAST_HEIGHT + 4)
+    cdef index_t* space = brief.indices(6 * size + 3 * L.threads + LEAST_HEIGHT + 4)
     cdef Tree T = Tree(size, parent, count, burden, brief.numbers(size), space, space + size, space + 2 * size,
                        space + 3 * size)
     cdef index_t* old = space + 4 * size
@@ -142,9 +142,7 @@ cdef int lay_out(Layout* L, Arena arena, Arena brief, const index_t* order, cons
         find_supernodes(&T)
         cut_parts(&T, L.threads, L.first_section, new)
         find_siblings(&T, new)
-        sort_columns(&T, L.first_section[L.threads] + 1, new, space + 6 * size, space + 5 * size, old)
-        # The sorting's room and the work are no longer needed.
-        L.owner, L.parent, L.count = space + 5 * size, space + 6 * size, <index_t*>T.work
+        sort_columns(&T, L.first_section[L.threads] + 1, new, space + 5 * size, L.owner, old)
         for j in range(size):
             new[old[j]] = j
             dense += T.kind[j] != THIN

@@ -103,7 +103,7 @@ def analyse(indptr, indices, const index_t[::1] order):
     """An order with the same fill in which subtrees are runs, and in it each column's parent (or -1) and length."""
     cdef Py_ssize_t m = order.shape[0], entries = indices.shape[0]
     if entries == 0:
-        return np.array(order), np.full(m, NONE, as_indices, as_offsets, index_dtype()), np.ones(m, index_dtype())
+        return np.array(order), np.full(m, NONE, index_dtype()), np.ones(m, index_dtype())
     cdef Arena arena = Arena()
     cdef const offset_t[::1] start = as_offsets(indptr)
     cdef const index_t[::1] row = as_indices(indices)

@@ -6,6 +6,7 @@ from common.platform cimport (
 from common.tolerances cimport MOST_FORGIVEN, ONE_ROUNDING, SUM_ROUNDING
 
 include "../common/matrix.pxi"
+include "../factor/border.pxi"
 include "../factor/cutting.pxi"
 include "../factor/supernodes.pxi"
 include "../factor/arranging.pxi"
@@ -19,6 +20,7 @@ include "../centre/steps.pxi"
 include "../centre/moves.pxi"
 include "../centre/measures.pxi"
 include "../centre/meeting.pxi"
+include "../centre/starting.pxi"
 include "../centre/parts.pxi"
 include "round.pxi"
 include "tiles.pxi"

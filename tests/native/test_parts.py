@@ -112,7 +112,7 @@ def check_steps(case):
         for k in range(steps):
             _, _, p, q = case.goal(t)
             on_hyperbola = np.sqrt((p - q) ** 2 + 4 * 0.2 / (case.s * case.z))
-            before, reached = reached, (t + (np.maximum(on_hyperbola, np.abs(t)) if k else on_hyperbola)) / 2
+            before, reached = reached, 0.3 * t + 0.7 * (np.maximum(on_hyperbola, np.abs(t)) if k else on_hyperbola)
             t = reached + k / (k + 3) * (reached - before)
         taken, reach = case.parts.descend(0.2, steps, np.inf)
         assert taken == steps
