@@ -97,14 +97,24 @@ cdef inline Span share_of(Span span, int share, int shares) noexcept nogil:
     return Span(span.first + count * share // shares, span.first + count * (share + 1) // shares)
 
 
-cdef inline void add_terms(const Factoring* F, Span terms, const index_t* local, double* out) noexcept nogil:
-    """A column of the border has terms from all over the model, so their data is asked for ahead."""
+cdef inline Span terms_of(const Factoring* F, const Panel* panel, index_t columns) noexcept nogil:
+    """Those of so many of a supernode's first columns."""
+    return Span(F.S.terms_of[panel.first].first, F.S.terms_of[panel.first + columns - 1].end if columns else 0)
+
+
+cdef void add_terms(const Factoring* F, const Panel* panel, Span terms, const index_t* local, double* values,
+                    index_t first, index_t end) noexcept nogil:
+    """Add to a supernode's columns from `first` to `end`.
+
+    A supernode of the border has terms from all over the model, so their data is asked for ahead.
+    """
     cdef const index_t* row = F.S.row
     cdef const double* value = F.S.value
     cdef const offset_t* start = F.S.start
+    cdef double* out
     cdef Term term
     cdef double factor
-    cdef Py_ssize_t t, q, lead
+    cdef Py_ssize_t t, q, lead, last, column
     for t in range(terms.first, terms.end):
         if t + 32 < terms.end:
             clp_prefetch(start + F.S.terms[t + 32].source)
@@ -113,10 +123,14 @@ cdef inline void add_terms(const Factoring* F, Span terms, const index_t* local,
             clp_prefetch(row + lead)
             clp_prefetch(value + lead)
         term = F.S.terms[t]
-        lead = start[term.source] + term.lead
-        factor = F.S.weights[term.source] * value[lead]
-        for q in range(lead, start[term.source + 1]):
-            out[local[row[q]]] += factor * value[q]
+        last = start[term.source + 1]
+        for lead in range(start[term.source] + term.lead, last):
+            column = row[lead] - panel.first
+            if column >= end:
+                break
+            out, factor = values + column * panel.height, F.S.weights[term.source] * value[lead]
+            for q in range(lead, last if column >= first else 0):
+                out[local[row[q]]] += factor * value[q]
 
 
 cdef void assemble(const Factoring* F, const Panel* panel, const index_t* local, double* values, index_t first,
@@ -170,6 +184,17 @@ cdef void apply_update(const Factoring* F, const Panel* panel, Update update, co
         source = &L.panel[source.attached]
 
 
+cdef inline void fetch_update(const Factoring* F, Update update) noexcept nogil:
+    """Ask for the first rows of an update's source, which has mostly left the cache."""
+    cdef const Panel* source = &F.L.panel[update.source]
+    cdef const double* values = F.S.values + source.values_at + update.offset
+    cdef Py_ssize_t c
+    clp_prefetch(F.L.rows + source.rows_at + update.offset)
+    clp_prefetch(F.S.weights + source.weights_at)
+    for c in range(min(source.width, 16)):  # more would only queue up
+        clp_prefetch(values + c * source.height)
+
+
 cdef void apply_updates(const Factoring* F, index_t s, const Worker* X, double* target, int share, int shares,
                         index_t low, index_t high) noexcept nogil:
     """Those in one of so many shares of the list."""
@@ -179,6 +204,10 @@ cdef void apply_updates(const Factoring* F, index_t s, const Worker* X, double* 
     if panel.attached != NONE and share == 0:
         apply_update(F, panel, Update(panel.attached, 0), X, target, low, high)
     for k in range(updates.first, updates.end):
+        if k + 2 < updates.end:
+            clp_prefetch(F.L.panel + F.S.updates[k + 2].source)
+        if k + 1 < updates.end:
+            fetch_update(F, F.S.updates[k + 1])
         apply_update(F, panel, F.S.updates[k], X, target, low, high)
 
 
@@ -186,14 +215,12 @@ cdef void sum_panel(const Factoring* F, index_t s, const Worker* X, double* targ
                     int shares) noexcept nogil:
     """Sum one of so many shares of all that goes into a supernode."""
     cdef const Panel* panel = &F.L.panel[s]
-    cdef Py_ssize_t c
     locate_rows(F.L, panel, X.local)
     if share:
         memset(target, 0, panel.width * panel.height * sizeof(double))
     else:
         assemble(F, panel, X.local, target, 0, panel.width)
-    for c in range(panel.width):
-        add_terms(F, share_of(F.S.terms_of[panel.first + c], share, shares), X.local, target + c * panel.height)
+    add_terms(F, panel, share_of(terms_of(F, panel, panel.width), share, shares), X.local, target, 0, panel.width)
     apply_updates(F, s, X, target, share, shares, 0, panel.height)
 
 
@@ -307,11 +334,9 @@ cdef void assemble_job(void* arguments, int thread) noexcept nogil:
     cdef Span columns = share_of(Span(0, panel.width), thread, F.L.threads)
     cdef index_t* local = F.worker[thread].local
     cdef double* values = F.S.values + panel.values_at
-    cdef Py_ssize_t c
     locate_rows(F.L, panel, local)
     assemble(F, panel, local, values, columns.first, columns.end)
-    for c in range(columns.first, columns.end):
-        add_terms(F, F.S.terms_of[panel.first + c], local, values + c * panel.height)
+    add_terms(F, panel, terms_of(F, panel, columns.end), local, values, columns.first, columns.end)
 
 
 cdef void update_job(void* arguments, int thread) noexcept nogil:
@@ -353,8 +378,8 @@ cdef inline bint is_worth_sharing(const Factoring* F, index_t s) noexcept nogil:
     cdef const Panel* panel = &F.L.panel[s]
     if not panel.own:
         return False
-    cdef Span first = F.S.terms_of[panel.first], last = F.S.terms_of[panel.first + panel.width - 1]
-    return panel.height > TILE or last.end - first.first + F.S.updates_of[s].end - F.S.updates_of[s].first > MANY_TERMS
+    cdef Span terms = terms_of(F, panel, panel.width), updates = F.S.updates_of[s]
+    return panel.height > TILE or (terms.end - terms.first) * panel.width + updates.end - updates.first > MANY_TERMS
 
 
 cdef bint subtrees_done(const Factoring* F) noexcept nogil:

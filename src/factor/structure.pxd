@@ -27,7 +27,8 @@ cdef enum:
     # The caller may sort columns into this many kinds.
     KINDS = 8
 
-# The entries of a source from its `lead`th on, times that one and its weight, are added to a column.
+# The entries of a source from its `lead`th on, times that one and its weight, are added to a column. In a
+# supernode, so are those from each later entry that is in one of its columns.
 ctypedef struct Term:
     index_t source, lead
 

@@ -54,9 +54,11 @@ cdef inline index_t stop_of(const Layout* L, index_t j) noexcept nogil:
     return L.panel[L.owner[j]].first if supernode_width(L, j) else j
 
 
-cdef inline void add_term(Walk* W, index_t source, index_t lead) noexcept nogil:
-    W.S.terms[W.terms] = Term(source, lead)
-    W.terms += 1
+cdef inline void add_term(Walk* W, index_t source, index_t lead, bint is_new) noexcept nogil:
+    """A supernode lists a source once, at the first of its columns that the source has."""
+    if is_new:
+        W.S.terms[W.terms] = Term(source, lead)
+        W.terms += 1
 
 
 cdef inline void walk_up(Walk* W, index_t k, index_t i, index_t goal) noexcept nogil:
@@ -67,7 +69,7 @@ cdef inline void walk_up(Walk* W, index_t k, index_t i, index_t goal) noexcept n
         W.stop[k].seen, W.stop[k].filled = i, stop.filled + 1
         if stop.panel == NONE:
             W.S.row[W.S.start[k] + stop.filled] = i
-            add_term(W, k, stop.filled)
+            add_term(W, k, stop.filled, stop.seen < goal)
         else:
             panel = &W.L.panel[stop.panel]
             if panel.own:
@@ -143,7 +145,7 @@ cdef inline void list_row(Walk* W, index_t i, index_t goal) noexcept nogil:
             place = W.S.start[at.source] + at.filled
             W.S.row[place], W.S.value[place] = i, W.A.value[W.source[k]]
             if at.role == SPARSE or i < IN_BLOCK - at.role:
-                add_term(W, at.source, at.filled)
+                add_term(W, at.source, at.filled, at.filled == 0 or W.S.row[place - 1] < goal)
             W.cursor[j].filled, W.cursor[j].lowest = at.filled + 1, min(at.lowest, goal)
             walk_up(W, min(at.lowest, goal), i, goal)
         elif at.role < i:
