@@ -132,15 +132,16 @@ class Centre:
         if not self._first_product and not self._start(convergence):
             return
         parts, sizes = self._parts, self._first_sizes
+        # Within the allowed gap, only the infeasibility that an overshoot leaves can be standing in the way.
+        overshoot = OVERSHOOT if self.gap > convergence.allowed_gap(convergence.objective) else 0.0
         stiffness = self._stiffening * self._product / FAR * math.sqrt(max(NARROW * self._objective / self.gap, 1.0))
         while True:
             if not self._metric.factor_parts(parts.renew, stiffness, self._size):
                 return
-            if reach := self._descend():
+            if reach := self._descend(overshoot):
                 break
 
-        # Within the allowed gap, only the infeasibility that an overshoot leaves can be standing in the way.
-        primal, dual = self._shares(reach, may_overshoot=self.gap > convergence.allowed_gap(convergence.objective))
+        primal, dual = self._shares(reach, overshoot)
         cut = self._cut(reach, primal, dual)
         collapse = COLLAPSE if cut < COLLAPSE and cut * self.gap < NARROW * self._objective else 0.0
         products, size, self.fixed_share = parts.advance(primal, dual, SHARE * cut * self._product, collapse)
@@ -168,7 +169,7 @@ class Centre:
         """Whether the point may be the last, so that the rows' last digits matter."""
         return self.gap < ENDING * convergence.allowed_gap(convergence.objective)
 
-    def _descend(self) -> Reach | None:
+    def _descend(self, overshoot: float) -> Reach | None:
         """The steps of one round, or None if one has shown that the factor has to be repaired."""
         sizes, most, steps = self._first_sizes, self._monitor.steps_left(STEPS) - 1, 0
         reach = Reach(*self._parts.begin(self._product / (FAR * sizes.cost), self._product / (FAR * sizes.x)))
@@ -177,21 +178,21 @@ class Centre:
         share = min(min(max(1 + reach.change(*reach.shares) / self.gap, 0.0), 1.0) ** 3, SHARE)
         target = self._product * (1.0 if self._rows_lag else share)
         if is_bounded(reach.length, reach.bound) and most > 0:
-            steps, reached = self._parts.descend(target, most, self._monitor.seconds_left())
+            steps, reached = self._parts.descend(target, overshoot**2 * target, most, self._monitor.seconds_left())
             reach = Reach(*reached)
         self._metric.account(steps + 1)
         return None if not is_bounded(reach.length, reach.bound) and self._metric.repair() else reach
 
-    def _shares(self, reach: Reach, *, may_overshoot: bool) -> tuple[float, float]:
+    def _shares(self, reach: Reach, overshoot: float) -> tuple[float, float]:
         """Of the primal and the dual way: the longest whose overshoot is allowed, by Newton's method from above."""
-        if not may_overshoot or reach.shares == (1, 1):
+        if not overshoot or reach.shares == (1, 1):
             primal, dual = (share if share == 1 else 0.9 * share for share in reach.shares)
             return primal, dual
         shares, before = [1.0, 1.0], None
         while shares != before:
             before = list(shares)
             # What is carried past 0 is left to the next round, so it must be small against that round's products.
-            allowed = OVERSHOOT * math.sqrt(self._product * min(self._cut(reach, *shares) / SHARE, 1))
+            allowed = overshoot * math.sqrt(self._product * min(self._cut(reach, *shares) / SHARE, 1))
             for k, (squared, rate) in enumerate(self._parts.overshoot(*shares)):
                 if 1.1 * allowed < (length := math.sqrt(squared)) < math.inf and rate > 0:
                     shares[k] = max(shares[k] - (length - allowed) * length / rate, reach.shares[k])

@@ -84,7 +84,9 @@ class Pattern:
         entries, operations = self._room(most_entries, most_cost)
         if operations <= 0:
             return None
-        rows = ordering.reduce_fill(self.size, *self.columns, entries, operations, end - time.monotonic(), late, self._threads)
+        rows = ordering.reduce_fill(
+            self.size, *self.columns, entries, operations, end - time.monotonic(), late, self._threads
+        )
         return None if rows is None else self.under(rows)
 
     def _dissected(self, plain: Plan | None, most_entries: float, most_cost: float, end: float) -> Plan | None:

@@ -30,13 +30,13 @@ def by_columns(data: Vector, indices: Indices | Offsets, indptr: Indices | Offse
 def least_memory(rows: int, columns: int, nonzeros: int, *, mapped: bool = False) -> int:
     """The bytes that every solve holds at once, whichever way it takes.
 
-    Those are the model and the answer. Nothing else is certain: a wide model's rounds
-    see only a working set, empty rows are set aside, and a start that is optimal is only measured. The kernels read
-    wide indices from a narrow copy. The pages of a `mapped` matrix can be dropped and read again, so they need not fit.
+    Those are the model, the answer and the rows' sums. Nothing else is certain: a wide model's rounds see only a
+    working set, empty rows are set aside, and a start that is optimal is only measured. The kernels read wide indices
+    from a narrow copy. The pages of a `mapped` matrix can be dropped and read again, so they need not fit.
     """
     stored, copied = (12, 0) if nonzeros <= MOST_NARROW else (16, 4)
     model = (copied if mapped else stored + copied) * nonzeros + 16 * rows + 28 * columns
-    return model + 8 * rows + 16 * columns
+    return model + 24 * rows + 16 * columns
 
 
 def check_fit(A: Any, ceiling: Limit) -> None:

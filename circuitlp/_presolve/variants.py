@@ -43,7 +43,9 @@ def with_capped_costs(model: Problem) -> Problem | None:
     if not has_huge_costs(model):
         return None
     small, sizes = small_size(model.c), np.unique(np.abs(model.c))
-    below_gap = sizes[:-1][(sizes[:-1] >= small) & (sizes[1:] > np.maximum(CLEAR_GAP * sizes[:-1], CAPPED_COST * small))]
+    below_gap = sizes[:-1][
+        (sizes[:-1] >= small) & (sizes[1:] > np.maximum(CLEAR_GAP * sizes[:-1], CAPPED_COST * small))
+    ]
     if not len(below_gap):
         return None
     cap = max(CAPPED_COST * small, CLEAR_GAP * below_gap[0])

@@ -138,7 +138,8 @@ cdef class Parts:
 
     def renew(self, double stiffness, double size, double regularisation, double seconds):
         """Factor for the lengths 1 / (sum(z / s) + stiffness / (x² + (size * root)²)). False if time ran out."""
-        return self.weigh(Weighing(&self.C, self.factor.inverse_pivots, stiffness, size, regularisation, False), seconds)
+        cdef Weighing X = Weighing(&self.C, self.factor.inverse_pivots, stiffness, size, regularisation, False)
+        return self.weigh(X, seconds)
 
     cdef bint weigh(self, Weighing X, double seconds) except -1:
         with nogil:
@@ -159,10 +160,11 @@ cdef class Parts:
             sweep_step(&X, True, NO_STEP, True)
         return self.reach(True)
 
-    def descend(self, double target, int most, double seconds):
+    def descend(self, double target, double overshoot, int most, double seconds):
         """Take up to `most` further steps, and return their number and what `begin` does.
 
-        They end one step after all pairs have been positive, and that step's length is not checked.
+        They end one step after sum(s z min(p, q, 0)²) has been at most `overshoot`, and that step's length is not
+        checked.
         """
         cdef Stepping X
         cdef Deadline deadline = start_deadline(seconds)
@@ -170,7 +172,7 @@ cdef class Parts:
         X.C, X.target, X.momentum = &self.C, target, 0
         with nogil:
             sweep_step(&X, False, NEXT_STEP, steps >= most)
-            while steps < most and (steps == 1 or summed(X.C, BLOCKED)) and not expired(&deadline):
+            while steps < most and (steps == 1 or summed(X.C, OVERSHOT) > overshoot) and not expired(&deadline):
                 steps += 1
                 X.momentum = (steps - 1.0) / (steps + 2.0)
                 sweep_step(&X, True, NEXT_STEP, steps == most)

@@ -22,7 +22,7 @@ cdef enum Opening:
 
 # The totals of a step. `Parts.begin` describes them.
 cdef enum:
-    LENGTH, BOUND, BY_P, BY_Q, BY_BOTH, BELOW_P, BELOW_Q, BLOCKED
+    LENGTH, BOUND, BY_P, BY_Q, BY_BOTH, BELOW_P, BELOW_Q, OVERSHOT
 
 ctypedef struct Stepping:
     const Centre* C
@@ -45,14 +45,26 @@ cdef void open_pairs(const Stepping* X, Pairs P, const Batch* batch, double* pus
         P.ahead[k] = 1
 
 
-cdef bint project_pairs(const Stepping* X, Pairs P, Py_ssize_t count, const double* dx, double* push) noexcept nogil:
+cdef inline double total_of(Py_ssize_t count, double* values) noexcept nogil:
+    """The values are folded onto each other, so that the loop vectorises."""
+    cdef Py_ssize_t k, half
+    while count > 1:
+        half = count // 2
+        count -= half
+        for k in range(half):
+            values[k] += values[count + k]
+    return values[0]
+
+
+cdef double project_pairs(const Stepping* X, Pairs P, Py_ssize_t count, const double* dx, double* push) noexcept nogil:
     """Take t towards where (p, q) would have the target product, at the same p - q. Then add the momentum.
 
-    After the round's first projection a greater product is left as it is. Returns whether some p or q was negative.
+    After the round's first projection a greater product is left as it is. Returns sum(s z min(p, q, 0)²).
     """
     cdef double target = 4 * X.target, momentum = X.momentum, inverse, p, before, apart, reached
     cdef double keeps = momentum > 0
     cdef float ahead
+    cdef double[BATCH] below
     cdef int64_t blocked = 0
     cdef Py_ssize_t k
     for k in range(count):
@@ -64,8 +76,10 @@ cdef bint project_pairs(const Stepping* X, Pairs P, Py_ssize_t count, const doub
         ahead = <float>(reached + momentum * (reached - P.reached[k]))
         push[k] += P.sign * P.z[k] * (ahead - before)
         P.ahead[k], P.reached[k] = ahead, <float>reached
-        blocked |= smaller(p, before - p) < 0
-    return blocked != 0
+        p = smaller(smaller(p, before - p), 0)
+        below[k] = p * P.s[k] * P.z[k] * p
+        blocked |= p < 0
+    return total_of(count, below) if blocked else 0
 
 
 cdef inline double deepest(Py_ssize_t count, double* values) noexcept nogil:
@@ -137,8 +151,7 @@ cdef void open_batch(const Stepping* X, Worker* worker, index_t b, double* right
     else:
         memset(push, 0, count * sizeof(double))
         for k in range(count_sides(batch)):
-            if project_pairs(X, side_of(C, b, k), count, dx, push):
-                worker.totals[BLOCKED] = 1
+            worker.totals[OVERSHOT] += project_pairs(X, side_of(C, b, k), count, dx, push)
     if batch.length != IN_BORDER:
         for k in range(count):
             dx[k] += lengths[k] * push[k]

@@ -14,7 +14,8 @@ ctypedef struct Node:
     index_t degree    # a bound on the neighbours' total size; for an element, its size
 
 ctypedef struct Links:
-    # In the queue. While the node is out of it: the next in its hash bucket, and the root of the pairs in older elements.
+    # In the queue. While the node is out of it: the next in its hash bucket, and the root of the pairs in older
+    # elements.
     index_t after, before
     index_t key
     index_t member, last_member  # the chain of nodes that were merged into this one

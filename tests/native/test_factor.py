@@ -90,3 +90,18 @@ def test_a_row_within_the_border_costs_no_digits():
     factor.renew(np.ones(302), np.full(300, 1e-13), np.inf)
     b = A @ rng.normal(size=302)
     np.testing.assert_allclose(A @ (A.T @ factor.solve(b)), b, atol=1e-9)
+
+
+def test_own_lengths_share_each_pair_of_rows_among_its_columns():
+    A = sp.csc_array(np.random.default_rng(0).random((40, 90)) < 0.3, dtype=float)
+    pairs, rows = (A @ A.T).toarray(), np.split(A.indices, A.indptr[1:-1])
+    np.fill_diagonal(pairs, 1)
+    expected = [np.sum(1 / pairs[own[len(own) // 2], own]) for own in rows]
+    matrix = _native.kernels.Matrix(40, A.indptr, A.indices, A.data, 2)
+    np.testing.assert_allclose(_native.kernels.own_lengths(matrix), expected)
+
+
+def test_long_columns_that_crowd_the_same_rows_stay_out_of_the_border():
+    crowded, apart = sp.kron(sp.eye_array(50), np.ones((12, 4))), np.arange(600)[:, None] % 50 == np.arange(10)
+    A = sp.hstack([sp.csc_array(apart, dtype=float), crowded, sp.eye_array(600)], format="csc")
+    assert list(Pattern(_native.kernels.Matrix(600, A.indptr, A.indices, A.data, 1)).border) == list(range(10))

@@ -88,6 +88,8 @@ def test_no_kernel_has_another_way_to_allocate():
     """What C's own allocators give is hidden from the tests above."""
     if not SOURCES.is_dir():
         pytest.skip("needs the sources")
-    allocator = re.compile(r"\b(\w*(malloc|calloc|realloc|aligned_alloc|memalign)|mmap|strdup|PyMem_\w+)\b", re.I)
+    allocator = re.compile(
+        r"\b(\w*(malloc|calloc|realloc|aligned_alloc|memalign)|mmap|strdup|PyMem_\w+)\b(?!\.h)", re.I
+    )
     users = {path.name for path in SOURCES.glob("*/*") if allocator.search(path.read_text(encoding="utf-8"))}
     assert users == {"memory.pyx"}

@@ -48,10 +48,12 @@ class Case:
         self.border = np.r_[50 * scenarios + np.arange(scenarios), n - 3 + np.arange(3)]
         pattern, whole = Pattern(view(A, 1), self.border), view(A, threads)
         self.matrix = kernels.Matrix(m, whole.indptr, whole.indices, whole.data, threads)
-        tree, kinds = pattern.reorder(np.inf, np.inf, np.inf).tree, kernels.kinds_of(self.lower, self.upper, n)
-        self.factor = kernels.Factor(self.matrix, self.border, *tree, None, kinds)
-        vectors = self.c, self.lower, self.upper, self.root**2, self.x, self.reduced
-        self.parts = kernels.Parts(self.factor, *vectors, self.row_lower, self.row_upper, self.y)
+        kinds = [kernels.kinds_of(self.lower[run], self.upper[run], bool(k)) for k, run in enumerate(np.s_[:n, n:])]
+        tree, targets = pattern.reorder(np.inf, np.inf, np.inf).tree, np.full(m, 0.5)
+        self.factor = kernels.Factor(self.matrix, self.border, *tree, None, np.concatenate(kinds))
+        columns, targets[slacks] = (vector[:n] for vector in (self.c, self.lower, self.upper, self.x)), self.x[n:]
+        self.parts = kernels.Parts(self.factor, *columns, self.root, self.row_lower, self.row_upper, targets, self.y)
+        self.parts.survey(0)
         self.products = self.parts.place(0.5, 0.7, 1e9, 0)
         self.prices = self.parts.price(1, 1)
         assert self.parts.renew(0.3, 2.0, 1e-15, np.inf)
@@ -100,6 +102,48 @@ def test_the_first_pairs_and_the_prices(case):
     assert_array_equal(np.concatenate(case.parts.point()), np.r_[case.x[:n], y])
 
 
+@pytest.mark.parametrize("keeps_y", [False, True])
+def test_fitting_the_point_by_least_squares(case, keeps_y):
+    case.lengths, x = case.root**2, case.x
+    assert case.parts.fit(keeps_y, 1e-15, np.inf)
+    x = x + case.lengths * (case.A.T @ case.solve(case.residual))
+    y = case.y if keeps_y else case.solve(case.A @ (case.lengths * case.c))
+    assert_allclose(np.concatenate(case.parts.point()), np.r_[x[: case.n], case.signed(y)], atol=1e-8)
+
+
+def test_the_survey_of_a_point():
+    case = Case(scenarios=600, threads=2)
+    case.lengths = case.root**2
+    case.parts.fit(True, 1e-15, np.inf)
+    x, z = case.x + case.lengths * (case.A.T @ case.solve(case.residual)), case.reduced * case.root
+    bounds, *sizes = case.parts.survey(0.3)
+    assert_allclose(np.sort(bounds), np.sort(np.abs(case.bound) / case.root[case.column]))
+    outside = (x - np.clip(x, case.lower, case.upper)) / case.root
+    bound, other = np.where(z > 0, [case.lower, case.upper], [case.upper, case.lower])
+    wrong, distance = z[np.isinf(bound) & np.isfinite(other)], np.clip(np.sign(z) * (x - bound) / case.root, 0, 0.3)
+    sums = np.array([outside @ outside, wrong @ wrong, np.abs(z) @ (distance * np.isfinite(bound))])
+    assert sums.all()
+    means = np.abs(x / case.root).mean(), np.sqrt(np.mean((case.c * case.root) ** 2))
+    assert_allclose(sizes, [*means, *sums / len(case.s)])
+
+
+def lone_row(lower, upper, x, side):
+    """The parts of one equation whose entries are all 1, without costs."""
+    A, kernels, ones = view(sp.csc_array(np.ones((1, len(x)))), 1), _native.kernels, np.ones(len(x))
+    pattern, kinds = Pattern(A), kernels.kinds_of(lower * ones, upper * ones, False)
+    factor = kernels.Factor(A, pattern.border, *pattern.under(np.zeros(1, np.int32)).tree, None, kinds)
+    parts = kernels.Parts(factor, 0 * ones, lower * ones, upper * ones, x, ones, *np.full((3, 1), side), np.zeros(1))
+    parts.survey(0)
+    return parts
+
+
+def test_a_long_row_can_be_priced_without_rounding():
+    """Added one by one, each of the small terms is lost."""
+    x = np.r_[2.0**30, np.full(2**16, 2.0**-24)]
+    parts = lone_row(0, np.inf, x, 2.0**30 + 2.0**-8)
+    assert parts.price(1, 1)[0] > 1e-8 and parts.price(1, 1, True)[0] == 0
+
+
 def test_a_warm_start_has_equal_products():
     case = Case()
     assert case.parts.place(0.5, 0.7, 1e9, 0.2) == pytest.approx(0.2 * len(case.s))
@@ -114,7 +158,7 @@ def check_steps(case):
             on_hyperbola = np.sqrt((p - q) ** 2 + 4 * 0.2 / (case.s * case.z))
             before, reached = reached, 0.3 * t + 0.7 * (np.maximum(on_hyperbola, np.abs(t)) if k else on_hyperbola)
             t = reached + k / (k + 3) * (reached - before)
-        taken, reach = case.parts.descend(0.2, steps, np.inf)
+        taken, reach = case.parts.descend(0.2, 0, steps, np.inf)
         assert taken == steps
         case.assert_reached(reach, t)
 
@@ -130,16 +174,21 @@ def test_steps_in_each_build(kernels):
 
 def test_the_steps_end_soon_after_all_pairs_are_positive():
     """The rows are met in the middle of the box, and there are no costs."""
-    A, ones = view(sp.csc_array([[1.0, 1.0]]), 1), np.ones(2)
-    pattern, kinds = Pattern(A), _native.kernels.kinds_of(-ones, ones, 2)
-    factor = _native.kernels.Factor(A, pattern.border, *pattern.under(np.zeros(1, np.int32)).tree, None, kinds)
-    parts = _native.kernels.Parts(factor, 0 * ones, -ones, ones, ones, 0 * ones, 0 * ones, *np.zeros((3, 1)))
+    parts = lone_row(-1, 1, np.zeros(2), 0.0)
     parts.place(1, 1, 100, 1)
     parts.price(1, 1)
     parts.renew(0, 1, 1e-15, np.inf)
     parts.begin(0, 0)
-    taken, reach = parts.descend(0.2, 500, np.inf)
+    taken, reach = parts.descend(0.2, 0, 500, np.inf)
     assert taken == 2 and reach[5:] == (0, 0)
+
+
+@pytest.mark.parametrize(("share", "steps"), [(1.001, 2), (0.999, 3)])
+def test_the_steps_end_soon_after_the_overshoot_is_allowed(case, share, steps):
+    t = 0.3 + 0.7 * np.sqrt(np.subtract(*case.goal(1.0)[2:]) ** 2 + 4 * 0.2 / (case.s * case.z))
+    overshoot = (case.s * case.z) @ np.minimum(np.minimum(*case.goal(t)[2:]), 0) ** 2
+    case.parts.begin(MARGIN, DAMPING)
+    assert case.parts.descend(0.2, share * overshoot, 3, np.inf)[0] == steps
 
 
 def test_a_factor_that_is_too_small_breaks_the_bound():
@@ -206,5 +255,5 @@ def test_how_like_a_ray_a_move_is(case):
 def test_lending_a_thread_changes_no_bit():
     one, two, lent = (Case(_native.kernels, 600, threads) for threads in (1, 2, 2))
     lent.matrix.lend(1)
-    sums = [(case.parts.begin(MARGIN, DAMPING), case.parts.descend(0.2, 3, np.inf)) for case in (one, two, lent)]
+    sums = [(case.parts.begin(MARGIN, DAMPING), case.parts.descend(0.2, 0, 3, np.inf)) for case in (one, two, lent)]
     assert sums[1] == sums[2] != sums[0]

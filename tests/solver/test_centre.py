@@ -64,9 +64,9 @@ def test_a_factor_that_is_too_small_is_noticed_and_repaired(shape, monkeypatch):
         calls.append(None)
         return factor_with(metric, lengths / 3 if len(calls) == 3 else lengths, *rest)
 
-    def parts_too_small(metric, parts, stiffness, size):
+    def parts_too_small(metric, method, *arguments):
         calls.append(None)
-        return parts.renew(stiffness, size, -0.01 if len(calls) == 3 else 1e-15, np.inf)
+        return method(*arguments, -0.01 if len(calls) == 3 else 1e-15, np.inf)
 
     problem, _ = planted(*shape, 0)
     assert "regularisation" not in rounds(problem).stages[-1].detail

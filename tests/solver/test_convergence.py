@@ -8,7 +8,6 @@ import pytest
 from circuitlp import Problem
 from circuitlp._adaptive.centre import Centre
 from circuitlp._adaptive.convergence import REFUSALS, Convergence, Reading
-from circuitlp._adaptive.start import Sizes
 from circuitlp._adaptive.weights import PrimalWeight
 from circuitlp._adaptive.working_set import Rows, WorkingSet
 from circuitlp._model.errors import Units
@@ -55,7 +54,7 @@ def test_points_that_keep_failing_on_the_original_model_go_to_the_crossover():
 def test_a_centre_is_left_to_work_until_its_gap_is_within_the_tolerance(gap, fails):
     convergence, verdicts = Convergence((X, Y), 1e-8, UNITS, lambda x, y: True), []
     parts = SimpleNamespace(pairs=1, price=lambda *units: (1e-3, 1e-3, 1.0, 1.0, 0.0))
-    centre = Centre(parts, Sizes(1, 1, 0), None, Rows(Y, Y, 0.0, UNITS), None, None)
+    centre = Centre(parts, None, Rows(Y, Y, 0.0, UNITS), None, None, warm=False)
     centre._product = gap
     for _ in range(20):
         centre.measure(convergence)

@@ -170,7 +170,7 @@ def test_an_unpickled_solver_follows_the_machine_that_it_is_on(machine):
 
 def test_a_refusal_names_the_need_and_the_limit(machine, tmp_path, capsys):
     problem, machine.size = flow(40_000), 2**20
-    words = r"needs at least 4 MiB, which is more than the memory that this process may use, 1 MiB, set by the test$"
+    words = r"needs at least 3 MiB, which is more than the memory that this process may use, 1 MiB, set by the test$"
     solver = Solver(problem, **BRIEFLY)
     for attempt in solver.solve, lambda: circuitlp.solve(problem, factor_budget=0):
         with pytest.raises(MemoryError, match=words):
@@ -221,7 +221,7 @@ def test_a_real_limit_refuses_a_model_at_once(kind):
         import numpy as np, scipy.sparse as sp
         import circuitlp
 
-        problem = circuitlp.Problem(np.ones(2_000_000), sp.csc_array((1, 2_000_000)), 0, 1)
+        problem = circuitlp.Problem(np.ones(3_000_000), sp.csc_array((1, 3_000_000)), 0, 1)
         circuitlp.solve(circuitlp.Problem([1], [[1]], 1, 2))
         before = resource.getrlimit(resource.{kind})
         resource.setrlimit(resource.{kind}, (100 * 2**20, before[1]))
@@ -232,4 +232,4 @@ def test_a_real_limit_refuses_a_model_at_once(kind):
             print(error)
     """
     run = subprocess.run([sys.executable, "-c", textwrap.dedent(script)], capture_output=True, text=True, timeout=120)
-    assert "needs at least 130 MiB" in run.stdout and f"100 MiB, set by {kind}" in run.stdout, run.stdout + run.stderr
+    assert "needs at least 126 MiB" in run.stdout and f"100 MiB, set by {kind}" in run.stdout, run.stdout + run.stderr

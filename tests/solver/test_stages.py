@@ -6,6 +6,7 @@ from unittest import mock
 
 import numpy as np
 import pytest
+import scipy.sparse as sp
 from hard_families import instance
 from models import assert_proved, assignment, changed, diet, planted, sparse_fit
 
@@ -159,3 +160,13 @@ def test_the_log_goes_on_while_a_kernel_is_busy(monkeypatch, caplog):
     with caplog.at_level(logging.INFO, "circuitlp"):
         solve(planted(60, 100, 0)[0], vertex=False)
     assert heard.is_set() and threading.active_count() <= before
+
+
+def test_costs_that_span_a_wide_range_without_a_gap_are_solved_as_they_are():
+    """As in a scenario tree, where they are scaled by probabilities."""
+    n = 2000
+    costs = np.logspace(-12, 2, n)
+    problem = circuitlp.Problem(-costs, sp.eye_array(n) + sp.eye_array(n, k=1) / 2, None, 1)
+    result = circuitlp.solve(problem, vertex=False, presolve=False)
+    assert [stage.name for stage in result.stages] == ["presolve", "rounds"]
+    assert result.objective == pytest.approx(circuitlp.solve(problem, method="simplex").objective, rel=1e-7)

@@ -3,9 +3,12 @@
 import math
 from collections import Counter
 from fractions import Fraction
+from functools import partial
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
+import scipy.sparse as sp
 from scipy.optimize import linprog
 
 import circuitlp
@@ -71,6 +74,17 @@ def test_the_dual_value_is_exact_but_for_rounding_down(scale):
         assert found <= value < math.nextafter(found, inf)
 
 
+def plant(monkeypatch, name, faulty):
+    """Replace a method of the solver's prover by a function that is given the true one."""
+    prover = maker.Prover
+
+    def faulty_prover(*arguments):
+        methods = {key: getattr(prover(*arguments), key) for key in ("dual_value", "close_bounds", "nudge")}
+        return SimpleNamespace(**methods | {name: partial(faulty, methods[name])})
+
+    monkeypatch.setattr(maker, "Prover", faulty_prover)
+
+
 def rounds_upwards(value, unbounded, shrink):
     return math.nextafter(value, inf), unbounded, shrink
 
@@ -84,8 +98,7 @@ def overlooks_open_columns(value, unbounded, shrink):
 def test_an_error_in_the_solvers_sums_is_caught(monkeypatch, planted_error, max_steps, exact):
     problem = Problem([-5, -4], [[6, 4], [1, 2]], None, [24, 6])
     assert circuitlp.verify(problem, circuitlp.solve(problem, max_steps=max_steps), exact=exact)
-    dual_value = maker.dual_value
-    monkeypatch.setattr(maker, "dual_value", lambda *arguments: planted_error(*dual_value(*arguments)))
+    plant(monkeypatch, "dual_value", lambda method, *arguments: planted_error(*method(*arguments)))
     result = circuitlp.solve(problem, max_steps=max_steps)
     assert result.bound > -21
     verdict = circuitlp.verify(problem, result, exact=exact)
@@ -93,13 +106,13 @@ def test_an_error_in_the_solvers_sums_is_caught(monkeypatch, planted_error, max_
 
 
 def test_an_error_in_the_solvers_implied_bounds_is_caught(monkeypatch):
-    def too_tight(model, lower, upper, cutoff):
+    def too_tight(method, lower, upper, cutoff):
         upper[:] = 0.5
         return len(upper)
 
     model, y = Problem([-1, -1], [[1, 1]], None, 2), np.array([-0.5])
     assert proves(model, y, maker.rigorous_bound(model, y))
-    monkeypatch.setattr(maker, "close_bounds", too_tight)
+    plant(monkeypatch, "close_bounds", too_tight)
     assert (bound := maker.rigorous_bound(model, y)) > -2 and not proves(model, y, bound)
 
 
@@ -141,3 +154,13 @@ def test_an_implied_bound_allows_for_rounding():
     fixed = [2.0**53, -0.5, -0.5, -(2.0**53)]
     model = Problem([0] * 5, [[1] * 5], None, 0, [*fixed, 0], [*fixed, inf])
     assert 1 <= implied_box(model).upper[-1] < 100
+
+
+def test_the_bound_of_a_large_model_holds_and_is_the_same_on_any_number_of_threads():
+    """The sums are taken in shares, and the open columns need implied bounds."""
+    rng, n = np.random.default_rng(0), 150_000
+    A = sp.diags_array([rng.uniform(1, 2, n), rng.uniform(1, 2, n - 1)], offsets=[0, 1])
+    model, y = Problem(-rng.random(n), A, None, 1), -rng.random(n) / 4
+    one, two = (maker.rigorous_bound(model, y, threads) for threads in (1, 2))
+    upper = 1 / model.A.max(axis=0).toarray().ravel()
+    assert one == two == pytest.approx(y.sum() + np.minimum(model.c - y @ model.A, 0) @ upper, rel=1e-8)

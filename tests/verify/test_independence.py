@@ -24,14 +24,14 @@ def test_verify_imports_only_what_is_allowed():
 @pytest.mark.parametrize(
     "source",
     [
-        "from circuitlp._native.proof import dual_value",
+        "from circuitlp._native.proof import Prover",
         "from circuitlp._native.proof import *",
         "from circuitlp._native import proof",
         "from circuitlp._native import kernels",
         "from circuitlp import _native",
         "import circuitlp._native.proof",
         "import numpy, circuitlp._native.proof as proof",
-        "from .._native.proof import dual_value",
+        "from .._native.proof import Prover",
         "from .. import _native",
         "def late():\n    from circuitlp._native.rounds_avx2 import price",
         "import circuitlp",

@@ -11,7 +11,7 @@ from benchmarks.support import checker
 from circuitlp import Errors, Problem, Result, Status, verify
 from circuitlp._model.bound import rigorous_bound
 from circuitlp._model.problem import minimising
-from circuitlp._native.proof import close_bounds
+from circuitlp._native.proof import Prover
 
 inf = np.inf
 both_arithmetics = pytest.mark.parametrize("exact", [False, True])
@@ -227,7 +227,7 @@ def test_implied_bounds_keep_every_feasible_point():
     for _ in range(60):
         model = minimising(planted(rng, 4, 4)[0])
         lower, upper = model.lower.copy(), model.upper.copy()
-        while close_bounds(model, lower, upper, inf):
+        while Prover(model, 1).close_bounds(lower, upper, inf):
             pass
         sides = np.r_[model.row_upper, -model.row_lower]
         rows = sp.vstack([model.A, -model.A]).toarray()[np.isfinite(sides)]
