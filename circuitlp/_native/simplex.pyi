@@ -49,11 +49,19 @@ class Simplex:
         """Take n + m statuses as the basis, repairing a wrong count, a singular matrix or a missing bound."""
 
     def cross_over(
-        self, x: ArrayLike, y: ArrayLike, *, seconds: float = ..., pivots: float = ..., work: float = ...
+        self,
+        x: ArrayLike,
+        y: ArrayLike,
+        *,
+        seconds: float = ...,
+        pivots: float = ...,
+        work: float = ...,
+        threads: int = 1,
     ) -> Literal["pushed", "limit"]:
         """Move from a nearly optimal point to a nearly optimal basis, which `solve` then cleans up.
 
-        After "limit", a call with the same x and y goes on where this one stopped.
+        After "limit", a call with the same x and y goes on where this one stopped. A large model is first
+        pushed in patches, on `threads` threads, and a patch may overrun `pivots` and `work`.
         """
 
     def solve(

@@ -59,12 +59,12 @@ class Pivots:
 
         return self._pivot(prepare, work)
 
-    def from_point(self, x: Vector, y: Vector, work: float = math.inf) -> Outcome | None:
+    def from_point(self, x: Vector, y: Vector, work: float = math.inf, threads: int = 1) -> Outcome | None:
         """From a point that is nearly optimal, or at least finite."""
 
         def prepare(simplex: Simplex) -> bool:
-            seconds = self._monitor.seconds_left()
-            return simplex.cross_over(x / self._bound, y / self._cost, seconds=seconds, work=work) == "pushed"
+            point, seconds = (x / self._bound, y / self._cost), self._monitor.seconds_left()
+            return simplex.cross_over(*point, seconds=seconds, work=work, threads=threads) == "pushed"
 
         return self._pivot(prepare, work)
 

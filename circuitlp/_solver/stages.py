@@ -19,6 +19,7 @@ from circuitlp._simplex import budget
 from circuitlp._simplex.network import Network, as_network
 from circuitlp._simplex.pivots import Pivots
 from circuitlp._simplex.race import Race
+from circuitlp._simplex.vertex import as_vertex
 from circuitlp._solver.in_memory import InMemory
 from circuitlp._solver.presolved import Presolved
 from circuitlp._solver.state import Point, State
@@ -90,7 +91,8 @@ class Adaptive(InMemory):
     def crossover(self, state: State, work: float) -> Outcome | None:
         if self._network:  # a point that runs away is worse than none
             return self._network_simplex((state.latest.x, state.latest.y) if state.latest.ray is None else None)
-        return self._cleaned_up(self._presolved.pivots.from_point(self._reduced_end.x, self._reduced_end.y, work))
+        end = self._reduced_end
+        return self._cleaned_up(self._presolved.pivots.from_point(end.x, end.y, work, self.run.threads))
 
     def patient_rounds(self, state: State) -> Outcome:
         if self._lost_tiny_entries:
@@ -132,7 +134,7 @@ class Adaptive(InMemory):
 
     def final_crossover(self, state: State) -> Outcome | None:
         """Without presolve, in case the trouble came from it."""
-        return self._pivots().from_point(*state.best())
+        return self._pivots().from_point(*state.best(), math.inf, self.run.threads)
 
     def cold_simplex(self, state: State) -> Outcome | None:
         return self._pivots().cold()
@@ -195,13 +197,23 @@ class Adaptive(InMemory):
         return Outcome(end.status, end.x, end.y, end.ray, basis=end.statuses)
 
     def _cleaned_up(self, vertex: Outcome | None) -> Outcome | None:
-        """A basis of the reduced model is solved afresh on the user's, which leaves no trace of presolve's rounding."""
+        """A basis of the reduced model is solved afresh on the user's, which leaves no trace of presolve's rounding.
+
+        Where that is dear, it is done only if the postsolved point does not fit the basis as well as pivots must.
+        """
         if vertex is None or self._presolved.reduced is self.model:
             return vertex
         found = self._presolved.postsolve(vertex)
         if found.status == Status.TIME_LIMIT or (found.ray is not None and self.proof(found) is not None):
             return found
-        return self._pivots().from_basis(found.basis)
+        pivots = self._pivots()
+        is_dear = budget.load_work(self.model) > budget.FIXED_WORK
+        is_regular = found.status == Status.OPTIMAL and not self._lost_tiny_entries
+        if is_dear and is_regular:
+            fitted = as_vertex(self.model, found, pivots.tolerance, self._fine_units, self.run.threads)
+            if fitted is not None:
+                return fitted
+        return pivots.from_basis(found.basis)
 
     def _is_overtaken(self) -> bool:
         """Only an answer that holds on the user's model wins the race."""

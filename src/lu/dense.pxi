@@ -5,10 +5,10 @@ from libc.math cimport fabs
 from libc.string cimport memcpy, memset
 
 from circuitlp._native.memory cimport resize
-from common.indices cimport index_t, offset_t
+from common.indices cimport index_t
 from lu.elimination cimport Elimination, must_give_up, record_pivot
 from lu.factors cimport LU
-from lu.storage cimport append, length, open_list
+from lu.storage cimport append, length, open_list, place_t
 
 cdef enum:
     PANEL = 16  # columns that share one pass over L, which does not fit the cache
@@ -89,7 +89,7 @@ cdef int eliminate_densely(Elimination* e) except -1 nogil:
     cdef index_t* place_of_row = e.seen
     cdef index_t* column_at = e.queue
     cdef index_t i, j, k, t, base, width, shared, first = 0, rank = 0, count = 0, columns = 0
-    cdef offset_t at
+    cdef place_t at
     cdef Py_ssize_t rows
     for i in range(lu.m):
         if lu.slot_of_row[i] < 0 and length(&e.pattern, i):

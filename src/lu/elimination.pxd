@@ -7,13 +7,20 @@ from circuitlp._native.memory cimport Pool, resize
 from common.deadline cimport Deadline, expired
 from common.indices cimport index_t
 from lu.factors cimport LU
-from lu.storage cimport Lists
+from lu.storage cimport Lists, place_t
 
 # Doubly linked lists of the rows, or the columns, that have each count of entries.
 ctypedef struct Buckets:
     index_t* first
     index_t* next
     index_t* previous  # -2 - count at the head of a list, and -1 outside all lists
+
+# A long column's part of U from the pivots of the short ones. It lies in the storage of U's columns, in slot order.
+ctypedef struct Top:
+    index_t column
+    place_t start
+    place_t end
+    place_t copied  # to U's rows
 
 ctypedef struct Elimination:
     LU* lu
@@ -40,6 +47,8 @@ ctypedef struct Elimination:
     double* multiplier  # by row; zero outside the pivot's column
     index_t* seen
     double* dense
+    Top* tops
+    index_t top_count
     Deadline* deadline
     bint optional  # whether the limits may end this factorisation; Ctrl-C always may
     double work_limit

@@ -3,16 +3,16 @@
 from libc.math cimport fabs
 
 from circuitlp._native.memory cimport resize, resize_zeroed
-from common.indices cimport index_t, offset_t
+from common.indices cimport index_t
 from lu.elimination cimport Elimination, record_pivot
 from lu.factors cimport LU
-from lu.storage cimport Lists, append, length, make_lists, open_list, transpose
+from lu.storage cimport Lists, append, length, make_lists, open_list, place_t, transpose
 
 
 cdef int load_rows(Elimination* e, const Lists* matrix, const index_t* chosen) except -1 nogil:
     cdef LU* lu = e.lu
     cdef index_t i, j
-    cdef offset_t at
+    cdef place_t at
     make_lists(lu.pool, &e.rows, lu.m)
     resize_zeroed(lu.pool, &e.row_count, lu.m, sizeof(index_t))
     resize(lu.pool, &e.column_count, e.count, sizeof(index_t))
@@ -28,7 +28,7 @@ cdef int load_rows(Elimination* e, const Lists* matrix, const index_t* chosen) e
     for j in range(e.count):
         for at in range(matrix.start[chosen[j]], matrix.end[chosen[j]]):
             append(&e.rows, matrix.index[at], j, matrix.value[at])
-    lu.work += 300 + 10 * e.rows.used + 25 * lu.m
+    lu.work += 300 + 10 * e.rows.used + 25.0 * lu.m
     return 0
 
 
@@ -36,7 +36,7 @@ cdef int take_column_singletons(Elimination* e, const Lists* matrix, const index
     """Pivot on columns with one active entry. The pivot's row, as it stands, is its row of U."""
     cdef LU* lu = e.lu
     cdef index_t i, j, head = 0, tail = 0
-    cdef offset_t at
+    cdef place_t at
     for j in range(e.count):
         if e.column_count[j] == 1:
             e.queue[tail] = j
@@ -67,7 +67,7 @@ cdef int take_row_singletons(Elimination* e, const Lists* matrix, const index_t*
     """Pivot on rows with one active entry. The pivot's column, divided by it, is its column of L."""
     cdef LU* lu = e.lu
     cdef index_t i, j, row, head = 0, tail = 0
-    cdef offset_t at
+    cdef place_t at
     cdef double pivot
     for i in range(lu.m):
         if lu.slot_of_row[i] < 0 and e.row_count[i] == 1:
@@ -102,11 +102,13 @@ cdef int index_by_slots(Elimination* e) except -1 nogil:
     """Renumber the factors' entries, and store each factor both ways."""
     cdef LU* lu = e.lu
     cdef index_t i, slot, other
-    cdef offset_t at
-    lu.u_rows.used = 0
+    cdef place_t at
+    cdef index_t* in_tops = e.queue
+    count_tops(e, in_tops)
+    lu.u_rows.used = lu.l_rows.used = 0
     for slot in range(lu.m):
         i = lu.row_of_slot[slot]
-        open_list(lu.pool, &lu.u_rows, slot, length(&e.rows, i) + 1)
+        open_list(lu.pool, &lu.u_rows, slot, length(&e.rows, i) + in_tops[slot] + 1)
         for at in range(e.rows.start[i], e.rows.end[i]):
             other = e.slot_of_column[e.rows.index[at]]
             if other > slot:
@@ -114,9 +116,10 @@ cdef int index_by_slots(Elimination* e) except -1 nogil:
         for at in range(lu.l_columns.start[slot], lu.l_columns.end[slot]):
             lu.l_columns.index[at] = lu.slot_of_row[lu.l_columns.index[at]]
     transpose(lu.pool, &lu.u_rows, lu.m, &lu.u_columns, lu.m)
+    join_tops(e)
     transpose(lu.pool, &lu.l_columns, lu.m, &lu.l_rows, lu.m)
     lu.fresh_size = 1 + lu.m + lu.u_columns.used + lu.l_rows.used
-    lu.work += 7 * lu.fresh_size + 25 * lu.m
+    lu.work += 7 * lu.fresh_size + 25.0 * lu.m
     return 0
 
 
@@ -128,7 +131,7 @@ cdef index_t factorise(Elimination* e, const Lists* matrix, const index_t* chose
     cdef LU* lu = e.lu
     cdef index_t i, rank
     e.count, e.rank, e.started = count, 0, lu.work
-    lu.updates = lu.l_columns.used = 0
+    e.top_count = lu.updates = lu.l_columns.used = lu.u_columns.used = 0
     lu.overhead = 0
     load_rows(e, matrix, chosen)
     take_column_singletons(e, matrix, chosen)

@@ -4,10 +4,10 @@ from libc.float cimport DBL_MIN
 from libc.math cimport INFINITY, fabs
 
 from circuitlp._native.memory cimport resize, resize_zeroed
-from common.indices cimport index_t, offset_t
+from common.indices cimport index_t
 from lu.elimination cimport Elimination, link, make_buckets, must_give_up, record_pivot, unlink
 from lu.factors cimport LU
-from lu.storage cimport Lists, append, length, make_lists, make_room, open_list, relocate
+from lu.storage cimport Lists, append, length, make_lists, make_room, open_list, place_t, relocate
 
 cdef int SEARCHED_LINES = 4  # rows and columns to compare; more find little less fill
 cdef double DENSE_SHARE = 0.3  # from this density on, dense elimination is faster and fills no more
@@ -34,7 +34,7 @@ cdef int open_active(Elimination* e) except -1 nogil:
     e.active_rows = e.active_columns = e.active_entries = 0
     for i in range(lu.m):
         if lu.slot_of_row[i] < 0:
-            open_list(lu.pool, &e.pattern, i, 2 * e.row_count[i] + 2)
+            open_list(lu.pool, &e.pattern, i, 2 * <Py_ssize_t>e.row_count[i] + 2)
     return 0
 
 
@@ -51,24 +51,24 @@ cdef void activate_rows(Elimination* e) noexcept nogil:
         if e.lu.slot_of_row[i] < 0:
             link(&e.row_buckets, i, length(&e.pattern, i))
             e.active_rows += length(&e.pattern, i) > 0
-    e.lu.work += 10 * e.active_entries + 3 * e.lu.m
+    e.lu.work += 10 * e.active_entries + 3.0 * e.lu.m
 
 
 cdef int load_active(Elimination* e, const Lists* matrix, const index_t* chosen, index_t longest) except -1 nogil:
-    """Take in the columns that have up to `longest` entries left. Returns whether there are longer ones."""
+    """Take in the columns that have up to `longest` entries left. Returns the number of longer ones."""
     cdef LU* lu = e.lu
     cdef index_t i, j
-    cdef offset_t at
+    cdef place_t at
     cdef double size
-    cdef bint has_longer = False
+    cdef index_t longer = 0
     open_active(e)
     for j in range(e.count - 1, -1, -1):
         if e.slot_of_column[j] >= 0 or e.column_count[j] == 0:
             continue
         if e.column_count[j] > longest:
-            has_longer = True
+            longer += 1
             continue
-        open_list(lu.pool, &e.columns, j, 2 * e.column_count[j] + 2)
+        open_list(lu.pool, &e.columns, j, 2 * <Py_ssize_t>e.column_count[j] + 2)
         size = 0
         for at in range(matrix.start[chosen[j]], matrix.end[chosen[j]]):
             i = matrix.index[at]
@@ -78,7 +78,7 @@ cdef int load_active(Elimination* e, const Lists* matrix, const index_t* chosen,
                 size = max(size, fabs(matrix.value[at]))
         activate_column(e, j, size)
     activate_rows(e)
-    return has_longer
+    return longer
 
 
 cdef inline void add_to_pattern(Lists* pattern, index_t i, index_t j) noexcept nogil:
@@ -86,22 +86,22 @@ cdef inline void add_to_pattern(Lists* pattern, index_t i, index_t j) noexcept n
     pattern.end[i] += 1
 
 
-cdef inline offset_t find(const Lists* lists, index_t k, index_t index) noexcept nogil:
+cdef inline place_t find(const Lists* lists, index_t k, index_t index) noexcept nogil:
     """Where list k holds an index that it is known to hold."""
-    cdef offset_t at = lists.start[k]
+    cdef place_t at = lists.start[k]
     while lists.index[at] != index:
         at += 1
     return at
 
 
 cdef inline void drop_from_pattern(Elimination* e, index_t i, index_t j) noexcept nogil:
-    cdef offset_t at = find(&e.pattern, i, j)
+    cdef place_t at = find(&e.pattern, i, j)
     e.lu.work += 8 + 0.5 * (at - e.pattern.start[i])
     e.pattern.end[i] -= 1
     e.pattern.index[at] = e.pattern.index[e.pattern.end[i]]
 
 
-cdef inline double take_entry(Lists* lists, index_t k, offset_t at) noexcept nogil:
+cdef inline double take_entry(Lists* lists, index_t k, place_t at) noexcept nogil:
     cdef double value = lists.value[at]
     lists.end[k] -= 1
     lists.index[at], lists.value[at] = lists.index[lists.end[k]], lists.value[lists.end[k]]
@@ -110,7 +110,7 @@ cdef inline double take_entry(Lists* lists, index_t k, offset_t at) noexcept nog
 
 cdef inline double column_size(Elimination* e, index_t j) noexcept nogil:
     cdef double size = 0
-    cdef offset_t at
+    cdef place_t at
     if e.size[j] < 0:
         for at in range(e.columns.start[j], e.columns.end[j]):
             size = max(size, fabs(e.columns.value[at]))
@@ -125,7 +125,7 @@ cdef inline void relink_row(Elimination* e, index_t i) noexcept nogil:
 
 
 cdef void reject_column(Elimination* e, index_t j) noexcept nogil:
-    cdef offset_t at
+    cdef place_t at
     for at in range(e.columns.start[j], e.columns.end[j]):
         drop_from_pattern(e, e.columns.index[at], j)
         relink_row(e, e.columns.index[at])
@@ -136,7 +136,7 @@ cdef void reject_column(Elimination* e, index_t j) noexcept nogil:
 
 cdef inline void search_column(Elimination* e, index_t j, Choice* best) noexcept nogil:
     cdef double fill, least = e.threshold * e.size[j]
-    cdef offset_t at
+    cdef place_t at
     cdef index_t others = length(&e.columns, j) - 1
     for at in range(e.columns.start[j], e.columns.end[j]):
         if fabs(e.columns.value[at]) >= least:
@@ -145,13 +145,13 @@ cdef inline void search_column(Elimination* e, index_t j, Choice* best) noexcept
             fill -= 0.5 * fabs(e.columns.value[at]) / e.size[j]
             if fill < best.fill:
                 best[0] = Choice(e.columns.index[at], j, fill)
-    e.lu.work += 10 + 3 * others
+    e.lu.work += 10 + 3.0 * others
 
 
 cdef inline bint search_row(Elimination* e, index_t i, Choice* best) noexcept nogil:
     """Returns whether the row may hold a stable pivot."""
     cdef double fill, size, value
-    cdef offset_t at
+    cdef place_t at
     cdef index_t j, others = length(&e.pattern, i) - 1
     cdef bint useful = False
     for at in range(e.pattern.start[i], e.pattern.end[i]):
@@ -206,7 +206,7 @@ cdef inline int update_column(Elimination* e, index_t j, double factor, index_t 
     cdef const Lists* lower = &e.lu.l_columns
     cdef double old, new
     cdef index_t i, missing = length(lower, slot), before = length(columns, j)
-    cdef offset_t at
+    cdef place_t at
     for at in range(columns.end[j] - 1, columns.start[j] - 1, -1):
         i = columns.index[at]
         if e.multiplier[i] != 0:
@@ -228,14 +228,14 @@ cdef inline int update_column(Elimination* e, index_t j, double factor, index_t 
         make_room(e.lu.pool, &e.pattern, i)
         add_to_pattern(&e.pattern, i, j)
     e.active_entries += length(columns, j) - before
-    e.lu.work += 3 * before + 4 * length(lower, slot)
+    e.lu.work += 3.0 * before + 4.0 * length(lower, slot)
     return 0
 
 
 cdef int eliminate(Elimination* e, index_t row, index_t column) except -1 nogil:
     cdef LU* lu = e.lu
     cdef index_t i, j, k, slot = e.rank
-    cdef offset_t at
+    cdef place_t at
     cdef double value, pivot = take_entry(&e.columns, column, find(&e.columns, column, row))
     unlink(&e.column_buckets, column)
     unlink(&e.row_buckets, row)
@@ -264,7 +264,7 @@ cdef int eliminate(Elimination* e, index_t row, index_t column) except -1 nogil:
         e.multiplier[lu.l_columns.index[at]] = 0
         relink_row(e, lu.l_columns.index[at])
     record_pivot(e, row, column, pivot)
-    lu.work += 60 + 25 * length(&e.pattern, row) + 15 * length(&lu.l_columns, slot)
+    lu.work += 60 + 25.0 * length(&e.pattern, row) + 15.0 * length(&lu.l_columns, slot)
     return 0
 
 

@@ -6,8 +6,8 @@ from libc.stdint cimport uint64_t, uint8_t
 from libc.string cimport memcpy
 
 from circuitlp._native.memory cimport Pool
-from common.indices cimport index_t, offset_t
-from lu.storage cimport Lists, renew
+from common.indices cimport index_t
+from lu.storage cimport Lists, place_t, renew
 
 cdef extern from "lu/bits.h" nogil:
     int clp_lowest_bit(uint64_t word)
@@ -72,7 +72,7 @@ cdef inline index_t subtract_marking(const Lists* lists, index_t k, double x, do
     """values -= x * lists[k]. Returns the number of entries."""
     cdef const index_t* index = lists.index
     cdef const double* value = lists.value
-    cdef offset_t at, start = lists.start[k], end = lists.end[k]
+    cdef place_t at, start = lists.start[k], end = lists.end[k]
     cdef index_t slot
     for at in range(start, end):
         slot = index[at]

@@ -125,21 +125,21 @@ cdef inline Py_ssize_t sweep_down(
 cdef inline bint take_input(LU* lu, Vector* v, const index_t* slot_of, double effort) noexcept nogil:
     """Move v into the slots. Returns whether testing every slot should be cheaper than keeping marks."""
     cdef index_t k, i
-    cdef bint dense = effort > 1.5 * lu.m or 4 * v.count > lu.m
+    cdef bint dense = effort > 1.5 * lu.m or v.count > lu.m // 4
     for k in range(v.count):
         i = v.index[k]
         lu.values[slot_of[i]] = v.value[i]
         v.value[i] = 0
         if not dense:
             mark(lu.marks, slot_of[i])
-    lu.work += 2 * v.count
+    lu.work += 2.0 * v.count
     v.count = 0
     return dense
 
 
 cdef inline void count_solve(LU* lu, Vector* v, double touched, bint dense) noexcept nogil:
     v.effort += 0.2 * (touched - v.effort)
-    lu.work += 30 + (1.1 * touched + 2 * lu.m if dense else 2.5 * touched + lu.m / 1000)
+    lu.work += 30 + (1.1 * touched + 2.0 * lu.m if dense else 2.5 * touched + lu.m / 1000)
 
 
 cdef inline Vector* keeper(LU* lu, const Vector* v, Vector* for_update, bint updating) noexcept nogil:
@@ -169,13 +169,15 @@ cdef inline void solve_half(
 ) noexcept nogil:
     """Only the sweep upwards, which leaves v empty."""
     cdef bint dense = take_input(lu, v, slot_of, packed.effort)
-    cdef index_t k
-    count_solve(lu, packed, sweep_up(lu, lists, inverse, dense, packed), dense)
+    cdef index_t k, updated = 0
+    cdef double touched = sweep_up(lu, lists, inverse, dense, packed)
+    count_solve(lu, packed, touched, dense)
     for k in range(packed.count):
         lu.values[packed.index[k]] = 0
         unmark_around(lu.marks, packed.index[k])
-        lu.overhead += 20 * (packed.index[k] >= lu.m)  # what a slot costs, with a few entries
-    lu.work += 2 * packed.count
+        updated += packed.index[k] >= lu.m
+    lu.overhead += updated * (12 + 2.5 * touched / max(packed.count, 1))  # their share of the sweep and the update
+    lu.work += 2.0 * packed.count
 
 
 cdef void prepare_entering(LU* lu, Vector* v) noexcept nogil:
@@ -212,7 +214,7 @@ cdef int add_line(LU* lu, Lists* lines, Lists* crossing, const Vector* packed, d
             append(lines, new, slot, factor * packed.value[k])
             make_room(lu.pool, crossing, slot)
             append(crossing, slot, new, factor * packed.value[k])
-    lu.work += 25 + 10 * packed.count
+    lu.work += 25 + 10.0 * packed.count
     return 0
 
 

@@ -12,8 +12,8 @@ from simplex.basis cimport (
 )
 from simplex.model cimport NewLines
 from simplex.state cimport (
-    CONFIRM, CRASH, DUAL, DUAL_PHASE_ONE, ERROR, GO_ON, OPTIMAL, PRIMAL, UNBOUNDED, Outcome, State, set_limits,
-    size_for_rows, size_for_variables, start_afresh, total_work,
+    CONFIRM, DUAL, DUAL_PHASE_ONE, ERROR, GO_ON, OPTIMAL, PRIMAL, UNBOUNDED, Outcome, State, awaits_crash,
+    set_limits, size_for_rows, size_for_variables, start_afresh, total_work,
 )
 
 ctypedef Outcome (*Task)(State* s) except ERROR nogil
@@ -29,7 +29,7 @@ cdef void choose_first_bounds(State* s, index_t first) noexcept nogil:
 
 cdef Outcome factorise_now(State* s) except ERROR nogil:
     set_limits(s, INFINITY, INFINITY, INFINITY)
-    if s.stage == CRASH:
+    if awaits_crash(s):
         start_afresh(s)
     refactorise(s, BARELY_INDEPENDENT if s.stage == CONFIRM else DEPENDENT)
     s.lu.overhead = INFINITY if s.stage == DUAL_PHASE_ONE or s.stage == DUAL or s.stage == PRIMAL else 0
@@ -57,7 +57,7 @@ cdef Outcome adopt_guess(State* s) except ERROR nogil:
     cdef double before = total_work(s)
     cdef bint square = count == s.model.m
     choose_basis(s, count, BARELY_INDEPENDENT * 100 if square else CRASH_PIVOT, 0 if square else CRASH_PIVOT)
-    s.refresh_work = total_work(s) - before + 2 * s.model.columns.used + 10 * s.model.size
+    s.refresh_work = total_work(s) - before + 2 * s.model.columns.used + 10.0 * s.model.size
     for j in range(s.model.size):
         s.variables[j].x = 0
         if s.status[j] != IN_BASIS:
@@ -86,7 +86,7 @@ cdef int add_columns(State* s, const NewLines* new) except -1 nogil:
             s.basic[k] += new.count
     restore_bounds(s)
     choose_first_bounds(s, first)
-    s.work += 5 * s.model.columns.used + 20 * s.model.size
+    s.work += 5 * s.model.columns.used + 20.0 * s.model.size
     return 0
 
 
@@ -97,7 +97,7 @@ cdef int add_rows(State* s, const NewLines* new) except -1 nogil:
     add_scaled_rows(s.pool, &s.model, new)
     size_for_rows(s, first)
     restore_bounds(s)
-    s.work += 5 * s.model.columns.used + 20 * s.model.size
+    s.work += 5 * s.model.columns.used + 20.0 * s.model.size
     return 0
 
 

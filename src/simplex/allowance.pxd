@@ -5,9 +5,9 @@
 
 from libc.math cimport INFINITY, fabs
 
-from common.indices cimport index_t, offset_t
+from common.indices cimport index_t
 from common.tolerances cimport MOST_UNITS
-from lu.storage cimport Lists
+from lu.storage cimport Lists, place_t
 from simplex.state cimport State
 
 cdef extern from *:
@@ -41,7 +41,7 @@ cdef inline double gap_allowance(const State* s) noexcept nogil:
 cdef inline double primal_allowance(const State* s, index_t j) noexcept nogil:
     """A column is clipped to its bounds in the end, which must not upset its rows or the objective."""
     cdef const Lists* columns = &s.model.columns
-    cdef offset_t at
+    cdef place_t at
     if j >= s.model.n:
         return row_allowance(s, j)
     cdef double allowed = s.strictness * primal_tolerance(s, j)
@@ -59,7 +59,7 @@ cdef inline double dual_allowance(const State* s, index_t j) noexcept nogil:
     """
     cdef const Lists* rows = &s.model.rows
     cdef double allowed = s.strictness * dual_tolerance(s, j), width = s.model.upper[j] - s.model.lower[j]
-    cdef offset_t at
+    cdef place_t at
     if j < s.model.n:
         if 0 < width < INFINITY:
             allowed = min(allowed, gap_allowance(s) / width)

@@ -5,11 +5,11 @@ from libc.stdint cimport int8_t
 from libc.string cimport memcmp, memcpy
 
 from circuitlp._native.lu cimport factorise, solve_backward, solve_forward, update_lu
-from common.indices cimport index_t, offset_t
+from common.indices cimport index_t
 from common.statuses cimport AT_LOWER, AT_UPPER, BETWEEN, IN_BASIS
 from lu.factors cimport DROP_TOLERANCE, LU
-from lu.storage cimport Lists, Vector, clear, dot, length, list_nonzeros, put, subtract
-from simplex.state cimport CRASH, EITHER_WAY, STAYS, State, Variable, total_work
+from lu.storage cimport Lists, Vector, clear, dot, length, list_nonzeros, place_t, put, subtract
+from simplex.state cimport CRASH, CUT, EITHER_WAY, STAYS, State, Variable, total_work
 
 cdef extern from *:
     const double DEPENDENT "1e-11"  # what elimination may leave of a dependent column, as a share of it
@@ -61,7 +61,7 @@ cdef inline void restore_bounds(State* s) noexcept nogil:
             s.move[j] = STAYS
         else:
             make_nonbasic(s, j, s.status[j])
-    s.work += 4 * s.model.size
+    s.work += 4.0 * s.model.size
 
 
 cdef inline void restore_costs(State* s) noexcept nogil:
@@ -76,7 +76,8 @@ cdef inline int choose_basis(State* s, index_t count, double negligible, double 
     cdef LU* lu = &s.lu
     cdef index_t j, k, slot, rank
     s.factorised = False
-    s.elimination.threshold = 0.1 if s.troubles == 0 else 0.5
+    # Pushes make a basis singular by a pivot on noise. Stricter factors would only fill more.
+    s.elimination.threshold = 0.1 if s.troubles == 0 or s.stage >= CUT else 0.5
     s.elimination.negligible, s.elimination.least_singleton = negligible, least_singleton
     s.elimination.optional, s.elimination.work_limit = s.stage == CRASH, s.work_limit - s.work
     rank = factorise(&s.elimination, &s.model.columns, s.chosen, count)
@@ -107,10 +108,10 @@ cdef inline int refactorise(State* s, double negligible) except -1 nogil:
     cdef double before = total_work(s)
     memcpy(s.chosen, s.basic, s.model.m * sizeof(index_t))
     choose_basis(s, s.model.m, negligible, 0)
-    s.refresh_work = total_work(s) - before + 2 * s.model.columns.used + 10 * s.model.size
+    s.refresh_work = total_work(s) - before + 2 * s.model.columns.used + 10.0 * s.model.size
     if memcmp(s.chosen, s.basic, s.model.m * sizeof(index_t)):
         s.troubles += 1
-        if s.stage < CRASH:
+        if s.stage < CUT:
             for j in range(s.model.size):
                 if s.status[j] == BETWEEN:
                     make_nonbasic(s, j, BETWEEN)
@@ -145,7 +146,7 @@ cdef inline void compute_values(State* s) noexcept nogil:
     solve_forward(&s.lu, &s.full, False)
     for k in range(s.model.m):
         s.variables[s.basic[k]].x = s.full.value[k]
-    s.work += 3 * s.model.size
+    s.work += 3.0 * s.model.size
 
 
 cdef inline void compute_reduced_costs(State* s) noexcept nogil:
@@ -158,7 +159,7 @@ cdef inline void compute_reduced_costs(State* s) noexcept nogil:
     solve_backward(&s.lu, &s.full, False)
     for j in range(s.model.size):
         s.reduced[j] = 0 if s.status[j] == IN_BASIS else s.cost[j] - dot(&s.model.columns, j, s.full.value)
-    s.work += s.model.columns.used + 4 * s.model.size
+    s.work += s.model.columns.used + 4.0 * s.model.size
 
 
 cdef inline double violation(const Variable* v) noexcept nogil:
@@ -173,7 +174,7 @@ cdef inline double dual_infeasibility(int move, double reduced) noexcept nogil:
 
 cdef inline Vector* load_column(State* s, index_t j) noexcept nogil:
     cdef const Lists* columns = &s.model.columns
-    cdef offset_t at
+    cdef place_t at
     clear(&s.column)
     for at in range(columns.start[j], columns.end[j]):
         put(&s.column, columns.index[at], columns.value[at])
@@ -205,7 +206,7 @@ cdef inline void compute_row(State* s) noexcept nogil:
     cdef double* value = s.row.value
     cdef double x
     cdef index_t i, j, k, n = s.model.n, count = 0, listed = 0
-    cdef offset_t at
+    cdef place_t at
     cdef Py_ssize_t entries = 0
     for k in range(rho.count):
         entries += length(rows, rho.index[k])
@@ -222,7 +223,7 @@ cdef inline void compute_row(State* s) noexcept nogil:
             x = value[count] = sums[j]
             sums[j] = 0
             count += (move[j] != STAYS) & (fabs(x) > DROP_TOLERANCE)
-        s.work += 2 * entries + 2 * listed
+        s.work += 2 * entries + 2.0 * listed
     elif entries < 0.7 * rows.used + 2 * n:
         for k in range(rho.count):
             subtract(rows, rho.index[k], -rho.value[rho.index[k]], sums)
@@ -238,13 +239,13 @@ cdef inline void compute_row(State* s) noexcept nogil:
                 index[count] = j
                 x = value[count] = dot(&s.model.columns, j, rho.value)
                 count += fabs(x) > DROP_TOLERANCE
-        s.work += 0.7 * rows.used + 3 * n
+        s.work += 0.7 * rows.used + 3.0 * n
     for k in range(rho.count):
         i = rho.index[k]
         index[count], value[count] = n + i, -rho.value[i]
         count += move[n + i] != STAYS
     s.row.count = count
-    s.work += 8 * rho.count
+    s.work += 8.0 * rho.count
 
 
 cdef inline bint pivots_agree(State* s, double by_column, double by_row) noexcept nogil:

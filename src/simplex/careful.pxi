@@ -69,7 +69,7 @@ cdef bint refine_row(State* s, index_t leaving, double sign) noexcept nogil:
                 row.value[j] = 0
             elif s.status[j] == IN_BASIS:
                 holds = False
-        s.work += 3 * s.model.columns.used + 5 * s.model.size
+        s.work += 3 * s.model.columns.used + 5.0 * s.model.size
         if holds or cut == 0:
             return True
         cut = next_cut(cut)

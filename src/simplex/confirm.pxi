@@ -5,7 +5,7 @@
 # kept, and a little more work goes into a polish under far smaller allowances. If that passes, a last one follows.
 
 from libc.limits cimport INT_MAX
-from libc.math cimport INFINITY
+from libc.math cimport INFINITY, sqrt
 from libc.stdint cimport int64_t
 from libc.string cimport memcpy, memset
 
@@ -22,6 +22,7 @@ cdef double POLISHED = 1e-5  # the share of the tolerance that the first polish 
 cdef double TO_ROUNDING = 1e-15  # the second, for a tiny reduced cost whose column would move very far
 cdef double BARELY_INDEPENDENT = 1e-15  # careful pivots may be tiny; refinement tells whether the factors serve
 cdef int FEW_INFEASIBILITIES = 2  # more are left to the fast methods, while these still have runs left
+cdef double DEAR_FACTORS = 1e7  # in work; then even a few are, since each careful pivot takes new factors
 cdef int FAST_RUNS = 8  # if these leave infeasibilities, rounding is making them, which only refinement can end
 cdef int MOST_RUNS = 40
 
@@ -50,7 +51,7 @@ cdef Infeasibilities find_primal_infeasibilities(State* s) noexcept nogil:
         infeasibility = primal_infeasibility(s, s.basic[k])
         if infeasibility > 0 and infeasibility > primal_allowance(s, s.basic[k]):
             note_infeasibility(s, &found, s.basic[k], infeasibility)
-    s.work += 4 * s.model.m
+    s.work += 4.0 * s.model.m
     return found
 
 
@@ -66,7 +67,7 @@ cdef Infeasibilities find_dual_infeasibilities(State* s, bint shift) noexcept no
             if shift:
                 s.cost[j] -= s.dual.value[j]
                 s.dual.value[j], s.shifted = 0, True
-    s.work += 2 * s.model.size
+    s.work += 2.0 * s.model.size
     return found
 
 
@@ -130,7 +131,8 @@ cdef Outcome confirm(State* s) except ERROR nogil:
     """Returns GO_ON to hand the basis back to the fast methods."""
     cdef Infeasibilities primal, dual
     cdef Outcome outcome
-    cdef bint refined = False
+    cdef int few
+    cdef bint first_look, refined = False
     while True:
         if not refined:
             refine_solution(s)
@@ -143,6 +145,10 @@ cdef Outcome confirm(State* s) except ERROR nogil:
             s.shifted = False
             continue
         dual = find_dual_infeasibilities(s, primal.count > 0)
+        first_look, s.just_pushed = s.just_pushed, False
+        if first_look and primal.count + dual.count > sqrt(s.model.m):
+            s.stage, s.runs = CHOOSE, 0  # the point was poor, and a long run needs its full perturbation
+            return GO_ON
         if primal.count + dual.count == 0:
             if s.strictness == TO_ROUNDING or s.polish_until < 0:
                 return OPTIMAL
@@ -151,9 +157,10 @@ cdef Outcome confirm(State* s) except ERROR nogil:
                 return OPTIMAL
             refined = True
             continue
-        if primal.count + dual.count > FEW_INFEASIBILITIES and may_hand_back(s):
+        few = 0 if first_look or s.refresh_work > DEAR_FACTORS else FEW_INFEASIBILITIES
+        if primal.count + dual.count > few and may_hand_back(s):
             s.stage = CORRECT_VALUES if primal.count else CORRECT_COSTS
-            if s.runs < FAST_RUNS and max(primal.size, dual.size / s.cost_unit) > SLIGHT_VIOLATION:
+            if s.runs < FAST_RUNS and not first_look and max(primal.size, dual.size / s.cost_unit) > SLIGHT_VIOLATION:
                 clear_offsets(s)
                 s.stage = CHOOSE
             return GO_ON

@@ -5,9 +5,9 @@ from libc.float cimport DBL_MIN
 from libc.math cimport INFINITY, fabs
 
 from circuitlp._native.lu cimport solve_forward
-from common.indices cimport index_t, offset_t
+from common.indices cimport index_t
 from common.statuses cimport AT_LOWER, AT_UPPER
-from lu.storage cimport Lists, Vector, clear, length, put
+from lu.storage cimport Lists, Vector, clear, length, place_t, put
 from simplex.basis cimport (
     DEPENDENT, compute_column, compute_inverse_row, compute_reduced_costs, compute_row, compute_values,
     dual_infeasibility, exchange, factors_are_stale, pivots_agree, refactorise, violation,
@@ -44,7 +44,7 @@ cdef void perturb_costs(State* s) noexcept nogil:
         if s.move[j] == 1 or s.move[j] == -1:
             set_reduced_cost(s, j, s.reduced[j] + s.move[j] * cost_perturbation(s, j))
     s.perturbed = True
-    s.work += 5 * s.model.size
+    s.work += 5.0 * s.model.size
 
 
 cdef inline double flip_length(const State* s, index_t j) noexcept nogil:
@@ -61,7 +61,7 @@ cdef void make_dual_feasible(State* s, bint by_flips) noexcept nogil:
                 go_to_bound(s, j, -s.reduced[j])
             else:
                 set_reduced_cost(s, j, 0 if s.move[j] == EITHER_WAY else s.move[j] * cost_perturbation(s, j))
-    s.work += 2 * s.model.size
+    s.work += 2.0 * s.model.size
 
 
 cdef inline void offer_row(State* s, index_t position) noexcept nogil:
@@ -75,7 +75,7 @@ cdef void offer_all_rows(State* s) noexcept nogil:
     restart_shortlist(&s.shortlist, s.model.m)
     for position in range(s.model.m):
         offer_row(s, position)
-    s.work += 4 * s.model.m
+    s.work += 4.0 * s.model.m
 
 
 cdef index_t choose_leaving(State* s) noexcept nogil:
@@ -123,7 +123,7 @@ cdef inline index_t gather_blocking(State* s, double sign, double slope, double 
     for k in range(kept):
         candidates[count] = candidates[k]
         count += candidates[k].slack <= longest * candidates[k].size * (1 + RATIO_ROUNDING)
-    s.work += 4 * s.row.count + 5 * kept
+    s.work += 4.0 * s.row.count + 5.0 * kept
     return count
 
 
@@ -136,7 +136,7 @@ cdef inline index_t pass_breakpoints(State* s, index_t first, index_t count, dou
             slope[0] -= candidates[k].size * flip_length(s, s.row.index[candidates[k].index])
             candidates[end], candidates[k] = candidates[k], candidates[end]
             end += 1
-    s.work += 2 * (count - first)
+    s.work += 2.0 * (count - first)
     return end
 
 
@@ -191,7 +191,7 @@ cdef void apply_flips(State* s, index_t count) noexcept nogil:
     cdef Vector* flips = &s.flips
     cdef double change
     cdef index_t i, j, k
-    cdef offset_t at
+    cdef place_t at
     clear(flips)
     for k in range(count):
         j = s.row.index[s.candidates[k].index]
@@ -204,13 +204,13 @@ cdef void apply_flips(State* s, index_t count) noexcept nogil:
             flips.value[i] += change * columns.value[at]
             if flips.value[i] == 0:
                 flips.value[i] = DBL_MIN  # so that it is not listed twice
-        s.work += 10 + 3 * length(columns, j)
+        s.work += 10 + 3.0 * length(columns, j)
     solve_forward(&s.lu, flips, False)
     for k in range(flips.count):
         i = flips.index[k]
         s.variables[s.basic[i]].x -= flips.value[i]
         offer_row(s, i)
-    s.work += 5 * flips.count
+    s.work += 5.0 * flips.count
 
 
 cdef void step_values_and_weights(State* s, index_t position, double step) noexcept nogil:
@@ -232,7 +232,7 @@ cdef void step_values_and_weights(State* s, index_t position, double step) noexc
         s.row_weight[i] = max(s.row_weight[i] + entry * (entry * weight + cross * edge.value[i]), LEAST_WEIGHT)
         offer_row(s, i)
     s.row_weight[position] = max(weight, LEAST_WEIGHT)
-    s.work += 7 * column.count + 3 * s.inverse_row.count
+    s.work += 7.0 * column.count + 3.0 * s.inverse_row.count
 
 
 cdef int dual_pivot(State* s, index_t position) except -1 nogil:

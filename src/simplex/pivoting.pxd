@@ -51,7 +51,7 @@ cdef inline void step_values(State* s, index_t entering, double step) noexcept n
         s.variables[entering].x += step
         for k in range(s.column.count):
             s.variables[s.basic[s.column.index[k]]].x -= step * s.column.value[s.column.index[k]]
-        s.work += 2 * s.column.count
+        s.work += 2.0 * s.column.count
 
 
 cdef inline double entry_of_row(State* s, index_t j) noexcept nogil:

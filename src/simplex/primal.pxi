@@ -38,7 +38,7 @@ cdef void perturb_bounds(State* s) noexcept nogil:
     for position in range(s.model.m):
         widen_bounds(s, s.basic[position])
     s.perturbed = True
-    s.work += 10 * s.model.m
+    s.work += 10.0 * s.model.m
 
 
 cdef void make_primal_feasible(State* s) noexcept nogil:
@@ -51,7 +51,7 @@ cdef void make_primal_feasible(State* s) noexcept nogil:
                 v.lower = v.x - bound_perturbation(s, v.x)
             else:
                 v.upper = v.x + bound_perturbation(s, v.x)
-    s.work += 3 * s.model.m
+    s.work += 3.0 * s.model.m
 
 
 cdef inline void offer_column(State* s, index_t j) noexcept nogil:
@@ -64,7 +64,7 @@ cdef void offer_all_columns(State* s) noexcept nogil:
     restart_shortlist(&s.shortlist, s.model.size)
     for j in range(s.model.size):
         offer_column(s, j)
-    s.work += 3 * s.model.size
+    s.work += 3.0 * s.model.size
 
 
 cdef void reset_reference(State* s) noexcept nogil:
@@ -81,7 +81,7 @@ cdef inline double cost_along_column(State* s, index_t j) noexcept nogil:
     cdef index_t k
     for k in range(s.column.count):
         reduced -= s.cost[s.basic[s.column.index[k]]] * s.column.value[s.column.index[k]]
-    s.work += 2 * s.column.count
+    s.work += 2.0 * s.column.count
     return reduced
 
 
@@ -99,7 +99,7 @@ cdef index_t choose_blocking(State* s, double sign, double reach, double allowed
             candidates[count] = Candidate(i, size, slack)
             count += 1
             longest = min(longest, (max(slack, 0.0) + allowed) / size)
-    s.work += 5 * s.column.count
+    s.work += 5.0 * s.column.count
     if longest >= reach:
         return -1
     for k in range(count):
@@ -132,7 +132,7 @@ cdef void step_costs_and_weights(State* s, index_t position, index_t entering) n
         offer_column(s, j)
     s.reduced[leaving] = -step
     s.column_weight[leaving] = max(weight / (pivot * pivot), LEAST_WEIGHT)
-    s.work += 3 * s.column.count + s.row.count * (10.0 + s.model.columns.used / s.model.size)
+    s.work += 3.0 * s.column.count + s.row.count * (10.0 + s.model.columns.used / s.model.size)
 
 
 cdef int primal_pivot(State* s, index_t entering) except -1 nogil:

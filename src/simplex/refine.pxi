@@ -4,9 +4,9 @@ from libc.math cimport INFINITY, fabs, fma
 from libc.string cimport memcpy
 
 from circuitlp._native.lu cimport solve_backward, solve_forward
-from common.indices cimport index_t, offset_t
+from common.indices cimport index_t
 from common.statuses cimport AT_LOWER, BETWEEN, IN_BASIS
-from lu.storage cimport Lists, Vector, length, list_nonzeros
+from lu.storage cimport Lists, Vector, length, list_nonzeros, place_t
 from simplex.basis cimport nonbasic_status
 from simplex.model cimport Model
 from simplex.state cimport Refined, State
@@ -64,7 +64,7 @@ cdef void sum_rows(State* s, Refined* z, index_t end) noexcept nogil:
     cdef double* low = s.multipliers.low
     cdef double* terms = z.terms + s.model.n
     cdef index_t i, j
-    cdef offset_t at
+    cdef place_t at
     for i in range(s.model.m):
         high[i] = low[i] = terms[i] = 0
     for j in range(end):
@@ -74,8 +74,8 @@ cdef void sum_rows(State* s, Refined* z, index_t end) noexcept nogil:
                 add_product(&high[i], &low[i], columns.value[at], z.value[j], z.low[j])
                 if j < s.model.n:
                     terms[i] += fabs(columns.value[at] * z.value[j])
-            s.work += 5 + 4 * length(columns, j)
-    s.work += 2 * s.model.size
+            s.work += 5 + 4.0 * length(columns, j)
+    s.work += 2.0 * s.model.size
 
 
 cdef bint refine_values(State* s, Refined* z) noexcept nogil:
@@ -115,7 +115,7 @@ cdef inline double reduce_cost(State* s, index_t j, double high, double low, dou
     cdef const double* y = s.multipliers.value
     cdef double total = fabs(high)
     cdef index_t i
-    cdef offset_t at
+    cdef place_t at
     for at in range(columns.start[j], columns.end[j]):
         i = columns.index[at]
         if y[i] != 0:
@@ -143,7 +143,7 @@ cdef bint refine_multipliers(State* s, const double* cost, const double* cost_lo
         for k in range(change.count):
             i = change.index[k]
             correct(&y.value[i], &y.low[i], change.value[i])
-        s.work += 8 * m + 3.0 * m * s.model.columns.used / (s.model.size + 1)
+        s.work += 8.0 * m + 3.0 * m * s.model.columns.used / (s.model.size + 1)
         size = largest_entry(change)
         error = error_after(size, last)
         if sweep == 0:
@@ -170,7 +170,7 @@ cdef bint refine_primal(State* s) noexcept nogil:
         status = nonbasic_status(s, j, s.status[j], model.lower[j], model.upper[j])
         s.primal.value[j] = 0 if status == BETWEEN else model.lower[j] if status == AT_LOWER else model.upper[j]
         s.primal.low[j] = s.value_offset[j]
-    s.work += 3 * model.size
+    s.work += 3.0 * model.size
     return refine_values(s, &s.primal)
 
 
@@ -182,5 +182,5 @@ cdef bint refine_dual(State* s, const double* cost) noexcept nogil:
         s.dual.value[j] = reduce_cost(s, j, cost[j], s.cost_offset[j], &s.dual.terms[j])
         if s.status[j] == IN_BASIS:
             s.dual.value[j] = 0
-    s.work += 3 * s.model.columns.used + 4 * s.model.size
+    s.work += 3 * s.model.columns.used + 4.0 * s.model.size
     return converged

@@ -5,8 +5,8 @@ from libc.stdint cimport uint64_t
 from libc.string cimport memcpy, memmove, memset
 
 from circuitlp._native.memory cimport Pool, resize
-from common.indices cimport index_t, offset_t
-from lu.storage cimport Lists, append, make_lists, open_list, reserve, transpose
+from common.indices cimport index_t
+from lu.storage cimport Lists, append, make_lists, open_list, place_t, reserve, transpose
 from simplex.model cimport Model, NewLines
 
 cdef int SCALING_PASSES = 3  # later geometric passes change few of the powers of two
@@ -26,7 +26,7 @@ cdef inline double power_of_two_near(double x) noexcept nogil:
 cdef inline double line_size(const Lists* lists, index_t k, const double* factor, bint geometric) noexcept nogil:
     """The largest scaled entry of a row or column, or the geometric mean of that and the smallest."""
     cdef double size, least = INFINITY, most = 0
-    cdef offset_t at
+    cdef place_t at
     for at in range(lists.start[k], lists.end[k]):
         size = fabs(lists.value[at]) * factor[lists.index[at]]
         least, most = min(least, size), max(most, size)
@@ -40,7 +40,7 @@ cdef bint choose_scales(Model* model) noexcept nogil:
     cdef double* row_factor = model.scale + model.n
     cdef double least = 1, most = 1
     cdef index_t i, j
-    cdef offset_t at
+    cdef place_t at
     cdef int _sweep
     for j in range(model.size):
         model.scale[j] = 1
@@ -62,14 +62,14 @@ cdef bint choose_scales(Model* model) noexcept nogil:
     return True
 
 
-cdef int copy_lines(Pool* pool, Lists* lists, index_t first, const NewLines* new, offset_t* place,
+cdef int copy_lines(Pool* pool, Lists* lists, index_t first, const NewLines* new, place_t* place,
                     index_t size) except -1 nogil:
     """Append lines as the lists from `first` on, summing repeated entries and dropping zeros. `place` is scratch."""
     cdef index_t i, k
-    cdef offset_t kept, end
+    cdef place_t kept, end
     cdef Py_ssize_t at
     reserve(pool, lists, new.start[new.count] - new.start[0])
-    memset(place, 0xFF, size * sizeof(offset_t))
+    memset(place, 0xFF, size * sizeof(place_t))
     for k in range(first, first + new.count):
         open_list(pool, lists, k, 0)
         for at in range(new.start[k - first], new.start[k - first + 1]):
@@ -116,7 +116,7 @@ cdef int copy_columns(Pool* pool, Model* model, const NewLines* new) except -1 n
 
 cdef void scale_variables(Model* model, index_t first, index_t end) noexcept nogil:
     cdef index_t j
-    cdef offset_t at
+    cdef place_t at
     for j in range(first, end):
         model.cost[j] *= model.scale[j]
         model.lower[j] /= model.scale[j]
@@ -129,7 +129,7 @@ cdef int load_model(
     Pool* pool, Model* model, index_t m, const NewLines* new, const double* row_lower, const double* row_upper
 ) except -1 nogil:
     cdef index_t i
-    cdef offset_t at
+    cdef place_t at
     model.m = model.size = m
     make_lists(pool, &model.rows, m)
     copy_columns(pool, model, new)
@@ -147,7 +147,7 @@ cdef int load_model(
 cdef int add_scaled_columns(Pool* pool, Model* model, const NewLines* new) except -1 nogil:
     """Add columns. The rows keep their scales, so that a basis keeps its factors."""
     cdef index_t j, first = model.n
-    cdef offset_t at
+    cdef place_t at
     cdef double most
     copy_columns(pool, model, new)
     for j in range(first, model.n):
@@ -156,13 +156,14 @@ cdef int add_scaled_columns(Pool* pool, Model* model, const NewLines* new) excep
             most = max(most, fabs(model.columns.value[at]) / model.scale[model.n + model.columns.index[at]])
         model.scale[j] = power_of_two_near(1 / most) if most else 1
     scale_variables(model, first, model.n)
+    model.rows.used = 0
     return transpose(pool, &model.columns, model.n, &model.rows, model.m)
 
 
 cdef int add_scaled_rows(Pool* pool, Model* model, const NewLines* new) except -1 nogil:
     """Add rows, each scaled so that its largest entry is about 1."""
     cdef index_t i, j, first = model.m
-    cdef offset_t at
+    cdef place_t at
     cdef double most
     cdef double** arrays[4]
     arrays[:] = [&model.scale, &model.cost, &model.lower, &model.upper]

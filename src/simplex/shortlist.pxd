@@ -84,13 +84,13 @@ cdef inline index_t best_item(Shortlist* shortlist, double* work) noexcept nogil
                 best, most = item, merit
         else:
             shortlist.listed[item] = False
-    work[0] += 3 * shortlist.count
+    work[0] += 3.0 * shortlist.count
     shortlist.count = kept
     if best < 0 and shortlist.cutoff > 0:
         shortlist.cutoff = 0
         for item in range(shortlist.size):
             offer(shortlist, item, shortlist.merit[item])
-        work[0] += 2 * shortlist.size
+        work[0] += 2.0 * shortlist.size
         return best_item(shortlist, work)
     if kept > 3 * shortlist.wanted:
         shorten(shortlist)

@@ -11,7 +11,7 @@ from common.indices cimport index_dtype, index_t
 from common.statuses cimport AT_LOWER, AT_UPPER, BETWEEN, IN_BASIS
 from simplex.basis cimport restore_bounds
 from simplex.state cimport (
-    CRASH, ERROR, GO_ON, INFEASIBLE, LIMIT, OPTIMAL, STALLED, UNBOUNDED, Outcome, State, make_state, set_limits,
+    CUT, ERROR, GO_ON, INFEASIBLE, LIMIT, OPTIMAL, STALLED, UNBOUNDED, Outcome, State, make_state, set_limits,
     start_afresh, total_work,
 )
 
@@ -23,6 +23,8 @@ include "careful.pxi"
 include "confirm.pxi"
 include "solve.pxi"
 include "crossover.pxi"
+include "cutting.pxi"
+include "patches.pxi"
 include "ranging.pxi"
 include "access.pxi"
 include "arguments.pxi"
@@ -113,13 +115,16 @@ cdef class Simplex:
             s.kept_status[j] = given[j]
         self.run(adopt_guess)
 
-    def cross_over(self, x, y, *, double seconds=INFINITY, double pivots=INFINITY, double work=INFINITY):
+    def cross_over(
+        self, x, y, *, double seconds=INFINITY, double pivots=INFINITY, double work=INFINITY, int threads=1
+    ):
         cdef State* s = self.ready()
         cdef const double[::1] values = as_numbers("x", x, s.model.n, 0)
         cdef const double[::1] multipliers = as_numbers("y", y, s.model.m, 0)
         point = np.concatenate([values, multipliers])
         set_limits(s, seconds, pivots, work)
-        if s.stage < CRASH or not np.array_equal(point, self.crossing_from):
+        s.threads = max(threads, 1)
+        if s.stage < CUT or not np.array_equal(point, self.crossing_from):
             begin_crossover(s, first_of(values), first_of(multipliers))
         self.crossing_from = point
         return OUTCOME_NAMES[self.run(cross_over)]
@@ -128,9 +133,9 @@ cdef class Simplex:
         cdef State* s = self.ready()
         if not 0 < tolerance < INFINITY:
             raise ValueError(f"tolerance must be positive and finite, not {tolerance}")
-        if tolerance != s.tolerance or s.verdict == STALLED:
-            s.tolerance = tolerance
+        if (tolerance != s.tolerance and not s.just_pushed) or s.verdict == STALLED:
             start_afresh(s)
+        s.tolerance = tolerance
         if s.verdict == GO_ON or s.verdict == LIMIT:
             set_limits(s, seconds, pivots, work)
             s.verdict = self.run(solve)

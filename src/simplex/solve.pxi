@@ -16,7 +16,7 @@ from simplex.basis cimport (
 from simplex.model cimport Model
 from simplex.pivoting cimport UNPERTURBED_PIVOTS, is_boxed
 from simplex.state cimport (
-    CHOOSE, CONFIRM, CORRECT_VALUES, CRASH, DUAL, DUAL_PHASE_ONE, ERROR, GO_ON, INFEASIBLE, LIMIT, PRIMAL, STALLED,
+    CHOOSE, CONFIRM, CORRECT_VALUES, CUT, DUAL, DUAL_PHASE_ONE, ERROR, GO_ON, INFEASIBLE, LIMIT, PRIMAL, STALLED,
     Outcome, Stage, State, Variable, start_afresh,
 )
 
@@ -41,7 +41,7 @@ cdef void set_tolerances(State* s) noexcept nogil:
         s.reduced_tolerance[j] = 1e-14 * fabs(model.cost[j]) + min(
             max(0.1 * dual_tolerance(s, j), 1e-12 * s.cost_unit), 1e-7 * s.cost_unit
         )
-    s.work += 8 * model.size
+    s.work += 8.0 * model.size
 
 
 cdef bint bounds_cross(const Model* model) noexcept nogil:
@@ -106,7 +106,7 @@ cdef void choose_method(State* s) noexcept nogil:
             dual_count += 1
             largest = max(largest, fabs(s.reduced[j]) / s.cost_unit)
             unboxed += not is_boxed(&s.variables[j])
-    s.work += 3 * s.model.size
+    s.work += 3.0 * s.model.size
     if s.runs == 0 and not s.cold and dual_count > s.model.m + UNPERTURBED_PIVOTS:
         s.cold = True  # repairing so many one by one costs more than the dual method's flips
         choose_method(s)
@@ -138,7 +138,7 @@ cdef void begin_correction(State* s) noexcept nogil:
             make_nonbasic(s, j, s.status[j])
         v.tolerance, s.reduced_tolerance[j] = 0.5 * primal_allowance(s, j), 0.5 * dual_allowance(s, j)
         s.cost[j] = s.reduced[j] = s.dual.value[j]
-    s.work += 10 * s.model.columns.used + 20 * s.model.size
+    s.work += 10 * s.model.columns.used + 20.0 * s.model.size
     clear_offsets(s)
     s.runs = max(s.runs, FAST_RUNS)
     count_run(s)
@@ -146,6 +146,17 @@ cdef void begin_correction(State* s) noexcept nogil:
         begin_dual(s, DUAL, False)
     else:
         begin_primal(s)
+
+
+cdef void begin_clean_up(State* s) noexcept nogil:
+    """Let the refined solution judge a crossover's basis.
+
+    The pushes wear the factors so much that nearly all infeasibilities of the plain solution are rounding. A run that
+    chases these makes new ones, and on a large model it can take thousands of dense pivots.
+    """
+    count_run(s)
+    begin_confirmation(s)
+    s.run_started = -1
 
 
 cdef void end_run(State* s, Outcome outcome) noexcept nogil:
@@ -164,7 +175,7 @@ cdef void end_run(State* s, Outcome outcome) noexcept nogil:
 
 cdef Outcome solve(State* s) except ERROR nogil:
     cdef Outcome outcome
-    if s.stage >= CRASH:
+    if s.stage >= CUT:
         start_afresh(s)
     if s.runs == 0:
         if bounds_cross(&s.model):
@@ -172,6 +183,8 @@ cdef Outcome solve(State* s) except ERROR nogil:
             return INFEASIBLE
         set_tolerances(s)
         clear_offsets(s)
+        if s.just_pushed:
+            begin_clean_up(s)
     while True:
         if s.stage == CHOOSE:
             if not s.factorised:

@@ -26,9 +26,13 @@ cdef enum Stage:
     CONFIRM
     CORRECT_VALUES
     CORRECT_COSTS
+    CUT  # from here on, the crossover's
+    PATCHES
     CRASH
     DUAL_PUSHES
     PRIMAL_PUSHES
+    LAST_PUSHES  # the primal ones that were put off
+    PATCH_PUSHES  # in a patch's own state
 
 cdef enum Outcome:
     ERROR = -1
@@ -60,6 +64,18 @@ ctypedef struct Candidate:
     index_t index
     double size  # of its pivot
     double slack  # how far it is from blocking
+
+ctypedef struct Patch:
+    index_t start  # among the members of all
+    index_t count
+    int64_t pivots
+    double work
+
+ctypedef struct Patches:
+    index_t count
+    index_t pushed
+    Patch* each
+    index_t* members
 
 ctypedef struct State:
     Pool* pool
@@ -104,7 +120,10 @@ ctypedef struct State:
     double tolerance
     index_t suspect  # the variable on which a run found no pivot, or -1
     int troubles
-    index_t next_push
+    index_t next_push  # or patch
+    Patches patches
+    int threads
+    bint just_pushed  # the basis is a crossover's, and has yet to be judged
     uint64_t random
     # The confirmation.
     Refined primal
@@ -187,13 +206,17 @@ cdef inline int make_state(State* s) except -1 nogil:
     return 0
 
 
+cdef inline bint awaits_crash(const State* s) noexcept nogil:
+    return CUT <= s.stage <= CRASH
+
+
 cdef inline void start_afresh(State* s) noexcept nogil:
     """Forget the course of the last solve, after a change to the model or the basis."""
     cdef index_t k
-    if s.stage == CRASH:  # it was cut short, so the old basis stands
+    if awaits_crash(s):  # a crossover was cut short, so the old basis stands
         for k in range(s.model.m):
             s.status[s.basic[k]] = IN_BASIS
-    s.stage, s.verdict = CHOOSE, GO_ON
+    s.stage, s.verdict, s.just_pushed = CHOOSE, GO_ON, False
     s.runs = s.troubles = s.careful_steps = 0
 
 

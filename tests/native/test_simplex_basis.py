@@ -102,6 +102,16 @@ def test_crossover_from_an_inexact_point(noise):
         assert_optimal(problem, simplex)
 
 
+def test_the_clean_up_does_not_chase_rounding():
+    """Beside the many costs of 1, unrefined reduced costs from those of 1e12 look infeasible wherever they are 0."""
+    rng, m, n, idle = np.random.default_rng(4), 100, 300, 5000
+    face, x, y = planted_face(rng, m, n)
+    A, ones = sp.hstack([face.A, sp.csc_array((m, idle))]), np.ones(idle)
+    bounds = np.r_[face.lower, 0 * ones], np.r_[face.upper, ones]
+    problem = Problem(np.r_[2.0**40 * face.c, ones], A, face.row_lower, face.row_upper, *bounds)
+    pushes_work(problem, np.r_[x, 0 * ones], 2.0**40 * y)
+
+
 def pushes_work(problem, x, y):
     simplex = simplex_for(problem)
     assert simplex.cross_over(x, y) == "pushed"
@@ -134,6 +144,15 @@ def test_a_primal_push_does_not_pay_for_a_dense_row():
 def test_a_push_goes_downhill(cost):
     """The point cannot tell so small a cost from none."""
     pushes_work(Problem([0, cost], [[1, 1]], 0, 0, -1, 1), [0.5, -0.5], [0])
+
+
+def test_a_push_goes_downhill_far_within_the_tolerance():
+    ends = []
+    for cost in -1e-11, 1e-11:
+        simplex = simplex_for(Problem([1, 1 + cost], [[1, 1]], 0, 0, -1, 1))
+        simplex.cross_over([0.5, -0.5], [1])
+        ends.append(simplex.point()[0][1])
+    assert ends == [1, -1]
 
 
 def test_a_push_does_not_go_downhill_to_a_huge_bound():

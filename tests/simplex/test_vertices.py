@@ -12,12 +12,15 @@ from numpy.testing import assert_array_equal
 import circuitlp
 from benchmarks.models.generators import small_lp
 from circuitlp import Basis, BasisStatus, solve
+from circuitlp._model.errors import Units
 from circuitlp._model.monitor import Monitor
 from circuitlp._model.options import Options
 from circuitlp._model.problem import minimising
+from circuitlp._model.result import Outcome, Status
 from circuitlp._presolve import presolve
 from circuitlp._simplex import budget
 from circuitlp._simplex.pivots import Pivots
+from circuitlp._simplex.vertex import as_vertex
 
 both_ways = pytest.mark.parametrize("presolve", [True, False])
 
@@ -131,6 +134,44 @@ def test_postsolve_keeps_a_basis_optimal():
         undone += 1
     assert undone > 50
     assert monitor.pivots <= undone / 50
+
+
+def test_a_postsolved_vertex_needs_no_factors(monkeypatch):
+    """With no fixed work every model counts as large. The basis must be regular though nothing has factored it."""
+    monkeypatch.setattr(budget, "FIXED_WORK", 0)
+    monkeypatch.setattr(budget, "PRESOLVE_WORK", -1)
+    factored, from_basis, solved = [], Pivots.from_basis, 0
+    monkeypatch.setattr(Pivots, "from_basis", lambda *given: factored.append(1) or from_basis(*given))
+    for seed in range(300):
+        problem, before = small_lp(seed), len(factored)
+        result = solve(problem, method="simplex")
+        if result.status == "optimal" and len(factored) == before:
+            assert_proved(problem, result)
+            assert_basic(problem, result)
+            solved += 1
+    assert solved > 80
+
+
+@pytest.mark.parametrize(
+    ("basis", "x", "y", "fits"),
+    [
+        ("BLLB", [1, 0], [1, 0], True),
+        ("BLUB", [1, 1e-3], [1, 1e-3], True),  # what the basis prescribes is put right, and so is an equation's side
+        ("BBLB", [1, 0], [1, 0], False),  # too many are basic
+        ("BBLL", [1, 0], [1, 0], False),  # a basic column has a reduced cost
+        ("BLBL", [1, 0], [1, 0], False),  # a basic row has a multiplier, and the other is not at its bound
+        ("LBLB", [1, 0], [1, 0], False),  # the point is another basis's
+        ("BULB", [1, 0], [1, 0], False),  # there is no such bound
+    ],
+)
+def test_a_point_must_fit_its_basis(basis, x, y, fits):
+    model = circuitlp.Problem([1, 2], [[1, 1], [1, -1]], [1, -5], [1, 5])
+    statuses = np.array(["LBU".index(letter) for letter in basis], np.int8)
+    found = Outcome(Status.OPTIMAL, np.array(x, float), np.array(y, float), basis=statuses)
+    fitted = as_vertex(model, found, 1e-9, Units(1.0, 1.0), 1)
+    assert (fitted is not None) == fits
+    if fits:
+        assert (fitted.x.tolist(), fitted.y.tolist(), fitted.basis.tolist()) == ([1, 0], [1, 0], [1, 0, 0, 1])
 
 
 @pytest.mark.parametrize("name", ["bandm", "25fv47", "greenbeb", "stocfor3", "pilot4", "cycle"])
