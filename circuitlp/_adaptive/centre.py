@@ -11,7 +11,7 @@ from __future__ import annotations
 import math
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from circuitlp._adaptive.convergence import STALLS, Convergence, Reading
+from circuitlp._adaptive.convergence import REFUSALS, STALLS, Convergence, Reading
 from circuitlp._adaptive.metric import MetricChoice, is_bounded
 from circuitlp._adaptive.rays import PROMISING, farkas_ray, improving_ray
 from circuitlp._adaptive.start import FAR, Sizes, first_sizes
@@ -109,7 +109,8 @@ class Centre:
     def is_stalled(self, convergence: Convergence, *, patient: bool) -> bool:
         is_finite = 0 < self._product < math.inf and math.isfinite(self._error)
         is_stuck = (self._idle >= PATIENCE and not self._is_quick) or self._late >= 2 * STALLS
-        return is_stuck or not is_finite
+        # A centre's errors fall fast, so its first few points may all be just short of what postsolve needs.
+        return is_stuck or not is_finite or (convergence.refusals >= 2 * REFUSALS and not patient)
 
     def find_ray(self, errors: Errors, tol: float) -> tuple[Status, Any] | None:
         if not self._idle:  # where there is a ray, a residual cannot go on halving

@@ -51,7 +51,8 @@ class Convergence:
         self.objective = 0.0
         self.holds_x = self.holds_y = False
         """Whether a feasible x, or y, with the latest objective is in hand, so that only the other is missing."""
-        self._refusals = 0
+        self.refusals = 0
+        """Points within the tolerance that have been turned down."""
         self._tol, self._units, self._accept = tol, units, accept
         self._least = self._halved = self._mark = self._error = math.inf
         # Feasibility of x and of y are separate matters, so an x and a y from different rounds can end the run.
@@ -68,7 +69,7 @@ class Convergence:
         return self.target * (self._units.bound * self._units.cost + 2 * abs(objective))
 
     def stalled(self, *, patient: bool) -> bool:
-        if (self._refusals >= REFUSALS and not patient) or not math.isfinite(self._error):
+        if (self.refusals >= REFUSALS and not patient) or not math.isfinite(self._error):
             return True
         patience = PATIENCE if patient else PATIENCE / 10
         return self.idle > patience / 5 if self._least < NEAR_END else self.idle > patience
@@ -104,7 +105,7 @@ class Convergence:
         # Postsolve has enlarged the errors. Aim lower, but stay clear of rounding.
         self.target = max(min(self.target, self._error) / 10, self._tol / 1e4)
         self.holds_x = self.holds_y = False
-        self._primal, self._dual, self._refusals = math.inf, -math.inf, self._refusals + 1
+        self._primal, self._dual, self.refusals = math.inf, -math.inf, self.refusals + 1
         return False
 
     def _count(self, error: float) -> None:

@@ -50,6 +50,16 @@ def test_points_that_keep_failing_on_the_original_model_go_to_the_crossover():
     assert convergence.stalled(patient=False) and not convergence.stalled(patient=True)
 
 
+def test_a_centre_whose_points_keep_failing_goes_to_the_crossover_too():
+    convergence, verdicts = Convergence((X, Y), 1e-8, UNITS, lambda x, y: False), []
+    centre = Centre(None, None, None, None, None, warm=False)
+    centre._product = centre._error = 1e-9
+    for _ in range(2 * REFUSALS):
+        record(convergence, Errors(0, 0, 0), 1.0, 1.0, Y)
+        verdicts.append(centre.is_stalled(convergence, patient=False))
+    assert verdicts[-2:] == [False, True] and not centre.is_stalled(convergence, patient=True)
+
+
 @pytest.mark.parametrize(("gap", "fails"), [(1e-3, False), (1e-9, True)])
 def test_a_centre_is_left_to_work_until_its_gap_is_within_the_tolerance(gap, fails):
     convergence, verdicts = Convergence((X, Y), 1e-8, UNITS, lambda x, y: True), []
