@@ -89,7 +89,7 @@ def test_rounded_zeros_cost_no_steps(seed, presolve):
     problem, optimum = planted(40, 90, seed)
     rng = np.random.default_rng(seed)
     tiny_entries = 1e-17 * rng.normal(size=problem.A.shape) * (rng.random(problem.A.shape) < 0.05)
-    with_tiny_entries = changed(problem, A=problem.A + tiny_entries)
+    with_tiny_entries = changed(problem, A=problem.A + tiny_entries * (problem.A.toarray() == 0))
     result = rounds(with_tiny_entries, presolve=presolve)
     assert_proved(with_tiny_entries, result)
     assert result.objective == pytest.approx(optimum, rel=1e-6)
