@@ -59,13 +59,15 @@ class Orders:
     def __init__(self) -> None:
         self._latest: _Order | None = None
         self._waste, self._needs_dissection = 0.0, False
+        self._failure = 0, 0.0  # the nonzeros of the last face for which no order was found, and the cost allowed
         self.work = 0.0
         """What ordering has cost so far."""
 
     def plan(self, face: NamedFace, most_entries: float, most_cost: float, seconds: float) -> Plan | None:
         """The plan may pass the limits, and its order is then kept for when they have grown."""
         if self._latest is None:
-            return self._reorder(face, None, most_entries, most_cost, seconds)
+            is_hopeless = face.A.nnz > SAME_FACE * self._failure[0] and most_cost <= self._failure[1]
+            return None if is_hopeless else self._reorder(face, None, most_entries, most_cost, seconds)
         plan, pattern = self._latest.apply(face)
         share = min(face.A.nnz / max(self._latest.nonzeros, 1), 1.0)
         likely = self._latest.cost * share**SHRINKING
@@ -88,6 +90,8 @@ class Orders:
         self.work += pattern.ordering_cost * (DISSECTION_COST if plan is None or plan.needs_dissection else 1)
         self.work += ORDERING_ENTRY * plan.entries if plan else 0.0
         self._needs_dissection = plan is not None and plan.needs_dissection
+        if plan is None:
+            self._failure = face.A.nnz, FORESIGHT * most_cost
         if old and old.fits(most_entries, plan.cost if plan else most_cost):
             plan = old
         self._latest, self._waste = plan and _Order(plan, face), 0.0
