@@ -97,10 +97,10 @@ sys.modules["circuitlp._problem"] = sys.modules["circuitlp._result"] = sys.modul
 def __getattr__(name: str) -> Any:
     if name in _LAZY:
         return getattr(import_module(f"circuitlp.{_LAZY[name]}"), name)
-    if name in ("columns", "interfaces", "paper"):
+    if name in ("columns", "interfaces", "paper", "parts"):
         return import_module(f"circuitlp.{name}")
     raise AttributeError(f"module 'circuitlp' has no attribute {name!r}")
 
 
 def __dir__() -> list[str]:
-    return [*__all__, "columns", "interfaces", "paper"]
+    return [*__all__, "columns", "interfaces", "paper", "parts"]

@@ -44,6 +44,9 @@ class Problem:
         For a matrix of 2³¹ nonzeros or more that cannot be solved in the memory at hand. The message gives the need.
     """
 
+    relaxed: int = 0
+    """How many columns were integer in the file that the model was read from."""
+
     def __init__(
         self,
         c: ArrayLike,

@@ -15,6 +15,7 @@ from circuitlp._model.basis import Basis
 from circuitlp._model.log import Display
 from circuitlp._model.monitor import Callback, Monitor
 from circuitlp._model.options import DEFAULT_FACTOR_BUDGET, Options
+from circuitlp._model.parts import PartProblem
 from circuitlp._model.problem import Problem, minimising
 from circuitlp._model.result import Result
 from circuitlp._native import thread_count
@@ -95,6 +96,8 @@ def solve_shown(
     problem: Any, options: Options, display: Display | None, callback: Callback | None, start: Any, client: Any
 ) -> Result:
     """`solve`, with a display of the caller's own beside the log."""
+    if isinstance(problem, PartProblem):
+        problem = problem.to_problem()
     if not hasattr(problem, "row_lower"):
         raise TypeError(f"problem must be a Problem, not {type(problem).__name__}; circuitlp.read opens files")
     if callback is not None and not callable(callback):
