@@ -9,21 +9,16 @@ solves with the factor. The centre goes as much of the way there as leaves nearl
 from __future__ import annotations
 
 import math
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, Protocol
 
 from circuitlp._adaptive.convergence import REFUSALS, STALLS, Convergence, Reading
 from circuitlp._adaptive.metric import MetricChoice, is_bounded
-from circuitlp._adaptive.rays import PROMISING, farkas_ray, improving_ray
+from circuitlp._adaptive.parts import Parts, Reach
+from circuitlp._adaptive.rays import PROMISING
 from circuitlp._adaptive.start import FAR, Sizes, first_sizes
-from circuitlp._adaptive.working_set import Rows
-from circuitlp._common.types import Vector
-from circuitlp._model.errors import relative_gap
+from circuitlp._model.errors import Units, relative_gap
 from circuitlp._model.monitor import Monitor
 from circuitlp._model.result import Errors, Status
-from circuitlp._sources.columns import Columns
-
-if TYPE_CHECKING:
-    from circuitlp._native.rounds import Parts
 
 # The most steps in a round. With 5, endings are rougher; with 10 a solve takes few rounds less, and with 100 more.
 STEPS = 7
@@ -46,37 +41,35 @@ ENDING = 10.0
 PATIENCE = 10
 
 
-class Reach(NamedTuple):
-    """What a step has reached: `Parts.begin` describes the fields."""
+class Home(Protocol):
+    """The model whose point and moves the parts hand out, in whatever form they do."""
 
-    length: float
-    bound: float
-    by_p: float
-    by_q: float
-    by_both: float
-    least_p: float
-    least_q: float
+    def values(self, x: Any) -> Any:
+        """In the form that a run of rounds returns."""
 
-    @property
-    def shares(self) -> tuple[float, float]:
-        """Of the primal and of the dual way, as far as keeps every pair positive."""
-        return 1 / (1 - self.least_p), 1 / (1 - self.least_q)
+    def farkas_ray(self, dy: Any) -> tuple[Status, Any] | None: ...
 
-    def change(self, primal: float, dual: float) -> float:
-        """Of the sum of the products, after these shares of the way."""
-        return primal * self.by_p + dual * self.by_q + primal * dual * self.by_both
+    def improving_ray(self, dx: Any) -> tuple[Status, Any] | None: ...
 
 
 class Centre:
     """The rounds from a centre. All vectors are in the parts, and only their totals come here."""
 
-    _first_sizes: Sizes
+    _first_sizes: Sizes | None = None
 
     def __init__(
-        self, parts: Parts, columns: Columns, rows: Rows, metric: MetricChoice, monitor: Monitor, *, warm: bool
+        self,
+        parts: Parts,
+        home: Home,
+        offset: float,
+        units: Units,
+        metric: MetricChoice,
+        monitor: Monitor,
+        *,
+        warm: bool,
     ) -> None:
         self._parts, self._is_warm, self._size = parts, warm, 0.0
-        self._columns, self._rows, self._metric, self._monitor = columns, rows, metric, monitor
+        self._home, self._offset, self._units, self._metric, self._monitor = home, offset, units, metric, monitor
         self._product = self._first_product = self._objective = 0.0
         self._residuals, self._halved, self._idle, self._late = (1.0, 1.0), 1.0, 0, 0
         self._stiffening, self._error, self.fixed_share = 1.0, math.inf, 0.0
@@ -88,7 +81,7 @@ class Centre:
         return self._parts.pairs * self._product
 
     def measure(self, convergence: Convergence) -> Reading:
-        units, offset = self._rows.units, self._rows.offset
+        units, offset = self._units, self._offset
         rows, columns, primal, dual, terms = self._parts.price(*units, self._is_ending(convergence))
         self._objective, primal, dual = units.cost * units.bound + abs(primal), primal + offset, dual + offset
         errors = Errors(rows, columns, relative_gap(primal, dual, units, terms + abs(offset)))
@@ -102,11 +95,13 @@ class Centre:
         # While the rows are not met, the two objectives may agree by chance. The centre's gap cannot.
         return Reading(errors, primal, dual, max(errors.gap, relative_gap(primal, primal - self.gap, units)))
 
-    def point(self) -> tuple[Any, Vector]:
+    def point(self) -> tuple[Any, Any]:
         x, y = self._parts.point()
-        return self._columns.spread(None, x), y
+        return self._home.values(x), y
 
     def is_stalled(self, convergence: Convergence, *, patient: bool) -> bool:
+        if self._first_sizes is None:
+            return False
         is_finite = 0 < self._product < math.inf and math.isfinite(self._error)
         is_stuck = (self._idle >= PATIENCE and not self._is_quick) or self._late >= 2 * STALLS
         # A centre's errors fall fast, so its first few points may all be just short of what postsolve needs.
@@ -117,10 +112,10 @@ class Centre:
             return None
         (gain, flaw), (improvement, receding, blocking) = self._parts.weigh_rays()
         is_worth_a_pass = errors.rows > tol and flaw < PROMISING * gain
-        if is_worth_a_pass and (proof := farkas_ray(self._columns, self._rows, self._parts.move()[1])):
+        if is_worth_a_pass and (proof := self._home.farkas_ray(self._parts.move()[1])):
             return proof
         if errors.columns > tol and improvement > 0 and blocking < PROMISING * receding:
-            return improving_ray(self._columns, self._rows, None, self._columns.pack(None), self._parts.move()[0])
+            return self._home.improving_ray(self._parts.move()[0])
         return None
 
     def prepare(self, errors: Errors, convergence: Convergence) -> None:
@@ -130,16 +125,16 @@ class Centre:
         return self
 
     def run(self, convergence: Convergence) -> None:
-        if not self._first_product and not self._start(convergence):
+        parts, sizes = self._parts, self._first_sizes or self._start(convergence)
+        if sizes is None:
             return
-        parts, sizes = self._parts, self._first_sizes
         # Within the allowed gap, only the infeasibility that an overshoot leaves can be standing in the way.
         overshoot = OVERSHOOT if self.gap > convergence.allowed_gap(convergence.objective) else 0.0
         stiffness = self._stiffening * self._product / FAR * math.sqrt(max(NARROW * self._objective / self.gap, 1.0))
         while True:
             if not self._metric.factor_parts(parts.renew, stiffness, self._size):
                 return
-            if reach := self._descend(overshoot):
+            if reach := self._descend(sizes, overshoot):
                 break
 
         primal, dual = self._shares(reach, overshoot)
@@ -150,37 +145,36 @@ class Centre:
         if collapse or (primal == 1 and self._is_ending(convergence)):
             error = parts.meet_rows()
             # Fixing stands unless it is what keeps the rows from being met.
-            if collapse and error > convergence.target * self._rows.units.bound and parts.unfix_if_better(error):
+            if collapse and error > convergence.target * self._units.bound and parts.unfix_if_better(error):
                 self.fixed_share = 0.0
         self._note_progress(primal, dual)
 
-    def _start(self, convergence: Convergence) -> bool:
-        """Make the first pairs around a point from least squares. False if time ran out."""
+    def _start(self, convergence: Convergence) -> Sizes | None:
+        """Make the first pairs around a point from least squares. None if time ran out."""
         parts = self._parts
         if not self._metric.factor_parts(parts.fit, self._is_warm):
-            return False
+            return None
         self._metric.account(0)
-        self._first_sizes = sizes = first_sizes(parts, self._rows.units, warm=self._is_warm)
+        self._first_sizes = sizes = first_sizes(parts, self._units, warm=self._is_warm)
         self._product = self._first_product = parts.place(sizes.x, sizes.cost, FAR, sizes.product) / parts.pairs
         self.measure(convergence)
         self._size, self._error = sizes.x, math.inf
-        return True
+        return sizes
 
     def _is_ending(self, convergence: Convergence) -> bool:
         """Whether the point may be the last, so that the rows' last digits matter."""
         return self.gap < ENDING * convergence.allowed_gap(convergence.objective)
 
-    def _descend(self, overshoot: float) -> Reach | None:
+    def _descend(self, sizes: Sizes, overshoot: float) -> Reach | None:
         """The steps of one round, or None if one has shown that the factor has to be repaired."""
-        sizes, most, steps = self._first_sizes, self._monitor.steps_left(STEPS) - 1, 0
-        reach = Reach(*self._parts.begin(self._product / (FAR * sizes.cost), self._product / (FAR * sizes.x)))
+        most, steps = self._monitor.steps_left(STEPS) - 1, 0
+        reach = self._parts.begin(self._product / (FAR * sizes.cost), self._product / (FAR * sizes.x))
         # The further the first step gets towards products of 0, the lower the round aims (Mehrotra's rule). But the
         # products wait for rows that lag, which the columns near their bounds could no longer help to meet.
         share = min(min(max(1 + reach.change(*reach.shares) / self.gap, 0.0), 1.0) ** 3, SHARE)
         target = self._product * (1.0 if self._rows_lag else share)
         if is_bounded(reach.length, reach.bound) and most > 0:
-            steps, reached = self._parts.descend(target, overshoot**2 * target, most, self._monitor.seconds_left())
-            reach = Reach(*reached)
+            steps, reach = self._parts.descend(target, overshoot**2 * target, most, self._monitor.seconds_left())
         self._metric.account(steps + 1)
         return None if not is_bounded(reach.length, reach.bound) and self._metric.repair() else reach
 

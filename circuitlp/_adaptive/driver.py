@@ -15,9 +15,12 @@ from circuitlp._adaptive.faces import Faces
 from circuitlp._adaptive.metric import MetricChoice
 from circuitlp._adaptive.working_set import WIDEST_MARGIN, Rows
 from circuitlp._common.types import Vector
+from circuitlp._model.errors import Units
 from circuitlp._model.monitor import Monitor
 from circuitlp._model.result import Errors, Outcome, Status
 from circuitlp._sources.columns import Columns
+
+Begin = Callable[[MetricChoice], Faces | Centre]
 
 
 @dataclass(frozen=True)
@@ -46,24 +49,35 @@ class Task:
 def run_rounds(columns: Columns, rows: Rows, task: Task, y: Vector | None = None) -> Outcome:
     """Start from the columns' recorded values and y.
 
+    The rounds begin on faces, and go on from a centre once a factor of the whole model is at hand.
+    """
+    y = np.zeros(len(rows.lower)) if y is None else y
+
+    def faces(metric: MetricChoice) -> Faces:
+        return Faces(columns, rows, y, metric, task.monitor, task.widest_margin, centred=task.centred)
+
+    return drive(faces, (columns.values(), y), rows.units, task)
+
+
+def drive(begin: Begin, start: tuple[Any, Any], units: Units, task: Task) -> Outcome:
+    """Run the rounds that `begin` makes, whose point is `start`.
+
     `UNBOUNDED` here means only that `ray` improves without end; whether any point is feasible is left to the caller.
     Ctrl-C, like a limit or a long stall, gives the best point seen.
     """
-    y = np.zeros(len(rows.lower)) if y is None else y
-    convergence = Convergence((columns.values(), y), task.tol, rows.units, task.accept)
+    convergence = Convergence(start, task.tol, units, task.accept)
+    del start  # it is kept only while it is the best
     try:
         with np.errstate(all="ignore"):
-            status, ray = _iterate(columns, rows, task, y, convergence)
+            status, ray = _iterate(begin, task, convergence)
     except KeyboardInterrupt:
         task.monitor.interrupt()
         status, ray = Status.INTERRUPTED, None
     return Outcome(status, *convergence.best, ray)
 
 
-def _iterate(columns: Columns, rows: Rows, task: Task, y: Vector, convergence: Convergence) -> tuple[Status, Any]:
-    """The rounds begin on faces, and go on from a centre once a factor of the whole model is at hand."""
-    monitor, metric, is_first = task.monitor, MetricChoice(task.factor_budget, task.monitor), True
-    rounds: Faces | Centre = Faces(columns, rows, y, metric, monitor, task.widest_margin, centred=task.centred)
+def _iterate(begin: Begin, task: Task, convergence: Convergence) -> tuple[Status, Any]:
+    monitor, rounds, is_first = task.monitor, begin(MetricChoice(task.factor_budget, task.monitor)), True
     while True:
         # Price every column, and measure the point.
         errors, objective, _, trusted_gap = reading = rounds.measure(convergence)

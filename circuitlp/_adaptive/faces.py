@@ -12,7 +12,8 @@ from circuitlp._adaptive.centre import Centre
 from circuitlp._adaptive.convergence import STALLS, Convergence, Reading
 from circuitlp._adaptive.fixing import Face, Fixing
 from circuitlp._adaptive.metric import MetricChoice, is_bounded
-from circuitlp._adaptive.rays import farkas_ray, improving_ray, is_refuted
+from circuitlp._adaptive.parts import Parts
+from circuitlp._adaptive.rays import AtHand, farkas_ray, improving_ray, is_refuted
 from circuitlp._adaptive.weights import DIAGONAL_WEIGHT_RANGE, PrimalWeight, reweigh
 from circuitlp._adaptive.working_set import Move, Rows, WorkingSet, margin_for, remember
 from circuitlp._common.types import Vector
@@ -126,8 +127,9 @@ class Faces:
         columns, rows, y, factor = self._columns, self._rows, self._y, self._metric.last_factor()
         roots, targets = self._work.roots(), self._work.targets
         del self._work, self._fixing, self._prices, self._duals
-        parts = kernels.Parts(factor, *columns.pack(None)[1:], roots, rows.lower, rows.upper, targets, y)
-        return Centre(parts, columns, rows, self._metric, self._monitor, warm=bool(y.any()) and not self._steps)
+        parts = Parts(kernels.Sweeps(factor, *columns.pack(None)[1:], roots, rows.lower, rows.upper, targets, y))
+        warm = bool(y.any()) and not self._steps
+        return Centre(parts, AtHand(columns, rows), rows.offset, rows.units, self._metric, self._monitor, warm=warm)
 
     def run(self, convergence: Convergence) -> None:
         if self._face is not None:

@@ -17,7 +17,7 @@ from circuitlp._model.monitor import Monitor
 from circuitlp._native import kernels
 
 if TYPE_CHECKING:
-    from circuitlp._native.rounds import Factor, Metric
+    from circuitlp._native.rounds import Factor, Matrix, Metric
 
 # This share of each diagonal entry is added to it, so that dependent rows have a pivot. It is the least that rounding
 # does not swallow. Where the factor then fails to bound A D Aᵀ, it grows a hundredfold, for the rest of the run.
@@ -42,6 +42,10 @@ TILE_AFTER = 100
 def is_bounded(length: float, bound: float) -> bool:
     """Whether a step's squared length is within what M ⪰ A D Aᵀ promises, or the 4/3 of it that momentum can bear."""
     return length <= 4 / 3 * bound
+
+
+def step_cost(A: Matrix) -> float:
+    return A.nnz + 4.0 * A.shape[1] + 3.0 * A.shape[0]
 
 
 def _named(face: Face, work: WorkingSet, is_whole: bool) -> NamedFace:
@@ -89,6 +93,10 @@ class MetricChoice:
         self._monitor.doing(None)
         return finished
 
+    def take_costs(self, of_step: float, of_round: float) -> None:
+        """Of a factor that was made elsewhere."""
+        self._step_cost, self._round_cost = of_step, of_round
+
     def last_factor(self) -> Factor:
         """The factor in hand, for a centre. All that served the faces is dropped."""
         assert self._factor is not None
@@ -133,7 +141,7 @@ class MetricChoice:
 
     def _choose(self, work: WorkingSet, face: Face, is_slow: bool) -> None:
         m, n = face.A.shape
-        self._step_cost = face.A.nnz + 4.0 * n + 3.0 * m
+        self._step_cost = step_cost(face.A)
         is_whole = face.A is work.A and work.ids is None
         first = WHOLE_ALLOWANCE if is_whole and is_slow else FIRST_ALLOWANCE
         earned = max(first * self._step_cost, ALLOWED_SHARE * self._spent, NEGLIGIBLE)

@@ -57,7 +57,7 @@ class Pattern:
 
     def __init__(self, A: Matrix, border: Ids | None = None) -> None:
         m, lengths = A.shape[0], np.diff(A.indptr).astype(np.float64)
-        self.border = _uncrowded(A, _long_columns(lengths, m), lengths) if border is None else border
+        self.border = border_of(A) if border is None else border
         self.size, self._threads = m + len(self.border), A.threads
         self.columns = kernels.bordered_pattern(A, self.border) if len(self.border) else (A.indptr, A.indices)
         self._late_rows, self._awaited = self._rows_in_border(A, int(lengths[self.border].sum()))
@@ -108,16 +108,20 @@ class Pattern:
         return min(most_entries, left / ENTRY_COST), left / OPERATION
 
     def under(self, order: Indices) -> Plan:
-        if len(self._late_rows):
-            place = np.empty(self.size)
-            place[order] = np.arange(self.size)
-            np.maximum.at(place, self._late_rows, place[self._awaited] + 0.5)
-            order = order[np.argsort(place[order], kind="stable")]
-        tree = ordering.analyse(*self.columns, order)
+        tree = ordering.analyse(*self.columns, self._postponing(order))
         counts = tree[2].astype(np.float64)
         entries, operations = float(counts.sum()), kernels.inner(counts, counts)
         assembly = self._assembly_cost(counts.max(initial=0))
         return Plan(self.border, tree, entries, operations, OPERATION * operations + ENTRY_COST * entries + assembly)
+
+    def _postponing(self, order: Indices) -> Indices:
+        """The order with the rows that must wait put back."""
+        if not len(self._late_rows):
+            return order
+        place = np.empty(self.size)
+        place[order] = np.arange(self.size)
+        np.maximum.at(place, self._late_rows, place[self._awaited] + 0.5)
+        return order[np.argsort(place[order], kind="stable")]
 
     def _rows_in_border(self, A: Matrix, entries: int) -> tuple[Ids, Ids]:
         """The entries of the rows that have none outside the border, as pairs of a row and a row of the border.
@@ -141,6 +145,11 @@ class Pattern:
     def _assembly_cost(self, tallest: float) -> float:
         dense = self._long[self._long >= DENSE_SHARE * tallest]
         return PAIR * self._pairs - (PAIR - 2 * OPERATION) * kernels.inner(dense, dense)
+
+
+def border_of(A: Matrix) -> Ids:
+    lengths = np.diff(A.indptr).astype(np.float64)
+    return _uncrowded(A, _long_columns(lengths, A.shape[0]), lengths)
 
 
 def _long_columns(lengths: Vector, m: int) -> Ids:

@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
 from circuitlp._adaptive.working_set import Move, Rows, WorkingSet
 from circuitlp._common.types import Ids, Vector
 from circuitlp._model.errors import with_allowed_signs
-from circuitlp._model.rays import cleanings, farkas_gain, is_farkas_ray, is_improving_ray, receding
+from circuitlp._model.rays import RaySums, cleanings, farkas_gain, is_farkas_ray, is_improving_ray, receding
 from circuitlp._model.result import Status
 from circuitlp._native import kernels
 from circuitlp._sources.columns import Columns, Packed
@@ -26,7 +26,11 @@ def is_refuted(work: WorkingSet, move: Move, activity: Vector) -> bool:
     return not kernels.largest_finite(move.image * ~closed) < PROMISING * gain
 
 
-def farkas_ray(columns: Columns, rows: Rows, dy: Vector) -> tuple[Status, Vector] | None:
+class PricesRays(Protocol):
+    def price_ray(self, ray: Vector) -> RaySums: ...
+
+
+def farkas_ray(columns: PricesRays, rows: Rows, dy: Vector) -> tuple[Status, Vector] | None:
     """On an infeasible model the duals run away along a proof. It counts only if every column agrees."""
     for ray in cleanings(with_allowed_signs(dy, rows.lower, rows.upper)):
         sums = columns.price_ray(ray)
@@ -51,3 +55,19 @@ def improving_ray(
         if is_improving_ray(moved.A, moved.c, rows.lower, rows.upper, ray):
             return Status.UNBOUNDED, columns.spread(ids, ray)
     return None
+
+
+class AtHand(NamedTuple):
+    """The home of a centre whose columns are all in this process."""
+
+    columns: Columns
+    rows: Rows
+
+    def values(self, x: Vector) -> Any:
+        return self.columns.spread(None, x)
+
+    def farkas_ray(self, dy: Vector) -> tuple[Status, Any] | None:
+        return farkas_ray(self.columns, self.rows, dy)
+
+    def improving_ray(self, dx: Vector) -> tuple[Status, Any] | None:
+        return improving_ray(self.columns, self.rows, None, self.columns.pack(None), dx)

@@ -3,12 +3,10 @@
 from __future__ import annotations
 
 import math
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
+from circuitlp._adaptive.parts import Parts
 from circuitlp._model.errors import Units, typical
-
-if TYPE_CHECKING:
-    from circuitlp._native.rounds import Parts
 
 # The first pairs are this many times the size that least squares suggest. Too large costs a round, too small tens.
 START = 10.0
@@ -28,7 +26,7 @@ class Sizes(NamedTuple):
 
 def first_sizes(parts: Parts, units: Units, *, warm: bool) -> Sizes:
     """For a point that has been fitted to the rows and the costs."""
-    bounds, x_size, z_size, *squares, _ = parts.survey(0.0)
+    bounds, (x_size, z_size, *squares, _) = parts.bound_sizes(), parts.survey(0.0)
     x_error, z_error = map(math.sqrt, squares)
     # The origin may meet the rows, and then only the bounds give a size, unless they stand for none.
     if len(bounds := bounds[bounds > 0]):

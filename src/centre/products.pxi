@@ -3,7 +3,6 @@
 from libc.math cimport INFINITY
 
 from centre.state cimport HAS_LOWER, HAS_UPPER, Centre, side_of
-from common.arrays cimport larger
 from common.indices cimport index_t
 from common.sparse cimport column_add, column_dot
 from factor.layout cimport Section
@@ -128,20 +127,3 @@ cdef void read_box(const Centre* C, index_t b, double* lower, double* upper) noe
         lower[k] = first[k] if batch.kind & HAS_LOWER else -INFINITY
     for k in range(batch.count):
         upper[k] = last[k] if batch.kind & HAS_UPPER else INFINITY
-
-
-cdef inline double summed(const Centre* C, int place) noexcept nogil:
-    """One of the workers' totals after a sweep."""
-    cdef double total = 0
-    cdef int thread
-    for thread in range(C.solving.L.threads):
-        total += C.solving.worker[thread].totals[place]
-    return total
-
-
-cdef inline double greatest(const Centre* C, int place) noexcept nogil:
-    cdef double most = 0
-    cdef int thread
-    for thread in range(C.solving.L.threads):
-        most = larger(most, C.solving.worker[thread].totals[place])
-    return most

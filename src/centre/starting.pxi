@@ -28,7 +28,10 @@ ctypedef struct Loading:
 ctypedef struct Surveying:
     const Centre* C
     double farthest
-    double* bounds
+
+ctypedef struct Listing:
+    const Centre* C
+    double* sizes
 
 
 cdef void load_batch(const Loading* X, index_t b) noexcept nogil:
@@ -113,7 +116,7 @@ cdef void survey_batch(const Surveying* X, Worker* worker, index_t b) noexcept n
     cdef const Batch* batch = &C.S.batch[b]
     cdef double[BATCH] lower, upper, image
     cdef double x, z, root, bound
-    cdef Py_ssize_t j, k, side
+    cdef Py_ssize_t j, k
     read_box(C, b, lower, upper)
     transposed_batch(C, batch, C.y, worker.v, image)
     for k in range(batch.count):
@@ -127,10 +130,6 @@ cdef void survey_batch(const Surveying* X, Worker* worker, index_t b) noexcept n
             worker.totals[PRODUCT_SUM] += clip((x - bound if z > 0 else bound - x) / root, 0, X.farthest) * fabs(z)
         elif batch.kind & (HAS_LOWER | HAS_UPPER):
             worker.totals[Z_ERROR_SQUARES] += z * z
-    for side in range(count_sides(batch)):
-        for k in range(batch.count):
-            j = C.first_pair[b] + side * batch.count + k
-            X.bounds[j] = fabs(C.pairs.bound[j]) / C.root[batch.first + k]
 
 
 cdef void survey_section(void* arguments, Worker* worker, const Section* section) noexcept nogil:
@@ -140,3 +139,14 @@ cdef void survey_section(void* arguments, Worker* worker, const Section* section
     subtract_links(X.C, section, X.C.y, worker.v)
     for b in range(section.first_batch, section.end_batch):
         survey_batch(X, worker, b)
+
+
+cdef void list_bounds(void* arguments, Worker* _worker, const Section* section) noexcept nogil:
+    cdef const Listing* X = <Listing*>arguments
+    cdef const Centre* C = X.C
+    cdef Py_ssize_t b, j, k, side
+    for b in range(section.first_batch, section.end_batch):
+        for side in range(count_sides(&C.S.batch[b])):
+            for k in range(C.S.batch[b].count):
+                j = C.first_pair[b] + side * C.S.batch[b].count + k
+                X.sizes[j] = fabs(C.pairs.bound[j]) / C.root[C.S.batch[b].first + k]

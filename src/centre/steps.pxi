@@ -20,7 +20,7 @@ cdef double RELAXATION = 0.7
 cdef enum Opening:
     NO_STEP, FIRST_STEP, NEXT_STEP
 
-# The totals of a step. `Parts.begin` describes them.
+# The totals of a step. `Sweeps.step` describes them.
 cdef enum:
     LENGTH, BOUND, BY_P, BY_Q, BY_BOTH, BELOW_P, BELOW_Q, OVERSHOT
 
@@ -203,8 +203,3 @@ cdef void step_up(void* arguments, Worker* worker, const Section* section) noexc
         for i in range(section.first, section.end if X.is_kept else 0):
             v[i] += right_side[i]
         forward_section(C.solving, worker, section)
-
-
-cdef void sweep_step(Stepping* X, bint closes, Opening opening, bint is_kept) noexcept nogil:
-    X.closes, X.opening, X.is_kept = closes, opening, is_kept
-    sweep_sections(&X.C.solving, step_down, step_up, X, NO_SUMS if not opening else TWO_SUMS if is_kept else ONE_SUM)

@@ -7,7 +7,7 @@ from circuitlp._native.memory cimport Arena
 from common.arrays cimport larger
 from common.indices cimport index_t, offset_t
 from common.sparse cimport Csc
-from factor.layout cimport Layout, Section, top_of
+from factor.layout cimport Layout, Section, outer_of, top_of
 from factor.structure cimport BATCH, IN_BORDER, KINDS, MIXED, Batch, Structure
 from factor.tree cimport column_work
 
@@ -95,11 +95,11 @@ cdef int arrange_columns(Structure* S, Layout* L, Arena arena, Arena brief, cons
     cdef Py_ssize_t j, k, sections = L.first_section[L.threads]
     cdef uint8_t* group = <uint8_t*>brief.take(A.n, 1)
     cdef index_t* by_row = brief.indices(A.n)
-    cdef index_t* end_of = brief.indices(L.size + 4) + 1  # the columns that start in each row
+    cdef index_t* end_of = brief.indices(L.size + 5) + 1  # the columns that start in each row
     cdef Arrangement X = Arrangement(S, A, group, by_row, 0)
     cdef Section* section
     S.n, S.batches, S.column = A.n, 0, arena.indices(A.n)
-    S.batch = <Batch*>arena.take(min(A.n, A.n // BATCH + CLASSES * (sections + 1)), sizeof(Batch))
+    S.batch = <Batch*>arena.take(min(A.n, A.n // BATCH + CLASSES * (sections + 2)), sizeof(Batch))
     with nogil:
         for j in range(A.n):
             group[j] = (kinds[j] % KINDS * LENGTHS if kinds else 0) + min(A.start[j + 1] - A.start[j], <int>MIXED)
@@ -107,12 +107,13 @@ cdef int arrange_columns(Structure* S, Layout* L, Arena arena, Arena brief, cons
             j = long_columns[k]
             group[j] += IN_BORDER - group[j] % LENGTHS
             if first_row[j] >= top_of(L).first:
-                first_row[j] = L.size + 1
-        sort_by(A.n, NULL, first_row, L.size + 2, end_of, by_row)
+                first_row[j] = L.size + 1 + (first_row[j] >= outer_of(L).first)
+        sort_by(A.n, NULL, first_row, L.size + 3, end_of, by_row)
         (end_of - 1)[0] = 0
         for k in range(sections):
             section = &L.section[k]
             form_batches(&X, section, end_of[section.first - 1], end_of[section.end - 1])
         share_top(&X, L, load, end_of[top_of(L).first - 1], end_of[L.size])
-        form_batches(&X, &L.section[sections], end_of[L.size], A.n)
+        form_batches(&X, &L.section[sections], end_of[L.size], end_of[L.size + 1])
+        form_batches(&X, &L.section[sections + 1], end_of[L.size + 1], A.n)
     return 0

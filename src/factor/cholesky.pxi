@@ -1,5 +1,6 @@
 # Left-looking L D L.T of  [[A W A.T + diag(extra), B], [B.T, -1 / W_B]],  assembled column by column.
-# B is the border of long columns. The matrix is quasi-definite, so any order will do.
+# B is the border of long columns. The matrix is quasi-definite, so any order will do. The columns of an outer
+# section are summed but not eliminated, which leaves the Schur complement in them.
 
 from libc.math cimport copysign, fabs
 from libc.stdint cimport int64_t
@@ -12,8 +13,8 @@ from common.indices cimport NONE, index_t, offset_t
 from common.platform cimport clp_prefetch, clp_seconds
 from common.threads cimport run_job
 from factor.jobs cimport Factoring, Worker
-from factor.layout cimport COPIED_HEIGHT, RUN, TILE, Layout, Panel, Section, locate_rows, span_of, top_of
-from factor.structure cimport Span, Term, Update
+from factor.layout cimport COPIED_HEIGHT, RUN, TILE, Layout, Panel, Section, locate_rows, outer_of, span_of, top_of
+from factor.structure cimport Cliques, Span, Term, Update, in_triangle, places_of
 
 cdef extern from "factor/dense.h" nogil:
     const bint CLP_HAS_PRODUCT
@@ -92,6 +93,10 @@ cdef inline void factor_column(const Factoring* F, Py_ssize_t j, double* column,
         out[q], column[rows[q]] = column[rows[q]] * factor, 0
 
 
+cdef inline bint is_outer(const Factoring* F, const Panel* panel) noexcept nogil:
+    return panel.own and panel.first >= outer_of(F.L).first
+
+
 cdef inline Span share_of(Span span, int share, int shares) noexcept nogil:
     cdef int64_t count = span.end - span.first
     return Span(span.first + count * share // shares, span.first + count * (share + 1) // shares)
@@ -133,15 +138,29 @@ cdef void add_terms(const Factoring* F, const Panel* panel, Span terms, const in
                 out[local[row[q]]] += factor * value[q]
 
 
+cdef void add_complements(const Factoring* F, index_t j, const index_t* local, double* out) noexcept nogil:
+    cdef const Cliques* Q = &F.S.cliques
+    cdef Span places = places_of(Q, j - top_of(F.L).first)
+    cdef index_t clique, first, q
+    cdef offset_t k
+    for k in range(places.first, places.end):
+        clique = Q.clique[Q.places[k]]
+        first = Q.start[clique]
+        for q in range(first, Q.start[clique + 1] if Q.complement[clique] else 0):
+            if Q.row[q] >= j:
+                out[local[Q.row[q]]] += Q.complement[clique][in_triangle(Q.places[k] - first, q - first)]
+
+
 cdef void assemble(const Factoring* F, const Panel* panel, const index_t* local, double* values, index_t first,
                    index_t end) noexcept nogil:
-    """Start a supernode's columns from `first` to `end` with their diagonal and links."""
+    """Start a supernode's columns from `first` to `end` with their diagonal, their links and the shares' part."""
     cdef double* out
     cdef Py_ssize_t c, q
     for c in range(first, end):
         out = values + c * panel.height
         memset(out, 0, panel.height * sizeof(double))
-        out[c] = F.inverse_pivots[panel.first + c]
+        out[c] = 0 if is_outer(F, panel) else F.inverse_pivots[panel.first + c]
+        add_complements(F, panel.first + c, local, out)
         for q in range(F.S.link_start[panel.first + c], F.S.link_start[panel.first + c + 1]):
             out[local[F.S.row[q]]] += F.S.value[q]
 
@@ -177,8 +196,9 @@ cdef void apply_update(const Factoring* F, const Panel* panel, Update update, co
         X.places[r - first] = X.local[rows[r]]
     while first < end:
         values = F.S.values + source.values_at
-        add_product(X, end - first, columns, source.width, values + first, values + top, source.height,
-                    F.S.weights + source.weights_at, out)
+        if not is_outer(F, source):
+            add_product(X, end - first, columns, source.width, values + first, values + top, source.height,
+                        F.S.weights + source.weights_at, out)
         if source.attached == NONE:
             break
         source = &L.panel[source.attached]
@@ -258,7 +278,7 @@ cdef void eliminate_band(const Factoring* F, const Panel* panel, const Worker* X
 
 cdef inline void eliminate_rows(const Factoring* F, const Panel* panel, const Worker* X, index_t low,
                                 index_t high) noexcept nogil:
-    while low < high:
+    while low < high and not is_outer(F, panel):
         eliminate_band(F, panel, X, low, min(high, low + <index_t>BAND))
         low += BAND
 
@@ -314,8 +334,7 @@ cdef void subtrees_job(void* arguments, int thread) noexcept nogil:
 cdef void start_job(void* arguments, int thread) noexcept nogil:
     cdef Factoring* F = <Factoring*>arguments
     cdef Worker* X = &F.worker[thread]
-    cdef Section span = span_of(F.L, thread)
-    cdef const Section* top = top_of(F.L)
+    cdef Section span = span_of(F.L, thread), top = span_of(F.L, F.L.threads)
     memset(X.v + span.first, 0, (span.end - span.first) * sizeof(double))
     memset(X.v + top.first, 0, (top.end - top.first) * sizeof(double))
     X.next_section, X.next_column, X.next_panel = F.L.first_section[thread], span.first, span.first_panel
@@ -406,7 +425,7 @@ cdef int factor_all(Factoring F) except -1 nogil:
     while not factor_thin(&F, top, F.worker):
         if expired(F.deadline):
             return 0
-    for s in range(top.first_panel, top.end_panel):
+    for s in range(top.first_panel, outer_of(L).end_panel):
         if is_worth_sharing(&F, s):
             factor_shared(&F, s)
         else:

@@ -5,7 +5,7 @@ from libc.string cimport memset
 
 from common.arrays cimport larger
 from common.indices cimport NONE, index_t
-from factor.tree cimport SUPERNODE, Tree
+from factor.tree cimport SUPERNODE, Tree, is_pinned
 
 # A part has about this much work, in entries of the factor, which is a few megabytes. At a quarter of that the batches
 # are short and steps take 8% longer; at five times, the factorisation leaves the cache and takes 30% longer.
@@ -34,7 +34,7 @@ cdef double deal_subtrees(const Tree* T, int threads, const index_t* span, doubl
     cdef bint is_root, is_dealt
     cdef int thread
     while j >= 0:
-        is_root, is_dealt = T.parent[j] == NONE, T.work[j] <= most
+        is_root, is_dealt = T.parent[j] == NONE, T.work[j] <= most and not is_pinned(T, j)
         below_top += is_dealt * T.work[j]
         top += (is_root - is_dealt) * (T.work[j] - T.burden[j])
         top_burden += (is_root - is_dealt) * T.burden[j]
@@ -43,7 +43,7 @@ cdef double deal_subtrees(const Tree* T, int threads, const index_t* span, doubl
     j = T.size - 1
     while j >= 0:
         thread = threads
-        if T.work[j] <= most:
+        if T.work[j] <= most and not is_pinned(T, j):
             thread = threads - 1 - <int>(threads * (dealt + T.work[j] / 2) / below_top)
             dealt += T.work[j]
             load[thread] += T.work[j]
@@ -78,7 +78,7 @@ cdef void cut_parts(Tree* T, int threads, index_t* first_section, index_t* secti
     cdef bint follows
     for j in range(T.size - 1, -1, -1):
         follows = T.kind[j] == SUPERNODE and j + 1 < T.size and T.head[j + 1] == T.head[j]
-        section[j] = NONE if T.part[j] == threads or T.work[j] > PART_WORK or (follows and section[j + 1]) else 0
+        section[j] = NONE if T.part[j] >= threads or T.work[j] > PART_WORK or (follows and section[j + 1]) else 0
     first_section[0] = 0
     for j in range(T.size):
         if section[j] == NONE:
@@ -94,7 +94,7 @@ cdef void cut_parts(Tree* T, int threads, index_t* first_section, index_t* secti
     for j in range(thread + 1, threads + 1):
         first_section[j] = latest = latest + 3
     for j in range(T.size):
-        if T.part[j] == threads:
-            T.part[j] = first_section[threads]
+        if T.part[j] >= threads:
+            T.part[j] += first_section[threads] - threads
         else:
             T.part[j] = first_section[T.part[j] + 1] - 1 if section[j] == NONE else section[j]

@@ -2,7 +2,8 @@
 #
 # The elimination tree is cut into *sections*. A *part* is some whole subtrees, few enough to stay in the cache. Each
 # thread has a run of parts and a *stem*, which is the rest of its subtrees. The *top* is shared. A section's rows meet
-# only those of its own stem and of the top, and it owns the columns of A whose first row it has.
+# only those of its own stem and of the top, and it owns the columns of A whose first row it has. Where the
+# factor is one share of a larger one, an *outer* section follows the top. Its rows are eliminated elsewhere.
 #
 # Most columns of a sparse factor lie at the bottom of the tree and share their rows with no other. These are stored as
 # *thin* columns, with a row for each entry. The rest are dense *panels*: supernodes, and blocks of sibling columns that
@@ -39,7 +40,7 @@ ctypedef struct Layout:
     int threads
     Threads* pool
     # For each thread its parts, a section without rows for its share of the top's columns of A, and its stem. Then
-    # the top.
+    # the top and the outer section.
     Section* section
     index_t* first_section  # of each thread, and of the top
     Panel* panel
@@ -56,12 +57,15 @@ cdef inline const Section* top_of(const Layout* L) noexcept nogil:
     return &L.section[L.first_section[L.threads]]
 
 
+cdef inline const Section* outer_of(const Layout* L) noexcept nogil:
+    return top_of(L) + 1
+
+
 cdef inline Section span_of(const Layout* L, int thread) noexcept nogil:
-    """The columns and panels of all of a thread's sections, or of the top for `L.threads`."""
+    """The columns and panels of all of a thread's sections, or for `L.threads` of the top and the outer section."""
     cdef Section span = L.section[L.first_section[thread]]
-    if thread < L.threads:
-        span.end = L.section[L.first_section[thread + 1]].first
-        span.end_panel = L.section[L.first_section[thread + 1]].first_panel
+    cdef const Section* last = &L.section[L.first_section[thread + 1] - 1] if thread < L.threads else outer_of(L)
+    span.end, span.end_panel = last.end, last.end_panel
     return span
 
 

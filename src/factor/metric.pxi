@@ -87,6 +87,9 @@ cdef class Factor(Metric):
     are what `ordering.analyse` gives for the bordered pattern. Call `renew` before `solve`.
     A `retired` factor gives up its memory to this one, and can no longer be used. Columns of different `kinds` are
     kept in different batches.
+
+    On a cluster, `cliques` are the sets of rows that the root has in common with each share. A share has one such set,
+    which must end its order. The tree must be that of the pattern with the cliques. Only `Sweeps` can use such factors.
     """
 
     cdef Arena arena
@@ -99,7 +102,8 @@ cdef class Factor(Metric):
     cdef const int64_t[::1] long_columns
 
     def __init__(self, Matrix A, const int64_t[::1] long_columns, const index_t[::1] order, const index_t[::1] parent,
-                 const index_t[::1] count, Factor retired=None, const uint8_t[::1] kinds=None):
+                 const index_t[::1] count, Factor retired=None, const uint8_t[::1] kinds=None, cliques=(),
+                 bint is_share=False):
         cdef Layout* L = &self.layout
         for length in (order.shape[0], parent.shape[0], count.shape[0]):
             expect_length("the tree", length, A.csc.m + long_columns.shape[0])
@@ -115,11 +119,11 @@ cdef class Factor(Metric):
         work = np.sum(count, dtype=np.int64) + 2 * self.m + (0 if kinds is None else A.nnz + 3 * A.csc.n)
         L.threads = max(1, min(A.threads, work // LEAST_FACTOR_SHARE))
         self.set_up(&A.csc, indices_of(order), indices_of(parent), indices_of(count),
-                    flags_of(kinds) if kinds is not None else <const uint8_t*>NULL)
+                    flags_of(kinds) if kinds is not None else <const uint8_t*>NULL, cliques, is_share)
         self.hire_workers()
 
     cdef int set_up(self, const Csc* A, const index_t* order, const index_t* parent, const index_t* count,
-                    const uint8_t* kinds) except -1:
+                    const uint8_t* kinds, cliques, bint is_share) except -1:
         cdef Layout* L = &self.layout
         cdef index_t* rank = self.brief.indices(L.size + 1)
         cdef index_t* first_row = self.early.indices(A.n)
@@ -131,7 +135,9 @@ cdef class Factor(Metric):
                 rank[order[k]] = k
             find_first_rows(A, self.long_columns, rank, first_row, burden)
         L.owner, L.parent, L.count = self.brief.indices(L.size), self.brief.indices(L.size), self.brief.indices(L.size)
-        lay_out(L, self.arena, self.early, order, parent, count, burden, rank, load, A.start[A.n] // BLOCK_LENGTH)
+        lay_out(L, self.arena, self.early, order, parent, count, burden, rank, load, A.start[A.n] // BLOCK_LENGTH,
+                pin_cliques(cliques, L.size, rank, parent, self.early), is_share)
+        list_places(&self.structure.cliques, cliques, L, self.arena, self.early)
         rank[L.size] = L.size
         with nogil:
             for k in range(A.n):

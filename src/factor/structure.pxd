@@ -45,6 +45,18 @@ ctypedef struct Batch:
     index_t slot  # of the first, if they are long columns
     uint8_t kind, length
 
+# Sets of rows that this factor has in common with others. The root of a cluster has one for each share, whose Schur
+# complement it adds there. A share has one, which is its outer section.
+ctypedef struct Cliques:
+    Py_ssize_t count
+    index_t* start   # of each clique, in `row`
+    index_t* row     # in the clique's own order
+    index_t* clique  # of each place in `row`
+    index_t* lowest  # row of each clique
+    index_t* places  # in `row`, sorted by row
+    index_t* first_place  # of each row from the top's first on
+    const double** complement  # of each: the lower triangle by rows, or NULL
+
 ctypedef struct Structure:
     # The entries of the sources and then the links, with rows in elimination order.
     index_t* row
@@ -63,3 +75,13 @@ ctypedef struct Structure:
     index_t* column       # the caller's number for each column of A
     Batch* batch
     index_t* border_row   # of the long column in each slot
+    Cliques cliques
+
+
+cdef inline Span places_of(const Cliques* Q, Py_ssize_t from_top) noexcept nogil:
+    """Where in `places` a row's are."""
+    return Span(Q.first_place[from_top], Q.first_place[from_top + 1]) if Q.count and from_top >= 0 else Span(0, 0)
+
+
+cdef inline offset_t in_triangle(offset_t p, offset_t q) noexcept nogil:
+    return p * (p + 1) // 2 + q if p >= q else q * (q + 1) // 2 + p

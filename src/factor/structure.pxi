@@ -9,9 +9,10 @@ from common.platform cimport clp_prefetch
 from common.sparse cimport Csc
 from common.threads cimport run_job
 from common.transpose cimport transpose_pattern
-from factor.layout cimport TILE, Layout, Panel, Section, attach, locate_rows, span_of
+from factor.layout cimport TILE, Layout, Panel, Section, attach, locate_rows, span_of, top_of
 from factor.structure cimport (
-    BLOCK_HOST, BLOCK_LENGTH, CACHED_ROWS, IN_BLOCK, IN_BORDER, SPARSE, Batch, Span, Structure, Term, Update,
+    BLOCK_HOST, BLOCK_LENGTH, CACHED_ROWS, IN_BLOCK, IN_BORDER, SPARSE, Batch, Cliques, Span, Structure, Term,
+    Update, places_of,
 )
 
 # A column joins a block only if it has this share of its rows: work goes with the square, and dense is 8 times faster.
@@ -152,6 +153,14 @@ cdef inline void list_row(Walk* W, index_t i, index_t goal) noexcept nogil:
             walk_up(W, stop_of(W.L, at.role), i, goal)
 
 
+cdef inline void list_cliques(Walk* W, index_t i, index_t goal) noexcept nogil:
+    cdef const Cliques* Q = &W.S.cliques
+    cdef Span places = places_of(Q, i - top_of(W.L).first)
+    cdef offset_t k
+    for k in range(places.first, places.end):
+        walk_up(W, stop_of(W.L, Q.lowest[Q.clique[Q.places[k]]]), i, goal)
+
+
 cdef inline void fetch_rows(const Walk* W, const index_t* order) noexcept nogil:
     """The elimination order jumps about in A, so each link of a row's data is asked for some rows ahead."""
     cdef offset_t k, first
@@ -186,6 +195,7 @@ cdef void list_job(void* arguments, int thread) noexcept nogil:
             list_row(&W, i, goal)
         else:
             list_border_row(&W, i, goal)
+        list_cliques(&W, i, goal)
         W.S.terms_of[i] = Span(first, W.terms)
         if s != NONE:
             W.S.updates_of[s].end = W.updates

@@ -1,12 +1,12 @@
 # Choosing a factor's layout: supernodes, blocks of siblings, and the order within each section.
 
-from libc.stdint cimport int64_t
+from libc.stdint cimport int64_t, uint8_t
 from libc.string cimport memset
 
 from circuitlp._native.memory cimport Arena
 from common.indices cimport NONE, index_t
 from factor.layout cimport LEAST_HEIGHT, LEAST_SIBLINGS, RUN, TILE, Layout, Panel, Section, attach
-from factor.tree cimport SIBLING, SUPERNODE, THIN, Tree
+from factor.tree cimport SIBLING, SUPERNODE, THIN, Tree, is_pinned
 
 # A dense product is about eight times as fast as a sparse one, but every step reads a sibling's zeros again.
 cdef double SIBLING_SHARE = 0.6
@@ -28,7 +28,7 @@ cdef void find_supernodes(Tree* T) noexcept nogil:
             last += 1
             entries, kind = entries + T.count[last], kind | T.kind[last]
         height = T.count[last] + last - first
-        if height >= LEAST_HEIGHT and (last - first) * height >= 2 * LEAST_HEIGHT:
+        if is_pinned(T, last) or (height >= LEAST_HEIGHT and (last - first) * height >= 2 * LEAST_HEIGHT):
             kind = SUPERNODE
         for j in range(first, last + 1):
             T.head[j], T.height[j], T.kind[j] = first, height, kind
@@ -98,7 +98,7 @@ cdef void cut_panels(Layout* L, const Tree* T, const index_t* old, const index_t
     cdef Section* section
     cdef Py_ssize_t j = 0, k, part
     L.panels = L.row_count = L.value_count = 0
-    for part in range(L.first_section[L.threads] + 1):
+    for part in range(L.first_section[L.threads] + 2):
         section = &L.section[part]
         section.first, section.first_panel = j, L.panels
         while j < L.size and T.part[old[j]] == part and T.kind[old[j]] == THIN:
@@ -125,31 +125,35 @@ cdef void cut_panels(Layout* L, const Tree* T, const index_t* old, const index_t
 
 
 cdef int lay_out(Layout* L, Arena arena, Arena brief, const index_t* order, const index_t* parent,
-                 const index_t* count, double* burden, index_t* new, double* load, Py_ssize_t spare_panels) except -1:
+                 const index_t* count, double* burden, index_t* new, double* load, Py_ssize_t spare_panels,
+                 const uint8_t* pinned, bint is_share) except -1:
     """Renumber and group the columns of a postordered tree, given the layout's size, threads and passing arrays.
 
     `burden` is the tree's, for each column alone. `new` gets the columns' new numbers, and `load` each thread's work.
+    A share's `pinned` columns are its outer section.
     """
     cdef Py_ssize_t j, size = L.size, dense = 0
-    cdef index_t* space = brief.indices(6 * size + 3 * L.threads + LEAST_HEIGHT + 4)
+    cdef index_t* space = brief.indices(6 * size + 3 * L.threads + LEAST_HEIGHT + 5)
     cdef Tree T = Tree(size, parent, count, burden, brief.numbers(size), space, space + size, space + 2 * size,
-                       space + 3 * size)
+                       space + 3 * size, pinned)
     cdef index_t* old = space + 4 * size
     L.order, L.first_section = arena.indices(size), arena.indices(L.threads + 1)
     with nogil:
         weigh_subtrees(&T, new)
         share_subtrees(&T, L.threads, new, load)
+        for j in range(size if is_share else 0):
+            T.part[j] += is_pinned(&T, j)
         find_supernodes(&T)
         cut_parts(&T, L.threads, L.first_section, new)
         find_siblings(&T, new)
-        sort_columns(&T, L.first_section[L.threads] + 1, new, space + 5 * size, L.owner, old)
+        sort_columns(&T, L.first_section[L.threads] + 2, new, space + 5 * size, L.owner, old)
         for j in range(size):
             new[old[j]] = j
             dense += T.kind[j] != THIN
         for j in range(size):
             L.order[j], L.count[j] = order[old[j]], count[old[j]]
             L.parent[j] = NONE if parent[old[j]] == NONE else new[parent[old[j]]]
-    L.section = <Section*>arena.take(L.first_section[L.threads] + 1, sizeof(Section))
+    L.section = <Section*>arena.take(L.first_section[L.threads] + 2, sizeof(Section))
     L.panel = <Panel*>arena.take(dense + spare_panels, sizeof(Panel))
     with nogil:
         cut_panels(L, &T, old, new)

@@ -1,5 +1,7 @@
 # The elimination tree in postorder, and what is decided for each of its columns while a factor is laid out.
 
+from libc.stdint cimport uint8_t
+
 from common.indices cimport index_t
 
 cdef enum Kind:
@@ -15,6 +17,11 @@ ctypedef struct Tree:
     index_t* head   # the first column of its supernode
     index_t* height  # of that supernode
     index_t* kind
+    const uint8_t* pinned  # whether it is in a clique or above one, and so in a supernode of the top; or NULL
+
+
+cdef inline bint is_pinned(const Tree* T, Py_ssize_t j) noexcept nogil:
+    return T.pinned != NULL and T.pinned[j]
 
 
 cdef inline double column_work(Py_ssize_t length) noexcept nogil:

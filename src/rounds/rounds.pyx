@@ -3,13 +3,14 @@
 from common.platform cimport (
     clp_dismiss_threads, clp_max_threads, clp_processors, clp_supports_avx2, clp_supports_avx512,
 )
-from common.tolerances cimport MOST_FORGIVEN, ONE_ROUNDING, SUM_ROUNDING
+from common.tolerances cimport MOST_FORGIVEN, MOST_UNITS, ONE_ROUNDING, SUM_ROUNDING
 
 include "../common/matrix.pxi"
 include "../factor/border.pxi"
 include "../factor/cutting.pxi"
 include "../factor/supernodes.pxi"
 include "../factor/arranging.pxi"
+include "../factor/cliques.pxi"
 include "../factor/structure.pxi"
 include "../factor/cholesky.pxi"
 include "../factor/triangular.pxi"
@@ -21,7 +22,7 @@ include "../centre/moves.pxi"
 include "../centre/measures.pxi"
 include "../centre/meeting.pxi"
 include "../centre/starting.pxi"
-include "../centre/parts.pxi"
+include "../centre/sweeps.pxi"
 include "round.pxi"
 include "tiles.pxi"
 include "pricing.pxi"
@@ -32,7 +33,8 @@ include "weights.pxi"
 include "cost_shift.pxi"
 
 # For Python, under the names that the C constants have here, which is why they cannot be assigned.
-globals().update(SUM_ROUNDING=SUM_ROUNDING, ONE_ROUNDING=ONE_ROUNDING, MOST_FORGIVEN=MOST_FORGIVEN)
+globals().update(SUM_ROUNDING=SUM_ROUNDING, ONE_ROUNDING=ONE_ROUNDING, MOST_FORGIVEN=MOST_FORGIVEN,
+                 MOST_UNITS=MOST_UNITS)
 
 
 def max_threads():

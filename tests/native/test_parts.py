@@ -8,6 +8,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.sparse.linalg import splu
 
 from circuitlp import _native
+from circuitlp._adaptive.parts import Parts
 from circuitlp._adaptive.plan import Pattern
 from circuitlp._model.errors import PricingSums, Units, relative_errors, view, with_allowed_signs
 
@@ -52,7 +53,8 @@ class Case:
         tree, targets = pattern.reorder(np.inf, np.inf, np.inf).tree, np.full(m, 0.5)
         self.factor = kernels.Factor(self.matrix, self.border, *tree, None, np.concatenate(kinds))
         columns, targets[slacks] = (vector[:n] for vector in (self.c, self.lower, self.upper, self.x)), self.x[n:]
-        self.parts = kernels.Parts(self.factor, *columns, self.root, self.row_lower, self.row_upper, targets, self.y)
+        rows = self.row_lower, self.row_upper, targets, self.y
+        self.parts = Parts(kernels.Sweeps(self.factor, *columns, self.root, *rows))
         self.parts.survey(0)
         self.products = self.parts.place(0.5, 0.7, 1e9, 0)
         self.prices = self.parts.price(1, 1)
@@ -116,7 +118,7 @@ def test_the_survey_of_a_point():
     case.lengths = case.root**2
     case.parts.fit(True, 1e-15, np.inf)
     x, z = case.x + case.lengths * (case.A.T @ case.solve(case.residual)), case.reduced * case.root
-    bounds, *sizes = case.parts.survey(0.3)
+    bounds, sizes = case.parts.bound_sizes(), case.parts.survey(0.3)
     assert_allclose(np.sort(bounds), np.sort(np.abs(case.bound) / case.root[case.column]))
     outside = (x - np.clip(x, case.lower, case.upper)) / case.root
     bound, other = np.where(z > 0, [case.lower, case.upper], [case.upper, case.lower])
@@ -132,7 +134,8 @@ def lone_row(lower, upper, x, side):
     A, kernels, ones = view(sp.csc_array(np.ones((1, len(x)))), 1), _native.kernels, np.ones(len(x))
     pattern, kinds = Pattern(A), kernels.kinds_of(lower * ones, upper * ones, False)
     factor = kernels.Factor(A, pattern.border, *pattern.under(np.zeros(1, np.int32)).tree, None, kinds)
-    parts = kernels.Parts(factor, 0 * ones, lower * ones, upper * ones, x, ones, *np.full((3, 1), side), np.zeros(1))
+    rows = *np.full((3, 1), side), np.zeros(1)
+    parts = Parts(kernels.Sweeps(factor, 0 * ones, lower * ones, upper * ones, x, ones, *rows))
     parts.survey(0)
     return parts
 
