@@ -61,6 +61,7 @@ nav:
       - networkx: how-to/networkx.md
       - Optimal transport: how-to/transport.md
       - Models larger than memory: how-to/large-models.md
+      - Models in parts: how-to/parts.md
       - Dask clusters: how-to/cluster.md
       - Circuit imbalances: how-to/circuits.md
       - Build and package: how-to/build.md
@@ -76,6 +77,7 @@ nav:
       - Glossary: reference/glossary.md
       - circuitlp: reference/api/circuitlp.md
       - circuitlp.columns: reference/api/columns.md
+      - circuitlp.parts: reference/api/parts.md
       - circuitlp.paper: reference/api/paper.md
       - circuitlp.interfaces: reference/api/interfaces.md
   - Explanation:
@@ -91,5 +93,6 @@ nav:
       - Performance: explanation/performance.md
       - Re-solves, ranges and conflicts: explanation/resolves.md
       - How transport is solved: explanation/transport.md
-      - What blocks and clusters cost: explanation/large-models.md
+      - What blocks cost: explanation/large-models.md
+      - How a cluster solves: explanation/cluster.md
       - Architecture: architecture.md

@@ -41,6 +41,21 @@ class PricingSums(NamedTuple):
     column_error: float
 
 
+class Totals(NamedTuple):
+    """What some rows and columns add to the errors. Over several sets, the first two are maxima and the rest sums."""
+
+    row_error: float
+    column_error: float
+    primal: float
+    dual: float
+    terms: float
+
+    def judged(self, offset: float, units: Units) -> tuple[Errors, float, float]:
+        primal, dual = self.primal + offset, self.dual + offset
+        gap = relative_gap(primal, dual, units, self.terms + abs(offset))
+        return Errors(self.row_error, self.column_error, gap), primal, dual
+
+
 def view(A: Sparse, threads: int) -> Matrix:
     return kernels.Matrix(A.shape[0], A.indptr, A.indices, A.data, threads)
 
@@ -90,16 +105,18 @@ def relative_gap(primal: float, dual: float, units: Units, terms: float = 0.0) -
     return max(abs(primal - dual) / scale - min(MOST_FORGIVEN, SUM_ROUNDING * terms / scale), 0.0)
 
 
+def totals_of(sums: PricingSums, y: Vector, row_lower: Vector, row_upper: Vector, units: Units) -> Totals:
+    rows, dual, infeasibility, terms = kernels.price_rows(
+        sums.activity, sums.terms, row_lower, row_upper, y, units.bound
+    )
+    return Totals(rows, max(sums.column_error, infeasibility / units.cost), sums.primal, sums.dual + dual, terms)
+
+
 def relative_errors(
     sums: PricingSums, y: Vector, row_lower: Vector, row_upper: Vector, offset: float, units: Units
 ) -> tuple[Errors, float, float]:
     """The errors of a point, given the sums over all columns, and its primal and dual objectives."""
-    rows, row_dual, row_infeasibility, terms = kernels.price_rows(
-        sums.activity, sums.terms, row_lower, row_upper, y, units.bound
-    )
-    primal, dual = sums.primal + offset, sums.dual + row_dual + offset
-    columns = max(sums.column_error, row_infeasibility / units.cost)
-    return Errors(rows, columns, relative_gap(primal, dual, units, terms + abs(offset))), primal, dual
+    return totals_of(sums, y, row_lower, row_upper, units).judged(offset, units)
 
 
 def errors_of(

@@ -238,6 +238,22 @@ class ChainedNames(Sequence[str]):
         return list, (list(self),)
 
 
+class NamesOnDemand(Sequence[str]):
+    """The rows' or the columns' names for a message, each from its own part. A line without one gets its number."""
+
+    def __init__(self, model: PartProblem, axis: int) -> None:
+        self._model, self._axis, self._starts = model, axis, [0, *starts_of(model)[:, axis].tolist()]
+
+    def __len__(self) -> int:
+        return int(self._starts[-1])
+
+    def __getitem__(self, place: Any) -> Any:
+        model, run = self._model, bisect_right(self._starts, range(len(self))[place]) - 1
+        own = fetch(run - 1, model.parts[run - 1], model.border.A.shape).own if run else model.border
+        names = own.column_names if self._axis else own.row_names
+        return place if names is None else names[place - self._starts[run]]
+
+
 def _chained(models: Iterable[Problem], axis: int) -> Sequence[str] | None:
     runs = []
     for model in models:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -50,9 +50,10 @@ def receding(direction: Vector, lower: Vector, upper: Vector) -> Vector:
     return np.where(np.isinf(np.where(direction > 0, upper, lower)), direction, 0.0)
 
 
-def ray_sums(A: Matrix, lower: Vector, upper: Vector, ray: Vector) -> RaySums:
+def ray_sums(A: Matrix, lower: Vector, upper: Vector, ray: Vector, largest: float | None = None) -> RaySums:
+    """`largest` is the ray's largest entry, if this is only a part of it."""
     greatest, violation, by_norm, by_terms = kernels.price_ray(A, lower, upper, ray)
-    relative = max(by_norm, by_terms * largest_finite(ray) * RAY_ROUNDING / RAY_CANCELLATION)
+    relative = max(by_norm, by_terms * (largest or largest_finite(ray)) * RAY_ROUNDING / RAY_CANCELLATION)
     return RaySums(greatest, violation, relative, by_terms)
 
 
@@ -85,16 +86,24 @@ def is_farkas_ray(sums: RaySums, ray: Vector, row_lower: Vector, row_upper: Vect
 
 
 def is_improving_ray(A: Matrix, c: Vector, row_lower: Vector, row_upper: Vector, ray: Vector) -> bool:
-    """Whether the rows allow any step along `ray`, while the cost falls."""
-    gain, drift = -kernels.inner(c, ray), A.times(ray)
+    def sizes_times(x: Vector) -> Vector:
+        return kernels.Matrix(A.shape[0], A.indptr, A.indices, np.abs(A.data), A.threads).times(x)
+
+    return improves(A.times(ray), sizes_times, c, row_lower, row_upper, ray)
+
+
+def improves(
+    drift: Vector, sizes_times: Callable[[Vector], Vector], c: Vector, row_lower: Vector, row_upper: Vector, ray: Vector
+) -> bool:
+    """Whether the rows allow any step along `ray`, while the cost falls, given A @ ray and products with abs(A)."""
+    gain = -kernels.inner(c, ray)
     drift = np.abs(drift) * np.isfinite(np.where(drift > 0, row_upper, row_lower))
     if not (violation := drift.max(initial=0.0)) <= RAY_GAIN_SHARE * gain:
         return False
-    sizes = kernels.Matrix(len(drift), A.indptr, A.indices, np.abs(A.data), A.threads)
-    uncancelled = (drift[drift > 0] / sizes.times(np.abs(ray))[drift > 0]).max(initial=0.0)
+    uncancelled = (drift[drift > 0] / sizes_times(np.abs(ray))[drift > 0]).max(initial=0.0)
     return bool(
         uncancelled <= RAY_CANCELLATION
-        and (drift <= RAY_ROUNDING * largest_finite(ray) * sizes.times(np.ones(len(ray)))).all()
+        and (drift <= RAY_ROUNDING * largest_finite(ray) * sizes_times(np.ones(len(ray)))).all()
         and _outweighs(gain, kernels.inner(np.abs(c), np.abs(ray)), violation, uncancelled, largest_finite(c))
     )
 

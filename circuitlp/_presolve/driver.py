@@ -6,11 +6,14 @@ import math
 from time import perf_counter
 from typing import NamedTuple
 
+import numpy as np
+
+from circuitlp._common.types import Ids
 from circuitlp._model.problem import Problem
 from circuitlp._model.rays import receding
-from circuitlp._native.presolve import Cut, Source, is_worthwhile
+from circuitlp._native.presolve import Cut, Source, find_groups, is_worthwhile
 from circuitlp._presolve.part import Arrays, Border, Infeasible, reduce_part
-from circuitlp._presolve.pieces import reduce_in_pieces
+from circuitlp._presolve.pieces import FIRST_PIECE, SHARED, reduce_in_pieces
 from circuitlp._presolve.reduction import Piece, Recorded, Reduction, signed
 
 # A piece's nonzeros. Its working copy takes some 6 MB. Half this is no faster, and twice this is a tenth slower.
@@ -48,11 +51,27 @@ def presolve(model: Problem, seconds: float, threads: int = 1) -> Reduction:
     heaviest = PIECE
     while nonzeros >= FEWEST_PIECES * heaviest and perf_counter() < deadline:
         long_row, long_column = (min(max(LONG, LONG_RATIO * nonzeros // count), heaviest) for count in model.A.shape)
-        cut = Cut(source, Limits(heaviest, long_row, long_column, MOST_SHARED), deadline - perf_counter())
-        if cut.groups:
+        groups = find_groups(source, Limits(heaviest, long_row, long_column, MOST_SHARED), deadline - perf_counter())
+        if groups[-1]:
+            cut = Cut(source, *groups)
+            del groups
             return reduce_in_pieces(model, cut, deadline, threads)
         heaviest *= GROWTH
     return _reduce_whole(model, source, deadline)
+
+
+def presolve_parts(model: Problem, sizes: Ids, seconds: float, threads: int) -> Reduction:
+    """The same for a border and the parts that follow it. `sizes` has the rows, columns and nonzeros of each.
+
+    The border's lines stay, unless they are free rows or fixed columns, and so may have entries elsewhere too.
+    """
+    deadline, source = perf_counter() + seconds, Source(Arrays.of(model))
+    if not model.A.nnz or not is_worthwhile(source, seconds):
+        return Reduction(model, model)
+    pieces = np.unique((np.cumsum(sizes[1:, 2]) - sizes[1:, 2] // 2) // PIECE, return_inverse=True)[1]
+    group = np.concatenate([[SHARED], FIRST_PIECE + pieces]).astype(np.int32)
+    cut = Cut(source, group.repeat(sizes[:, 0]), group.repeat(sizes[:, 1]), group[-1] + 1)
+    return reduce_in_pieces(model, cut, deadline, threads)
 
 
 def _reduce_whole(model: Problem, source: Source, deadline: float) -> Reduction:

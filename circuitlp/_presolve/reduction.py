@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from circuitlp._common.types import Indices, Mask, Statuses, Vector
+from circuitlp._common.types import Ids, Indices, Mask, Statuses, Vector
 from circuitlp._model.basis import BasisStatus
 from circuitlp._model.errors import with_allowed_signs
 from circuitlp._model.problem import Problem
@@ -47,6 +47,10 @@ class Reduction:
     def reduce(self, x: Vector, y: Vector) -> tuple[Vector, Vector]:
         """A point of the original model as one of the reduced, optimal if it was."""
         return x, y
+
+    def places(self, rows: int, columns: int) -> tuple[Ids, Ids]:
+        """After `presolve_parts`, where so many first lines of the border are now, or -1 for those that are gone."""
+        return np.arange(rows), np.arange(columns)
 
 
 @dataclass(frozen=True, eq=False)
@@ -154,6 +158,14 @@ class Recorded(Reduction):
         for _ in in_order(lambda piece: play(piece, *core), self.pieces, self.threads):
             pass
         return np.clip(reduced_x, model.lower, model.upper), signed(model, reduced_y)
+
+    def places(self, rows: int, columns: int) -> tuple[Ids, Ids]:
+        alive_rows, alive_columns = self.core.alive_rows[:rows], self.core.alive_columns[:columns]
+        new_rows, new_columns = (
+            np.cumsum(alive_rows) - 1,
+            np.cumsum(alive_columns) + self.core.reduced_columns.start - 1,
+        )
+        return np.where(alive_rows, new_rows, -1), np.where(alive_columns, new_columns, -1)
 
     def _reduced_costs(self, y: Vector, *, ray: bool) -> Vector:
         prices: Vector = np.asarray(y @ self.model.A)

@@ -58,6 +58,10 @@ class InBlocks(Streamed):
         """The rounds and the pivots have both checked their rays against every column."""
         return candidate.ray
 
+    def cut(self, state: State) -> str:
+        self.run.monitor.note("the workers price the columns, and the rows stay in this process")
+        return "by columns"
+
     def crossover(self, state: State, work: float) -> Outcome | None:
         rows, monitor = self.rows, self.run.monitor
         margin = margin_for(self.columns.count, len(rows.lower), 1.0)

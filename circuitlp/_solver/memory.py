@@ -19,9 +19,9 @@ from circuitlp._solver.stages import Adaptive
 from circuitlp._solver.state import Point
 
 
-def solve_in_memory(problem: Problem, run: Run) -> Answer:
+def solve_in_memory(problem: Problem, run: Run, kind: type[Adaptive] = Adaptive) -> Answer:
     model, options = minimising(problem, share=True), run.options
-    source = Adaptive(model, run, _starting_point(model, run.start, -1.0 if problem.maximize else 1.0))
+    source = kind(model, run, _starting_point(model, run.start, -1.0 if problem.maximize else 1.0))
     source.basis = start_basis(run.start, *model.A.shape)
     crossed = crossed_bounds("row", model.row_lower, model.row_upper, model.row_names)
     if crossed := crossed or crossed_bounds("column", model.lower, model.upper, model.column_names):

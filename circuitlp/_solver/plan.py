@@ -13,7 +13,10 @@ from circuitlp._solver.state import Source, State
 
 
 class Stage(NamedTuple):
-    """A stage is the source's method of the same name, with underscores. A source that lacks it skips the stage."""
+    """A stage is the source's method of the same name, with underscores. A source that lacks it skips the stage.
+
+    The method returns a candidate, or else None or a word for how it has prepared a later stage.
+    """
 
     name: str
     when: Callable[[State], object]
@@ -36,6 +39,7 @@ def _crossover_work(state: State) -> float:
 
 
 PLAN = (
+    Stage("load", lambda s: True),
     Stage("paper", lambda s: True, checks_itself=True),
     Stage("paper crossover", lambda s: s.source.wants_pivots(s.answer), checks_itself=True),
     # Pivots alone, where they are likely to be cheapest.
@@ -45,18 +49,20 @@ PLAN = (
     Stage("presolve", lambda s: s.needs_pivots or s.unsolved),
     Stage("presolved simplex", lambda s: s.may_skip_rounds and s.source.is_now_small(), _small_work),
     # The way that nearly every large model takes.
+    Stage("cut", lambda s: s.needs_rounds and s.direction is None and s.source.run.client is not None),
     Stage("coarse start", lambda s: s.needs_rounds and s.source.can_coarsen()),
     Stage("rounds", lambda s: s.needs_rounds and s.direction is None),
     Stage("racing simplex", lambda s: s.needs_pivots and s.source.winner),
-    Stage("crossover", lambda s: s.may_pivot and s.direction is None and s.has_run("rounds"), _crossover_work),
+    Stage("crossover", lambda s: s.may_pivot and s.direction is None and "rounds" in s.has_run, _crossover_work),
     # After a stall, or a candidate that fails on the user's model.
     Stage("feasibility", lambda s: s.needs_rounds and s.feasible is None),
     Stage("patient rounds", lambda s: s.needs_rounds and s.direction is None),
     Stage("refinement", lambda s: s.needs_rounds and s.options.vertex is False and s.source.has_huge_costs()),
-    Stage("final crossover", lambda s: s.needs_pivots and s.has_run("rounds")),
+    Stage("final crossover", lambda s: s.needs_pivots and "rounds" in s.has_run),
     Stage("cold simplex", lambda s: s.needs_pivots),
     Stage("polish", lambda s: s.needs_rounds),
     Stage("rescaled rounds", lambda s: s.needs_rounds),
+    Stage("loosening", lambda s: s.has_ray and s.source.is_marginal(s.answer), checks_itself=True),
     Stage("exact", lambda s: s.options.exact and (s.answer or not s.monitor.stop()), checks_itself=True),
 )
 
@@ -79,9 +85,10 @@ def run_plan(source: Source) -> State:
             if work == (0,):
                 continue
             monitor.begin_stage(stage.name)
-            found: Outcome | None = method(source, state, *work)
-            if found is None:
-                monitor.end_stage("out of budget" if stage.budget else "done")
+            state.has_run.add(stage.name)
+            found: Outcome | str | None = method(source, state, *work)
+            if not isinstance(found, Outcome):
+                monitor.end_stage(found or ("out of budget" if stage.budget else "done"))
             else:
                 monitor.end_stage(state.adopt(found) if stage.checks_itself else state.check(found))
     except KeyboardInterrupt:

@@ -24,6 +24,9 @@ from circuitlp._sources.columns import MemoryColumns
 class Presolved:
     """`rounds` and `pivots` give outcomes of `reduced`, and `postsolve` makes them outcomes of `model`."""
 
+    elsewhere: Callable[[Task, Point, Units], Outcome | None] | None = None
+    """What runs the rounds in place of this process, unless it gives None."""
+
     def __init__(self, model: Problem, run: Run, units: Units | None = None, *, reduce: bool = True) -> None:
         self.model, self._run, self._units = model, run, units or fine_units(model)
         reduce = reduce and run.options.presolve
@@ -60,7 +63,9 @@ class Presolved:
 
         task = Task(run.options.tol, run.options.factor_budget, run.monitor, passes, reduction.restore)
         task = replace(task, **settings)
-        x, y = origin(reduced) if start is None else reduction.reduce(*start)
+        x, y = origin(reduced) if start is None else self.reduce(start)
+        if self.elsewhere and (end := self.elsewhere(task, (x, y), self._units)):
+            return end
         rows = Rows(reduced.row_lower, reduced.row_upper, reduced.offset, self._units)
         columns = MemoryColumns(reduced, run.threads, x)
         del x
@@ -70,6 +75,9 @@ class Presolved:
     def solve(self, start: Point | None = None, accept: Any = None, **settings: Any) -> Outcome:
         """What presolve or else the rounds find, as an outcome of `model`."""
         return self.proof or self.postsolve(self.rounds(start, accept, **settings))
+
+    def reduce(self, point: Point) -> Point:
+        return self._reduction.reduce(*point)
 
     def postsolve(self, outcome: Outcome) -> Outcome:
         reduction, (x, y), ray, basis = self._reduction, (outcome.x, outcome.y), outcome.ray, outcome.basis

@@ -20,6 +20,8 @@ FACTOR_SHARE = 0.5
 # And at least this share of the whole, since the room may be too high and a matrix-free solve can be far slower.
 LEAST_SHARE = 0.125
 ENTRY_BYTES = 8
+# What a model takes with presolve and crossover, on the high side of the planning and stochastic models measured.
+GATHERED_PER_NONZERO, GATHERED_PER_LINE = 100, 250
 
 
 def with_budget(options: Options, lines: int, nonzeros: int, resident: Limit) -> Options:
@@ -27,7 +29,11 @@ def with_budget(options: Options, lines: int, nonzeros: int, resident: Limit) ->
     if not isinstance(options.factor_budget, DefaultBudget) or resident.size == math.inf:
         return options
     rest = resident.size - ROOM_PER_NONZERO * nonzeros - ROOM_PER_LINE * lines
-    return options.with_budget(max(FACTOR_SHARE * rest, LEAST_SHARE * resident.size) // ENTRY_BYTES)
+    return options.with_budget(DefaultBudget(max(FACTOR_SHARE * rest, LEAST_SHARE * resident.size) // ENTRY_BYTES))
+
+
+def gathered_size(lines: int, nonzeros: int) -> int:
+    return GATHERED_PER_NONZERO * nonzeros + GATHERED_PER_LINE * lines
 
 
 def fitted(options: Options, A: Sparse, limits: Limits) -> Options:

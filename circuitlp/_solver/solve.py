@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import scipy.sparse as sp
 from numpy.typing import ArrayLike
 
+from circuitlp._adaptive.working_set import margin_for
 from circuitlp._common.extras import require
 from circuitlp._common.memory import memory_limits
 from circuitlp._model.basis import Basis
@@ -30,7 +32,7 @@ if TYPE_CHECKING:
 
 
 def solve(
-    problem: Problem | BlockProblem | PairProblem,
+    problem: Problem | BlockProblem | PairProblem | PartProblem,
     *,
     method: str = "adaptive",
     tol: float = 1e-8,
@@ -50,7 +52,7 @@ def solve(
 
     Parameters
     ----------
-    problem : Problem, or a model from `circuitlp.columns`
+    problem : Problem, or a model from `circuitlp.columns` or `circuitlp.parts`
         It is never modified.
     method : {"adaptive", "paper", "simplex"}
         The default; the published algorithm with its guarantee; or the simplex method alone.
@@ -75,7 +77,7 @@ def solve(
     verbose : bool
         Whether to print the log of stages and rounds. The same lines go to the logger "circuitlp" at level INFO.
     client : dask.distributed.Client, optional
-        A cluster whose workers hold and price the columns.
+        A cluster whose workers take the parts of a tall model, or price the columns of a wide one.
 
     Returns
     -------
@@ -96,22 +98,26 @@ def solve_shown(
     problem: Any, options: Options, display: Display | None, callback: Callback | None, start: Any, client: Any
 ) -> Result:
     """`solve`, with a display of the caller's own beside the log."""
-    if isinstance(problem, PartProblem):
-        problem = problem.to_problem()
-    if not hasattr(problem, "row_lower"):
+    if not hasattr(problem, "row_lower") and not isinstance(problem, PartProblem):
         raise TypeError(f"problem must be a Problem, not {type(problem).__name__}; circuitlp.read opens files")
     if callback is not None and not callable(callback):
         raise ValueError(f"callback must be callable, not {callback!r}")
-    sense, solve_kind = -1.0 if problem.maximize else 1.0, _solver_for(problem, client)
+    model = problem
+    if isinstance(problem, PartProblem) and (client is None or not problem.parts):
+        model = problem.to_problem()
+    sense, solve_kind = -1.0 if problem.maximize else 1.0, _solver_for(model, client)
     if solve_kind is not solve_in_memory and (options.exact or options.method != "adaptive"):
         setting = "exact=True" if options.exact else f"method={options.method!r}"
         raise ValueError(f"{setting} needs all columns in this process: it takes a Problem, and no client")
     if options.exact:
         require("gmpy2", "exact")
-    options = _for_memory(problem, options) if solve_kind is solve_in_memory else _for_streaming(problem, options)
+    if solve_kind is solve_in_memory or (isinstance(model, Problem) and _is_tall(model)):
+        options = _for_memory(model, options)
+    else:
+        options = _for_streaming(model.border if isinstance(model, PartProblem) else model, options)
     with Monitor(options, callback, sense, display) as monitor:
         run = Run(options, thread_count(options.threads), monitor, start, client)
-        return build_result(solve_kind(problem, run), run, sense)
+        return build_result(solve_kind(model, run), run, sense)
 
 
 def _for_memory(problem: Problem, options: Options) -> Options:
@@ -126,6 +132,11 @@ def _for_streaming(problem: Any, options: Options) -> Options:
     return options if 2 * rows <= FEW_LINES else with_budget(options, rows, 0, memory_limits().resident)
 
 
+def _is_tall(problem: Problem) -> bool:
+    """Whether the rounds would keep all columns at hand, so that pricing them elsewhere would gain nothing."""
+    return margin_for(np.size(problem.c), np.size(problem.row_lower), 1.0) is None
+
+
 def _solver_for(problem: Any, client: Any) -> Callable[[Any, Run], Answer]:
     """The sources other than memory are imported on first use, to keep `import circuitlp` short."""
     if isinstance(problem, Problem) and client is None:
@@ -133,10 +144,21 @@ def _solver_for(problem: Any, client: Any) -> Callable[[Any, Run], Answer]:
     from circuitlp._model.blocks import BlockProblem
     from circuitlp._model.pairs import PairProblem
     from circuitlp._solver.blocks import solve_blocks
+    from circuitlp._solver.cutting import ToBeCut
     from circuitlp._solver.pairs import solve_pairs
+    from circuitlp._solver.parts import solve_parts
+    from circuitlp._sources.workers import check_client
 
+    if client is not None:
+        check_client(client)
+    if isinstance(problem, PartProblem):
+        return solve_parts
+    if isinstance(problem, Problem) and _is_tall(problem):
+        return partial(solve_in_memory, kind=ToBeCut)
     if isinstance(problem, PairProblem):
         return solve_pairs
     if isinstance(problem, Problem | BlockProblem):
         return solve_blocks
-    raise TypeError(f"problem must be a Problem, a BlockProblem or a PairProblem, not {type(problem).__name__}")
+    raise TypeError(
+        f"problem must be a Problem, a BlockProblem, a PairProblem or a PartProblem, not {type(problem).__name__}"
+    )

@@ -15,12 +15,14 @@ from circuitlp._model.errors import Units, fine_units, largest_finite, small_siz
 from circuitlp._model.problem import Problem
 from circuitlp._model.result import Outcome, Status
 from circuitlp._presolve import variants
+from circuitlp._presolve.loosening import least_error, with_dearer_ray, with_wider_rows
 from circuitlp._simplex import budget
 from circuitlp._simplex.network import Network, as_network
 from circuitlp._simplex.pivots import Pivots
 from circuitlp._simplex.race import Race
 from circuitlp._simplex.vertex import as_vertex
 from circuitlp._solver.in_memory import InMemory
+from circuitlp._solver.plan import run_plan
 from circuitlp._solver.presolved import Presolved
 from circuitlp._solver.state import Point, State
 
@@ -28,6 +30,9 @@ from circuitlp._solver.state import Point, State
 ALIKE = 0.9
 # Steps on a network without a factor are so cheap that choosing a working set pays only below this share of the arcs.
 EXPANDER_MARGIN = 0.125
+# A model is loosened by at least the first share of the tolerance, which pivots can tell from none, and at most by the
+# second, which leaves the rest for the errors of its own solve.
+LEAST_LOOSENING, MOST_LOOSENING = 1e-3, 0.85
 
 
 class Adaptive(InMemory):
@@ -75,7 +80,8 @@ class Adaptive(InMemory):
             task["accept"] = (lambda x, y: True) if vertex else None
             m, n = self._presolved.reduced.A.shape
             # Rounds on a working set price all columns once a round, and the simplex method would at each pivot.
-            if state.may_skip_rounds and self.given_start() is None and margin_for(n, m, 1.0) is None:
+            is_cold = self.given_start() is None and not self._presolved.elsewhere
+            if state.may_skip_rounds and is_cold and margin_for(n, m, 1.0) is None:
                 self._race = Race(self._racing_pivots(), self.run.monitor, self.run.threads)
                 task |= {"race": self._race, "overtaken": self._is_overtaken}
                 # In turns, the head start comes first. On a thread it runs while the rounds are set up.
@@ -153,6 +159,38 @@ class Adaptive(InMemory):
         )
         ray = None if found.ray is None else found.ray * (rows if found.status == Status.INFEASIBLE else columns)
         return Outcome(found.status, found.x * columns, found.y * rows, ray)
+
+    def loosening(self, state: State) -> Outcome | None:
+        """The ray proves less than the tolerance forgives, so a point may pass the check, and is then the answer.
+
+        Only the ray's own lines are loosened at first. If other rays follow, all are, twice as far each time.
+        """
+        model, tol = self.model, self.run.options.tol
+        loose, proved, error, tried = model, state.answer, 0.0, 0
+        while proved is not None and proved.ray is not None and not self.run.monitor.stop():
+            needed = least_error(model, proved, self.units)
+            if max(needed, error) >= MOST_LOOSENING * tol:
+                break
+            error = min(2 * max(needed, error, LEAST_LOOSENING * tol), MOST_LOOSENING * tol)
+            if proved.status == Status.INFEASIBLE:
+                rows = with_wider_rows(model, (proved.ray != 0) | (tried > 0), error, self.units)
+                loose = variants.with_cost(rows, loose.c)
+            else:
+                open_sides = 1.0 * np.isinf(model.upper) - np.isinf(model.lower)
+                signs = np.where(proved.ray != 0, np.sign(proved.ray), open_sides * (tried > 0))
+                loose = variants.with_cost(loose, with_dearer_ray(model, signs, error, self.units).c)
+            proved, tried = run_plan(_Loosened(loose, self.run._replace(client=None))).answer, tried + 1
+            if proved is not None and (checked := State(self)).check(proved) in (Status.OPTIMAL, Status.UNBOUNDED):
+                state.answer = checked.answer
+        self.run.monitor.begin_stage("loosening")  # the solves above have had stages of their own
+        return state.answer
+
+    def is_marginal(self, proved: Outcome) -> bool:
+        """A network with whole supplies has exact answers, and keeps them."""
+        sides = np.concatenate([self.model.row_lower, self.model.row_upper]) if proved.ray is self._exact_ray else None
+        if sides is not None and np.array_equal(sides, np.round(sides)):
+            return False
+        return least_error(self.model, proved, self.units) < MOST_LOOSENING * self.run.options.tol
 
     def is_small(self) -> bool:
         if self._network:
@@ -238,3 +276,8 @@ class Adaptive(InMemory):
     def _coarse_units(self) -> Units:
         """Units in which a column's error is measured against the largest cost, which float64 can always meet."""
         return self.units._replace(cost=largest_finite(self.model.c) or 1.0)
+
+
+class _Loosened(Adaptive):
+    def is_marginal(self, proved: Outcome) -> bool:
+        return False

@@ -64,6 +64,7 @@ class State:
         self.feasible: Any = None
         self.direction: Any = None
         """An improving ray, which proves nothing until a feasible point is known."""
+        self.has_run: set[str] = set()
         self._best: Point | None = None
         self._least_error, self._at_limit = math.inf, False
 
@@ -94,8 +95,10 @@ class State:
         escapes = self.options.max_steps is not None and self.options.method != "simplex"
         return self.needs_pivots and self.direction is None and not escapes
 
-    def has_run(self, name: str) -> bool:
-        return any(stage.name == name for stage in self.monitor.stages)
+    @property
+    def has_ray(self) -> bool:
+        """Where a point within the tolerance would still be taken in its place."""
+        return self.answer is not None and self.answer.ray is not None and not self.options.exact
 
     def best(self, *_: object) -> Point:
         """The point with the least errors. It is also what a callback sees of rounds on a model of another shape."""
@@ -110,7 +113,7 @@ class State:
             self._best, self._least_error = (candidate.x, candidate.y), max(errors)
         if errors.rows <= self.options.tol:
             self.feasible = candidate.x
-        if candidate.ray is None and max(errors) <= self.options.tol:
+        if max(errors) <= self.options.tol and (candidate.ray is None or not self.options.vertex):
             basis = candidate.basis if candidate.status == Status.OPTIMAL else None
             self.answer = Outcome(Status.OPTIMAL, candidate.x, candidate.y, basis=basis)
             self.measured = objective, errors
@@ -140,6 +143,8 @@ class State:
         return Outcome(Status.OPTIMAL, answer.x, answer.y, message=f"x is not a vertex: {reason}")
 
     def _without_optimum(self, candidate: Outcome) -> Outcome | None:
+        if candidate.status == Status.INFEASIBLE and candidate.message:  # bounds that cross need no ray
+            return candidate
         ray = None if candidate.ray is None else self.source.proof(candidate)
         if ray is not None and candidate.status == Status.INFEASIBLE:
             return Outcome(Status.INFEASIBLE, candidate.x, candidate.y, ray)

@@ -26,6 +26,28 @@ WORKER_WAIT = 60
 POLL = 0.25
 
 
+def check_client(client: Any) -> None:
+    if not isinstance(client, require("distributed", "dask").Client) or client.asynchronous:
+        raise ValueError(f"client must be a synchronous dask.distributed.Client, not {client!r}")
+    if client.status != "running":
+        raise OSError(f"the Dask client is {client.status}")
+
+
+def wait_for_workers(client: Any, monitor: Monitor) -> dict[str, int]:
+    """The threads of each worker once there is one, or none if the time limit comes first."""
+    check_client(client)
+    began, requests = monotonic(), []
+    while not (threads := client.nthreads()):
+        if (seconds := monitor.seconds_left()) <= 0:
+            return {}
+        if seconds == math.inf and monotonic() - began > WORKER_WAIT:
+            raise OSError(f"the Dask cluster has had no worker for {WORKER_WAIT} s; a time_limit can allow more")
+        # An adaptive cluster starts a worker only while a task is waiting for one.
+        requests[:] = [client.submit(int, key="circuitlp-request")]
+        sleep(min(POLL, seconds))
+    return {address: max(count, 1) for address, count in threads.items()}
+
+
 class Workers(Generic[Shard]):
     """Splits the columns by calling `split` with the number of shards wanted, and runs calls on them.
 
@@ -68,21 +90,7 @@ class Workers(Generic[Shard]):
 
     def _slots(self) -> int:
         """The number of worker threads once there is one, or 0 if the time limit comes first."""
-        client = self._client
-        if not isinstance(client, require("distributed", "dask").Client) or client.asynchronous:
-            raise ValueError(f"client must be a synchronous dask.distributed.Client, not {client!r}")
-        if client.status != "running":
-            raise OSError(f"the Dask client is {client.status}")
-        began = monotonic()
-        while not (threads := client.nthreads()):
-            if (seconds := self._monitor.seconds_left()) <= 0:
-                return 0
-            if seconds == math.inf and monotonic() - began > WORKER_WAIT:
-                raise OSError(f"the Dask cluster has had no worker for {WORKER_WAIT} s; a time_limit can allow more")
-            # An adaptive cluster starts a worker only while a task is waiting for one.
-            self._request = client.submit(int, key="circuitlp-request")
-            sleep(min(POLL, seconds))
-        return max(sum(threads.values()), 1)
+        return sum(wait_for_workers(self._client, self._monitor).values())
 
     def _replace_lost(self) -> None:
         if not self._slots():

@@ -218,8 +218,8 @@ cdef index_t place_long_rows(Clusters* c) noexcept nogil:
     return shared
 
 
-cdef tuple find_groups(Source source, limits, double seconds):
-    """Each row's group, each column's, and the number of groups, which is 0 on failure."""
+def find_groups(Source source, limits, double seconds):
+    """Each row's group, each column's, and the number of groups, which is 0 if time or the `Limits` run out."""
     cdef Arena arena = Arena()
     cdef index_t[::1] row_group = np.empty(source.m, index_dtype()), column_group = np.empty(source.n, index_dtype())
     cdef index_t j, groups = 0

@@ -14,7 +14,7 @@ from presolve.numbers cimport AHEAD
 cdef class Cut:
     """A model's lines in groups: the shared lines, the core's other rows, and then the pieces.
 
-    There are no groups if time runs out, or the `Limits` cannot be kept. The model must have an entry.
+    It takes over `row_group`. The model must have an entry.
     """
 
     cdef Source source
@@ -25,15 +25,12 @@ cdef class Cut:
     cdef index_t[::1] border_column
     cdef offset_t[::1] border_entry, border_starts
 
-    def __init__(self, Source source, limits, double seconds):
-        self.source = source
-        row_group, column_group, self.groups = find_groups(source, limits, seconds)
-        if self.groups:
-            self.rows, self.row_starts = sorted_by_group(row_group, self.groups)
-            self.columns, self.column_starts = sorted_by_group(column_group, self.groups)
-            self.place = row_group
-            self.sort_border()
-            self.number_rows()
+    def __init__(self, Source source, row_group, column_group, index_t groups):
+        self.source, self.groups, self.place = source, groups, row_group
+        self.rows, self.row_starts = sorted_by_group(row_group, groups)
+        self.columns, self.column_starts = sorted_by_group(column_group, groups)
+        self.sort_border()
+        self.number_rows()
 
     cdef int sort_border(self) except -1:
         cdef Source source = self.source

@@ -53,11 +53,14 @@ def test_every_public_module_has_its_api_page():
         "circuitlp",
         "circuitlp.columns",
         "circuitlp.paper",
+        "circuitlp.parts",
         *adapters,
     }
 
 
-@pytest.mark.parametrize("module", [circuitlp, circuitlp.columns, circuitlp.paper], ids=lambda module: module.__name__)
+@pytest.mark.parametrize(
+    "module", [circuitlp, circuitlp.columns, circuitlp.paper, circuitlp.parts], ids=lambda module: module.__name__
+)
 def test_every_public_name_has_a_docstring(module):
     assert [public for public in module.__all__ if not getattr(module, public).__doc__] == []
 
@@ -65,5 +68,5 @@ def test_every_public_name_has_a_docstring(module):
 def test_the_site_finds_every_public_name_in_the_source():
     """It leaves out, without a warning, a function that is imported through a package with a module of that name."""
     package = pytest.importorskip("griffe").load("circuitlp", search_paths=[ROOT], allow_inspection=False)
-    for module in (package, package["columns"], package["paper"]):
+    for module in (package, package["columns"], package["paper"], package["parts"]):
         assert [str(public) for public in module.exports if module[str(public)].is_module] == []

@@ -90,11 +90,15 @@ DECIDED_BY = {
     "cold simplex": lambda: solved(with_an_empty_column(planted(200, 400, 0)[0]), method="simplex"),
     "polish": lambda: first_decided_by("polish", "fit_in_unix_time"),
     "rescaled rounds": lambda: first_decided_by("rescaled rounds", "big_m_modes"),
+    "loosening": lambda: solved(Problem([1], [[1], [1]], [1 + 5e-9, None], [None, 1]), vertex=True),
     "exact": lambda: solved(diet(), exact=True),
 }
 
 
-@pytest.mark.parametrize("name", [stage.name for stage in PLAN if stage.name != "coarse start"])
+PREPARING = "load", "cut", "coarse start"
+
+
+@pytest.mark.parametrize("name", [stage.name for stage in PLAN if stage.name not in PREPARING])
 def test_each_stage_decides_a_model(name):
     problem, result = DECIDED_BY[name]()
     assert (result.stages[-1].name, result.stages[-1].outcome) == (name, result.status)
@@ -102,7 +106,6 @@ def test_each_stage_decides_a_model(name):
 
 
 def test_a_coarse_start_saves_steps():
-    """It is the one stage that proves nothing."""
     points = np.random.default_rng(0).random((2, 900, 2))
     problem = PairProblem(np.ones(900), np.ones(900), ((points[0, :, None] - points[1]) ** 2).sum(axis=2))
     coarse, plain = solve(problem), solve(problem, start=(np.zeros((900, 900)), None))

@@ -1,0 +1,179 @@
+"""Models in parts on real local Dask clusters."""
+
+import csv
+import json
+import os
+import runpy
+import signal
+import threading
+import time
+from pathlib import Path
+
+import pytest
+from models import assert_proved
+from part_models import planted_parts, with_a_ray, with_cost_held
+
+import circuitlp
+from circuitlp._cli import main
+from circuitlp.parts import PartProblem, open_parts, write_parts
+
+distributed = pytest.importorskip("distributed")
+
+LOCAL = {
+    "protocol": "tcp",
+    "host": "127.0.0.1",
+    "dashboard_address": None,
+    "scheduler_kwargs": {"dashboard_address": "127.0.0.1:0"},
+}
+KILL = getattr(signal, "SIGKILL", signal.SIGTERM)
+
+
+@pytest.fixture(scope="module")
+def client():
+    with (
+        distributed.LocalCluster(n_workers=2, threads_per_worker=1, processes=True, **LOCAL) as cluster,
+        distributed.Client(cluster, set_as_default=False) as client,
+    ):
+        yield client
+
+
+@pytest.fixture(autouse=True)
+def frees_the_workers(client):
+    client.wait_for_workers(2)
+    yield
+    for _ in range(200):
+        if not any(client.run(lambda dask_worker: len(dask_worker.state.actors)).values()):
+            return
+        time.sleep(0.05)
+    pytest.fail("a share has stayed on its worker")
+
+
+def path(result):
+    return [stage.name for stage in result.stages]
+
+
+def test_each_status_and_the_same_bits_twice(client):
+    model, optimum = planted_parts(0)
+    first, second = (circuitlp.solve(model, client=client) for _ in range(2))
+    assert_proved(model.to_problem(), first)
+    assert first.objective == second.objective == pytest.approx(optimum, rel=1e-7)
+    assert "6 parts on 2 workers;" in first.stages[0].detail and path(first) == ["load", "presolve", "rounds"]
+    for variant, status in (with_cost_held(model, optimum), "infeasible"), (with_a_ray(model), "unbounded"):
+        assert_proved(variant.to_problem(), circuitlp.solve(variant, client=client), status)
+
+
+@pytest.mark.parametrize("direct", [None, False])
+def test_the_scheduler_sees_no_step_unless_the_client_insists(client, direct):
+    def proxied():
+        return client.run_on_scheduler(lambda dask_scheduler: dask_scheduler.counters["op"].components[0]["proxy"])
+
+    with distributed.Client(client.scheduler.address, set_as_default=False, direct_to_workers=direct) as other:
+        before, result = proxied(), circuitlp.solve(planted_parts(1)[0], client=other)
+    assert result.status == "optimal" and (proxied() > before) == (direct is False)
+    assert ("through the scheduler" in result.stages[0].detail) == (direct is False)
+
+
+def test_a_tall_problem_goes_in_parts_and_a_wide_one_by_columns(client):
+    from block_models import wide_model
+
+    for problem, choice in (planted_parts(2, 40, 40)[0].to_problem(), "in parts"), (wide_model(0), "by columns"):
+        result = circuitlp.solve(problem, client=client)
+        assert_proved(problem, result)
+        assert [stage.outcome for stage in result.stages if stage.name == "cut"] == [choice]
+
+
+def test_parts_are_made_on_the_workers_alone(client):
+    example = runpy.run_path(str(Path(__file__).parents[2] / "examples" / "scenarios_on_dask.py"))
+    model, caller = example["model"](20), os.getpid()
+
+    class Away:
+        def __init__(self, source):
+            self.source, self.shape = source, source.shape
+
+        def load(self):
+            assert os.getpid() != caller
+            return self.source.load()
+
+    result = circuitlp.solve(PartProblem(model.border, map(Away, model.parts)), client=client)
+    assert_proved(model.to_problem(), result)
+
+
+def test_an_error_in_a_part_names_it_and_its_worker(client):
+    class Broken:
+        shape = 1, 1
+
+        def load(self):
+            raise ValueError("the weather file is empty")
+
+    model = planted_parts(0)[0]
+    with pytest.raises(ValueError, match=r"(?s)part 6: the weather file is empty.*on the worker tcp://"):
+        circuitlp.solve(PartProblem(model.border, [*model.parts, Broken()]), client=client)
+
+
+def test_a_folder_from_the_command_line(client, tmp_path, capsys):
+    model, optimum = planted_parts(4)
+    write_parts(model, tmp_path / "model")
+    assert circuitlp.solve(open_parts(tmp_path / "model"), client=client).objective == pytest.approx(optimum, rel=1e-7)
+    assert main(["solve", str(tmp_path / "model"), "--json", "--scheduler", client.scheduler.address]) == 0
+    summary = json.loads(capsys.readouterr().out)
+    assert summary["objective"] == pytest.approx(optimum, rel=1e-7) and summary["stages"][0]["name"] == "load"
+
+
+def test_the_small_public_programs(client, data):
+    with open(data / "smps" / "optima.csv", encoding="utf-8") as file:
+        lines = [line for line in csv.DictReader(file) if line["cols"] and int(line["cols"]) < 20_000]
+    assert len(lines) >= 10
+    for line in lines:
+        model, optimum = (
+            circuitlp.read_smps(*(data / "smps" / line[key] for key in ("core", "time", "stoch"))),
+            float(line["objective"]),
+        )
+        result = circuitlp.solve(model, client=client)
+        assert_proved(model.to_problem(), result)
+        assert result.objective == pytest.approx(optimum, rel=1e-6) and "gather" not in path(result), line
+        for variant, status in (with_cost_held(model, optimum), "infeasible"), (with_a_ray(model), "unbounded"):
+            assert_proved(variant.to_problem(), circuitlp.solve(variant, client=client), status)
+
+
+@pytest.mark.skipif(os.name != "posix", reason="the signal is sent by os.kill")
+def test_ctrl_c_during_an_exchange_leaves_the_best_point(client, ctrl_c):
+    model = planted_parts(3, 12, 20)[0]
+
+    def soon(progress):
+        if progress.round == 3:
+            threading.Timer(0.002, os.kill, (os.getpid(), signal.SIGINT)).start()
+
+    result = circuitlp.solve(model, client=client, callback=soon)
+    assert result.status == "interrupted" and len(result.history) >= 3
+    assert any(result.errors == pytest.approx(progress.errors, rel=0.9, abs=1e-9) for progress in result.history[2:])
+
+
+def test_a_killed_worker_costs_a_few_rounds(client):
+    (model, optimum), killed = planted_parts(3, 12, 20), []
+
+    def kill(progress):
+        if progress.round == 6:
+            killed.append(min(client.run(os.getpid).values()))
+            os.kill(killed[0], KILL)
+
+    calm, result = circuitlp.solve(model, client=client), circuitlp.solve(model, client=client, callback=kill)
+    assert_proved(model.to_problem(), result)
+    assert result.objective == pytest.approx(optimum, rel=1e-7) and len(result.history) <= len(calm.history) + 6
+    assert "has gone" in result.stages[-1].detail and killed[0] not in client.run(os.getpid).values()
+
+
+def test_a_cluster_without_a_free_worker_keeps_to_the_time_limit():
+    model = planted_parts(0)[0]
+    with (
+        distributed.LocalCluster(n_workers=0, threads_per_worker=1, processes=False, **LOCAL) as cluster,
+        distributed.Client(cluster, set_as_default=False) as client,
+    ):
+        for problem in model, model.to_problem():
+            assert circuitlp.solve(problem, client=client, time_limit=0.1).status == "time_limit"
+        begun, release = distributed.Event(client=client), distributed.Event(client=client)
+        cluster.scale(1)
+        other = client.submit(lambda: (begun.set(), release.wait()))
+        begun.wait()
+        assert circuitlp.solve(model, client=client, time_limit=0.2).status == "time_limit" and not other.done()
+        release.set()
+        assert circuitlp.solve(model, client=client).status == "optimal"
