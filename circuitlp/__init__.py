@@ -25,7 +25,7 @@ from circuitlp._solver.solve import solve  # by its module, or the manual would 
 if TYPE_CHECKING:
     from circuitlp._analysis import Conflict, Ranges, Sensitivity, conflict, sensitivity
     from circuitlp._circuits import circuit_imbalance, conformal_decomposition
-    from circuitlp._formats import read, read_basis, read_solution, write, write_basis, write_solution
+    from circuitlp._formats import read, read_basis, read_smps, read_solution, write, write_basis, write_solution
     from circuitlp._verify import verify
     from circuitlp.interfaces._emd import emd, emd2
     from circuitlp.interfaces._linprog import linprog
@@ -48,6 +48,7 @@ _LAZY = {
     "min_cost_flow": "interfaces._networkx",
     "read": "_formats",
     "read_basis": "_formats",
+    "read_smps": "_formats",
     "read_solution": "_formats",
     "sensitivity": "_analysis",
     "transport": "interfaces._transport",
@@ -80,6 +81,7 @@ __all__ = [
     "min_cost_flow",
     "read",
     "read_basis",
+    "read_smps",
     "read_solution",
     "sensitivity",
     "solve",

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import os
 import pickle
 import sys
@@ -9,7 +10,6 @@ import warnings
 from pathlib import Path
 
 import circuitlp
-from benchmarks.models import smps
 from circuitlp import Problem
 
 PICKLES = (".pk", ".pkl", ".pickle")
@@ -41,32 +41,25 @@ def load(file: Path) -> Problem:
     """Many public models are relaxations, and need no warning that their integrality is dropped."""
     with warnings.catch_warnings(action="ignore"):
         if _uncompressed(file).suffix == ".sto":
-            return smps.read(*smps_files(file), maximize=file.name.startswith(MAXIMISED) or None)
+            return circuitlp.read_smps(file, maximize=file.name.startswith(MAXIMISED) or None).to_problem()
         problem = pickle.loads(file.read_bytes()) if file.suffix in PICKLES else circuitlp.read(file)
     if not isinstance(problem, Problem):
         raise ValueError(f"{file} holds a {type(problem).__name__}, not a Problem")
     return problem
 
 
-def smps_files(stoch: Path) -> tuple[Path, Path, Path]:
-    """With the core and the time file whose names are the longest beginnings of its own, since many share them."""
-
-    def beside(suffix: str) -> Path:
-        files = (file for file in sorted(stoch.parent.iterdir()) if _uncompressed(file).suffix == suffix)
-        if not (matches := [file for file in files if name_of(stoch).startswith(name_of(file))]):
-            raise ValueError(f"{stoch} has no {suffix} file beside it whose name begins its own")
-        return max(matches, key=lambda file: len(name_of(file)))
-
-    return beside(".cor"), beside(".tim"), stoch
-
-
 def _uncompressed(file: Path) -> Path:
-    return file.with_suffix("") if file.suffix in smps.OPENERS else file
+    return file.with_suffix("") if file.suffix in (".gz", ".bz2", ".xz") else file
 
 
 def _is_of_a_fair_size(stoch: Path) -> bool:
     with warnings.catch_warnings(action="ignore"):
-        nonzeros = smps.expanded_size(smps.parse(*smps_files(stoch)))[2]
+        try:
+            nonzeros: float = circuitlp.read_smps(stoch).nonzeros
+        except ValueError as error:
+            if "sample=" not in str(error):
+                raise
+            nonzeros = math.inf
     if nonzeros > MOST_NONZEROS:
         print(f"{stoch.name} is left out, since it has over {MOST_NONZEROS:,} nonzeros", file=sys.stderr)
     return nonzeros <= MOST_NONZEROS

@@ -11,7 +11,7 @@ from typing import Any, NoReturn
 
 import circuitlp
 from circuitlp._cli import conflict, convert, inspect, sensitivity, solve, verify
-from circuitlp._cli.common import Exit, complain
+from circuitlp._cli.common import Exit, complain, drop_unwritten_output
 from circuitlp._common import startup
 from circuitlp._common.memory import ALLOWANCE, memory_limits
 from circuitlp._formats.source import located
@@ -37,12 +37,22 @@ class _CommandParser(_Parser):
 
     def parse_known_args(self, args: Any = None, namespace: Any = None) -> tuple[Any, list[str]]:
         arguments, unknown = super().parse_known_args(args, namespace)
-        if unknown:
-            word = next((word for word in unknown if word.startswith("-")), unknown[0])
+        if unknown and not any(word.startswith("-") for word in unknown):
+            self._take_later_files(arguments, unknown)
+        elif unknown:
+            word = next(word for word in unknown if word.startswith("-"))
             flags = [flag for action in self._actions for flag in action.option_strings]
             close = difflib.get_close_matches(word.partition("=")[0], flags, 1, 0.75)
             self.error(f"unrecognized argument {word}" + "".join(f"; did you mean {flag}?" for flag in close))
-        return arguments, unknown
+        return arguments, []
+
+    def _take_later_files(self, arguments: Any, files: list[str]) -> None:
+        """argparse deals out the files before the first flag as if they were all."""
+        last = [action.dest for action in self._actions if not action.option_strings][-1]
+        if last != "others" and getattr(arguments, last) is not None:
+            *files, final = getattr(arguments, last), *files
+            setattr(arguments, last, final)
+        arguments.others = [*arguments.others, *files]
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -71,6 +81,7 @@ def _run(arguments: argparse.Namespace) -> int:
         try:
             return int(COMMANDS[arguments.command].run(arguments))
         except (ImportError, MemoryError, OSError, ValueError) as error:
+            drop_unwritten_output()
             complain("error", _explain(error, arguments.model))
             return Exit.BAD_INPUT
 

@@ -1,21 +1,17 @@
-"""What the commands share: exit codes, the options for reading a model, and printing."""
+"""What the commands share: exit codes and printing."""
 
 from __future__ import annotations
 
-import argparse
+import io
 import json
 import math
 import os
 import sys
 from collections.abc import Iterable
-from dataclasses import fields
 from enum import IntEnum
 from typing import Any, TextIO
 
-from circuitlp._formats.reading import FORMATS, read
-from circuitlp._formats.source import Limits, source_name
-from circuitlp._model.problem import Problem
-from circuitlp.columns import BlockProblem
+from circuitlp._common.atomic import write_all
 
 
 class Exit(IntEnum):
@@ -27,43 +23,6 @@ class Exit(IntEnum):
     LIMIT = 5
     NUMERICAL_ERROR = 6
     INTERRUPTED = 130
-
-
-_LIMIT_HELP = {
-    "max_bytes": "most bytes after decompression",
-    "max_expansion": "greatest ratio of that size to the compressed one",
-    "max_line": "most bytes in a line",
-    "max_nodes": "most nodes that a DIMACS file may declare",
-}
-
-
-def add_model_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
-        "model",
-        metavar="MODEL",
-        help="an MPS, LP or DIMACS file, perhaps compressed, or a folder of blocks; - for stdin",
-    )
-    parser.add_argument("--json", action="store_true", help="print one JSON object, and all else on stderr")
-    group = parser.add_argument_group("reading the model")
-    group.add_argument("--format", choices=FORMATS, help="by default the content decides")
-    group.add_argument("--encoding", metavar="NAME", help="of a file that is not UTF-8 and has no byte-order mark")
-    sense = group.add_mutually_exclusive_group()
-    sense.add_argument("--maximize", action="store_true", default=None, help="whatever the file says")
-    sense.add_argument("--minimize", action="store_false", default=None, dest="maximize", help="likewise")
-    for field in fields(Limits):
-        flag, text = "--" + field.name.replace("_", "-"), _LIMIT_HELP[field.name] + " (default: %(default)s)"
-        group.add_argument(flag, type=float, default=field.default, metavar="N", help=text)
-
-
-def read_model(arguments: argparse.Namespace) -> Problem:
-    limits = {field.name: getattr(arguments, field.name) for field in fields(Limits)}
-    return read(
-        arguments.model, format=arguments.format, encoding=arguments.encoding, maximize=arguments.maximize, **limits
-    )
-
-
-def model_title(problem: Problem | BlockProblem, arguments: argparse.Namespace) -> str:
-    return printable(problem.name or os.path.basename(os.path.normpath(source_name(arguments.model))))
 
 
 def printable(text: str) -> str:
@@ -78,10 +37,25 @@ def say(text: str, stream: TextIO | None = None, end: str = "\n") -> None:
         return
     encoding = stream.encoding or "utf-8"
     try:
-        print(text.encode(encoding, "backslashreplace").decode(encoding), end=end, file=stream, flush=True)
+        text = text.encode(encoding, "backslashreplace").decode(encoding) + end
+        write_all(stream, text) if isinstance(stream, io.TextIOBase) else stream.write(text)
+        stream.flush()
     except BrokenPipeError:
-        with open(os.devnull, "w") as nowhere:
-            os.dup2(nowhere.fileno(), stream.fileno())
+        _silence(stream)
+
+
+def drop_unwritten_output() -> None:
+    """Python would try it again at exit, and put its own message and exit code in the place of ours."""
+    try:
+        if sys.stdout is not None:
+            sys.stdout.flush()
+    except OSError:
+        _silence(sys.stdout)
+
+
+def _silence(stream: TextIO) -> None:
+    with open(os.devnull, "w") as nowhere:
+        os.dup2(nowhere.fileno(), stream.fileno())
 
 
 def complain(kind: str, message: str) -> None:

@@ -5,7 +5,8 @@ from __future__ import annotations
 import argparse
 
 from circuitlp._analysis.conflicts import conflict, members
-from circuitlp._cli.common import Exit, add_model_arguments, complain, read_model
+from circuitlp._cli.common import Exit, complain
+from circuitlp._cli.models import add_model_arguments, model_files, read_model
 from circuitlp._cli.records import add_output_arguments, check_output, present
 from circuitlp._cli.solve import EXITS
 from circuitlp._model.options import Options
@@ -26,7 +27,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> Exit:
     Options(time_limit=arguments.time_limit)
-    check_output(arguments, arguments.model)
+    check_output(arguments, *model_files(arguments))
     problem = read_model(arguments)
     found = conflict(problem, time_limit=arguments.time_limit)
     status = found.result.status

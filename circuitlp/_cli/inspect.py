@@ -10,7 +10,8 @@ from fractions import Fraction
 
 import numpy as np
 
-from circuitlp._cli.common import Exit, add_model_arguments, model_title, read_model, say_json, say_table
+from circuitlp._cli.common import Exit, say_json, say_table
+from circuitlp._cli.models import add_model_arguments, model_title, read_model
 from circuitlp._common.types import Vector
 
 
@@ -41,6 +42,7 @@ def run(arguments: argparse.Namespace) -> Exit:
         say_json(
             {"model": problem.name, "maximize": problem.maximize, "rows": m, "columns": n, "nonzeros": nonzeros}
             | {"row_kinds": rows, "column_kinds": columns, "ranges": ranges, "structure": imbalance.structure}
+            | {"relaxed": problem.relaxed}
             | {name: _as_floats(*bounds) for name, bounds in measures.items()}
         )
     else:

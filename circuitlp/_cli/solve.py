@@ -14,21 +14,23 @@ from dataclasses import asdict, fields
 from pathlib import Path
 from typing import Any, TextIO
 
-from circuitlp._cli.common import Exit, add_model_arguments, complain, model_title, read_model, say, say_json
+from circuitlp._cli.common import Exit, complain, printable, say, say_json
+from circuitlp._cli.models import add_model_arguments, model_files, model_title, open_model, size_of
 from circuitlp._cli.progress import Panel, can_redraw
 from circuitlp._cli.targets import check_output_file
 from circuitlp._common.atomic import atomic_write
 from circuitlp._common.extras import require
 from circuitlp._formats.basis import read_basis, write_basis
-from circuitlp._formats.block_folder import is_block_folder, stored_nonzeros
+from circuitlp._formats.models import Model, relaxed_in
 from circuitlp._formats.rationals import fraction_text
+from circuitlp._formats.reading import is_model_folder
 from circuitlp._formats.solutions import read_start, write_solution
 from circuitlp._model.log import Log
 from circuitlp._model.options import METHODS, Options
-from circuitlp._model.problem import Problem
 from circuitlp._model.result import Result, Status, plot_result
 from circuitlp._solver.solve import solve_shown
-from circuitlp.columns import BlockProblem, open_blocks
+from circuitlp.columns import BlockProblem
+from circuitlp.parts import StochasticProblem
 
 EXITS = {
     Status.OPTIMAL: Exit.OK,
@@ -40,6 +42,8 @@ EXITS = {
     Status.INTERRUPTED: Exit.INTERRUPTED,
 }
 
+# First-stage values that fit on a screen with the summary.
+_MOST_SHOWN = 20
 _PICTURES = (".png", ".svg", ".pdf")
 _MAY_REPLACE = {"--output": "--start", "--write-basis": "--read-basis"}
 _SUFFIXES = {"--output": ("json", "csv"), "--write-basis": ("bas",), "--plot": ("png", "svg", "pdf")}
@@ -65,7 +69,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     either = solving.add_mutually_exclusive_group().add_argument
     either("--start", metavar="FILE", help="resume from a saved solution, and from its basis if it has one")
     either("--read-basis", metavar="FILE", help="start from an MPS basis file, or one by HiGHS")
-    add("--scheduler", metavar="ADDRESS", help="price the columns on this Dask cluster (needs the 'dask' extra)")
+    add("--scheduler", metavar="ADDRESS", help="solve on this Dask cluster (needs the 'dask' extra)")
     add = parser.add_argument_group("output").add_argument
     add("-o", "--output", metavar="FILE", help="save the solution: CSV if FILE ends in .csv, else JSON; - for stdout")
     add("--write-basis", metavar="FILE", help="save the optimal basis as an MPS basis file; implies --vertex")
@@ -79,7 +83,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> Exit:
     options = _options(arguments)
     _check_files(arguments)
-    problem = _open_model(arguments)
+    problem = open_model(arguments)
+    if isinstance(problem, BlockProblem) and arguments.read_basis is not None:  # a bare basis needs every column
+        problem = problem.to_problem()
     start: object = None
     if arguments.start is not None:
         start = read_start(arguments.start, problem)
@@ -88,18 +94,21 @@ def run(arguments: argparse.Namespace) -> Exit:
     stream = sys.stderr if arguments.json or "-" in (arguments.output, arguments.write_basis) else sys.stdout
     title = model_title(problem, arguments)
     if not arguments.quiet:
-        m, n, nonzeros = _size(problem)
-        sense = "maximise" if problem.maximize else "minimise"
-        say(f"{title}: {sense}, {m:,} rows, {n:,} columns, {nonzeros:,} nonzeros", stream)
+        m, n, nonzeros = size_of(problem)
+        sense, tree = "maximise" if problem.maximize else "minimise", ""
+        if isinstance(problem, StochasticProblem):
+            tree = f"{problem.scenarios:,} scenarios in {problem.stages} stages, "
+        say(f"{title}: {sense}, {tree}{m:,} rows, {n:,} columns, {nonzeros:,} nonzeros", stream)
 
-    with _cluster(arguments.scheduler) as client, _display(arguments, stream) as display, _termination_as_interrupt():
+    with _cluster(arguments.scheduler) as client, _display(arguments, stream) as display, termination_as_interrupt():
         result = solve_shown(problem, options, display, None, start, client)
 
     # The summary comes first, so that a full disk does not take the answer with it.
     if arguments.json:
         say_json(_summary(problem, result))
     else:
-        say("\n" * (not arguments.quiet) + str(result) + _exact_line(result), stream)
+        more = _exact_line(result) + _relaxed_line(problem) + _first_stage_lines(problem, result)
+        say("\n" * (not arguments.quiet) + str(result) + more, stream)
     if arguments.output is not None:
         write_solution(problem, result, arguments.output)
     if arguments.write_basis is not None:
@@ -124,15 +133,6 @@ def _options(arguments: argparse.Namespace) -> Options:
     return Options(**settings)
 
 
-def _open_model(arguments: argparse.Namespace) -> Problem | BlockProblem:
-    if not is_block_folder(arguments.model) or arguments.read_basis is not None:  # a bare basis needs every column
-        return read_model(arguments)
-    problem = open_blocks(arguments.model)
-    if arguments.maximize is not None:
-        problem.maximize = arguments.maximize
-    return problem
-
-
 def _check_files(arguments: argparse.Namespace) -> None:
     """Find out now, and not after an hour's solve, that the answer has nowhere to go."""
     readers = {"the model": arguments.model, "--start": arguments.start, "--read-basis": arguments.read_basis}
@@ -146,11 +146,12 @@ def _check_files(arguments: argparse.Namespace) -> None:
             raise ValueError(f"the file for --plot must end in one of {', '.join(_PICTURES)}, not {arguments.plot!r}")
         require("matplotlib", "plot")
     taken = {os.path.realpath(path): name for name, path in readers.items() if path is not None}
+    taken |= dict.fromkeys(map(os.path.realpath, model_files(arguments)), "the model")
     for flag, path in writers.items():
         if path not in (None, "-"):
             if (owner := taken.setdefault(os.path.realpath(path), flag)) not in (flag, _MAY_REPLACE.get(flag)):
                 raise ValueError(f"{flag} {path} would overwrite the file of {owner}")
-            if is_block_folder(arguments.model) and Path(path).resolve().parent == Path(arguments.model).resolve():
+            if is_model_folder(arguments.model) and Path(path).resolve().parent == Path(arguments.model).resolve():
                 raise ValueError(f"{flag} {path} is inside the model's folder")
             check_output_file(flag, path, _SUFFIXES[flag])
 
@@ -162,12 +163,6 @@ def _cluster(address: str | None) -> Any:
     if not address.strip():
         raise ValueError("--scheduler needs an address, such as tcp://host:8786")
     return require("distributed", "dask").Client(address, set_as_default=False)
-
-
-def _size(problem: Problem | BlockProblem) -> tuple[int, int, int]:
-    if isinstance(problem, Problem):
-        return *problem.A.shape, problem.A.nnz
-    return *problem.shape, stored_nonzeros(problem)
 
 
 @contextmanager
@@ -187,7 +182,7 @@ def _display(arguments: argparse.Namespace, stream: TextIO) -> Iterator[Log | Pa
 
 
 @contextmanager
-def _termination_as_interrupt() -> Iterator[None]:
+def termination_as_interrupt() -> Iterator[None]:
     """Let SIGTERM, which job schedulers send at a deadline, save the best point as Ctrl-C does."""
     if threading.current_thread() is not threading.main_thread():
         yield
@@ -209,10 +204,34 @@ def _exact_line(result: Result) -> str:
     return f"\n{'exact':<10} " + (text if len(text) <= 100 else f"a fraction of {len(text):,} characters; see --json")
 
 
-def _summary(problem: Problem | BlockProblem, result: Result) -> dict[str, Any]:
-    m, n, nonzeros = _size(problem)
-    has_point = result.status not in (Status.INFEASIBLE, Status.UNBOUNDED)
-    return {
+def _relaxed_line(problem: Model) -> str:
+    if not (count := relaxed_in(problem)):
+        return ""
+    return (
+        f"\n{'relaxed':<10} integrality was dropped from {count:,} column{'s' * (count > 1)}; this is the LP relaxation"
+    )
+
+
+def _has_point(result: Result) -> bool:
+    return result.status not in (Status.INFEASIBLE, Status.UNBOUNDED)
+
+
+def _first_stage_lines(problem: Model, result: Result) -> str:
+    if not isinstance(problem, StochasticProblem) or not _has_point(result):
+        return ""
+    values = problem.first_stage(result)
+    names = list(values) if len(values) <= _MOST_SHOWN else [name for name in values if values[name]][:_MOST_SHOWN]
+    width = max(map(len, names), default=0)
+    lines = ["", "", "first stage", *(f"  {printable(name):<{width}}  {values[name] + 0:.10g}" for name in names)]
+    if len(names) < len(values):
+        zeros = sum(value == 0 for value in values.values())
+        lines.append(f"  and {len(values) - len(names):,} more, of which {zeros:,} are 0; --json lists all")
+    return "\n".join(lines)
+
+
+def _summary(problem: Model, result: Result) -> dict[str, Any]:
+    (m, n, nonzeros), has_point = size_of(problem), _has_point(result)
+    summary = {
         "status": result.status,
         "objective": result.objective if has_point else None,
         "bound": result.bound,
@@ -232,4 +251,9 @@ def _summary(problem: Problem | BlockProblem, result: Result) -> dict[str, Any]:
         "rows": m,
         "columns": n,
         "nonzeros": nonzeros,
+        "relaxed": relaxed_in(problem),
     }
+    if isinstance(problem, StochasticProblem):
+        summary |= {"scenarios": problem.scenarios, "periods": problem.stages}
+        summary["first_stage"] = problem.first_stage(result) if has_point else None
+    return summary

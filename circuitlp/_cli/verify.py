@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import argparse
 
-from circuitlp._cli.common import Exit, add_model_arguments, read_model, say, say_json
+from circuitlp._cli.common import Exit, say, say_json
+from circuitlp._cli.models import add_model_arguments, read_model
 from circuitlp._formats import read_solution
 from circuitlp._verify import verify
 
@@ -29,7 +30,7 @@ def run(arguments: argparse.Namespace) -> Exit:
         ]
         tol = result.tol if arguments.tol is None else arguments.tol
         findings = {"holds": bool(verdict), "status": verdict.status, "exact": verdict.exact, "proved": verdict.proved}
-        say_json(findings | {"tol": tol, "checks": checks})
+        say_json(findings | {"tol": tol, "relaxed": verdict.relaxed, "checks": checks})
     else:
         say(str(verdict))
     return Exit.OK if verdict else Exit.NOT_VERIFIED

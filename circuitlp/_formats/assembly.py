@@ -18,6 +18,23 @@ from circuitlp._native.readers import Malformed, ModelScanner
 INFINITE_BOUND = 1e20
 
 
+def check_reading(maximize: bool | None, relax: bool) -> None:
+    if maximize not in (None, True, False):
+        raise ValueError(f"maximize must be True, False or None, not {maximize!r}")
+    if relax not in (True, False):
+        raise ValueError(f"relax must be True or False, not {relax!r}")
+
+
+def settle_integrality(count: int, relax: bool, notes: Notes, how: str = "leave out relax=False or --no-relax") -> None:
+    """Note or refuse that `count` columns were integer. `how` is the way to ask for the relaxation."""
+    columns = f"{count:,} column{'s' * (count > 1)}"
+    if count and not relax:
+        cause = f"{columns} must be integer, but circuitlp solves only linear programs, whose optima may be fractional"
+        raise Malformed(0, f"{cause}. Use a solver for integer models, such as HiGHS, or {how} to solve the relaxation")
+    if count:
+        notes.append((0, f"integrality was dropped from {columns}; this is the LP relaxation"))
+
+
 def huge_as_infinite(bounds: Vector) -> Vector:
     """Bounds with the huge ones made infinite."""
     return np.where(abs(bounds) >= INFINITE_BOUND, np.copysign(np.inf, bounds), bounds)
@@ -62,13 +79,10 @@ def assemble(
             raise Malformed(0, "repeated entries overflow when they are summed")
     del i, j, values
 
-    if integers := int(columns["integer"].sum()):
-        plural = "s" * (integers > 1)
-        notes.append((0, f"integrality was dropped from {integers:,} column{plural}; this is the LP relaxation"))
     for k in np.flatnonzero((columns["upper"] < 0) & ~columns["has_lower"])[:1]:
         notes.append((0, f"column {names[k]!r} has a negative upper bound, but its lower bound is still the default 0"))
 
-    return Problem(
+    problem = Problem(
         np.zeros(len(names)) if objective is None else matrix[[objective], :].toarray().ravel(),
         matrix[np.flatnonzero(constraints), :],
         huge_as_infinite(row_bounds[0][constraints]),
@@ -78,6 +92,8 @@ def assemble(
         row_names=list(compress(row_names, constraints.tolist())),
         column_names=names,
     )
+    problem.relaxed = int(columns["integer"].sum())
+    return problem
 
 
 def _first_repeat(rows: Indices, columns: Indices) -> int:

@@ -9,17 +9,14 @@ from typing import NamedTuple
 import numpy as np
 
 from circuitlp._common.types import Statuses, Vector
+from circuitlp._formats.models import Model, bounds_of, shape
 from circuitlp._formats.source import Limits, Notes, Source, clean_text, load, reporting
 from circuitlp._formats.target import save
 from circuitlp._formats.typography import plain, plain_outside_names
 from circuitlp._formats.writing import mps_names, mps_title
 from circuitlp._model.basis import Basis, BasisStatus
-from circuitlp._model.blocks import BlockProblem, fetch
-from circuitlp._model.problem import Problem
 from circuitlp._model.result import Result
 from circuitlp._native.readers import Malformed
-
-Model = Problem | BlockProblem
 
 LOWER, BASIC, UPPER, FREE = BasisStatus.LOWER, BasisStatus.BASIC, BasisStatus.UPPER, BasisStatus.FREE
 
@@ -43,7 +40,7 @@ def write_basis(problem: Model, basis: Basis | Result, target: Source) -> None:
 
     Parameters
     ----------
-    problem : Problem or BlockProblem
+    problem : Problem, BlockProblem or PartProblem
     basis : Basis, or a Result that has one
     target : path, open file or "-"
         A path is replaced atomically, and compressed if it ends in .gz, .bz2 or .xz. "-" stands for standard output.
@@ -88,7 +85,7 @@ def read_basis(source: Source, problem: Model, *, strict: bool = True) -> Basis:
     Parameters
     ----------
     source : path, open file or "-"
-    problem : Problem or BlockProblem
+    problem : Problem, BlockProblem or PartProblem
         Its rows and columns are found by name. A status that names an infinite bound goes to the other bound.
     strict : bool
         If false, names that the model lacks are skipped with a warning, so it may have changed since. The basis may
@@ -119,19 +116,10 @@ def read_basis(source: Source, problem: Model, *, strict: bool = True) -> Basis:
     return within_bounds(problem, statuses["column"], statuses["row"])
 
 
-def shape(problem: Model) -> tuple[int, int]:
-    return problem.A.shape if isinstance(problem, Problem) else problem.shape
-
-
 def within_bounds(problem: Model, columns: Statuses, rows: Statuses) -> Basis:
     """The basis in which no status names an infinite bound. Writers differ on that for rows with one bound."""
-    if isinstance(problem, Problem):
-        bounds = [(problem.lower, problem.upper)]
-    else:
-        blocks = (fetch(k, source, len(rows)) for k, source in enumerate(problem.blocks))
-        bounds = [(np.zeros(0), np.zeros(0)), *((block.lower.copy(), block.upper.copy()) for block in blocks)]
-    lower, upper = map(np.concatenate, zip(*bounds, strict=True))
-    return Basis(_at_finite(columns, lower, upper), _at_finite(rows, problem.row_lower, problem.row_upper))
+    lower, upper, row_lower, row_upper = bounds_of(problem)
+    return Basis(_at_finite(columns, lower, upper), _at_finite(rows, row_lower, row_upper))
 
 
 def _at_finite(statuses: Statuses, lower: Vector, upper: Vector) -> Statuses:

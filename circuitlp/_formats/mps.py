@@ -2,17 +2,18 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from circuitlp._common.types import Vector
+from circuitlp._common.types import Mask, Vector
 from circuitlp._formats.assembly import assemble, huge_as_infinite
 from circuitlp._formats.origin import is_from_pulp_4, pulp_maximises
 from circuitlp._formats.source import Notes
 from circuitlp._model.problem import Problem
-from circuitlp._native.readers import Malformed, MpsScanner
+from circuitlp._native.readers import Malformed, MpsScanner, NotLinear
 
 _SENSES = dict.fromkeys(("MIN", "MINIMIZE", "MINIMISE"), False) | dict.fromkeys(("MAX", "MAXIMIZE", "MAXIMISE"), True)
 
@@ -38,9 +39,23 @@ class _Header:
     maximize: bool | None = None
     objective: str | None = None
     objective_line: int = 0
+    sets: dict[str, str] = field(default_factory=dict)
 
 
-def read_mps(text: bytes, maximize: bool | None, notes: Notes) -> Problem:
+class Mps(NamedTuple):
+    """A model, and what else its file says."""
+
+    problem: Problem
+    rows: NDArray[np.void]
+    """The `kind`, `rhs` and `range` of each row, those of type N included."""
+    row_names: list[str]
+    objective: str | None
+    integer: Mask
+    sets: dict[str, str]
+    """For the name of each set that was read, its section: RHS or RANGES."""
+
+
+def scan_mps(text: bytes, maximize: bool | None, notes: Notes) -> Mps:
     """Try free format, then fixed, where names may hold spaces. If both fail, the one that got further is believed."""
     faults = []
     for fixed in (False, True):
@@ -51,10 +66,10 @@ def read_mps(text: bytes, maximize: bool | None, notes: Notes) -> Problem:
             faults.append(fault.with_traceback(None))
         else:
             _check_remarks(scanner, notes)
-            problem = _model(scanner, header, notes)
+            mps = _model(scanner, header, notes)
             if header.maximize is None and maximize is not False and pulp_maximises(text):
-                _maximise_as_pulp_means(problem, is_from_pulp_4(text), bool(maximize), notes)
-            return problem
+                _maximise_as_pulp_means(mps.problem, is_from_pulp_4(text), bool(maximize), notes)
+            return mps
     raise max(faults, key=lambda fault: fault.args[0])
 
 
@@ -88,7 +103,8 @@ def _read_sections(scanner: MpsScanner) -> _Header:
             case "COLUMNS":
                 scanner.read_columns()
             case "RHS" | "RANGES":
-                scanner.read_row_values(keyword == "RANGES")
+                for name in (argument, scanner.read_row_values(keyword == "RANGES")):
+                    header.sets.setdefault(name, keyword)
             case "BOUNDS":
                 scanner.read_bounds()
             case "ENDATA":
@@ -109,7 +125,7 @@ def _split(line: str) -> tuple[str, str]:
 
 def _refuse_if_not_linear(keyword: str, line: int) -> None:
     if keyword in _NOT_LINEAR:
-        raise Malformed(line, f"{keyword} gives {_NOT_LINEAR[keyword]}, and only linear programs can be solved")
+        raise NotLinear(line, f"{keyword} gives {_NOT_LINEAR[keyword]}, and only linear programs can be solved")
 
 
 def _check_remarks(scanner: MpsScanner, notes: Notes) -> None:
@@ -140,7 +156,7 @@ def _note_bounds_only(scanner: MpsScanner, notes: Notes) -> None:
     notes.append((line, f"column {added[0][:60]!r} appears only under BOUNDS{others}; it has no cost and no entries"))
 
 
-def _model(scanner: MpsScanner, header: _Header, notes: Notes) -> Problem:
+def _model(scanner: MpsScanner, header: _Header, notes: Notes) -> Mps:
     rows, names, columns = scanner.rows(), scanner.row_names(), scanner.columns()
     free = {names[i]: int(i) for i in np.flatnonzero(rows["kind"] == b"n")}
     if header.objective is not None and header.objective not in free:
@@ -150,16 +166,16 @@ def _model(scanner: MpsScanner, header: _Header, notes: Notes) -> Problem:
         notes.append((0, f"the objective is {names[objective]!r}; the other rows of type N were dropped"))
 
     columns["upper"][columns["integer"] & ~columns["has_lower"] & ~columns["has_upper"]] = 1.0
-    problem = assemble(scanner, names, _row_bounds(rows), columns, objective, rows["kind"] != b"n", notes)
+    bounds = row_bounds(rows["kind"], np.where(np.isnan(rows["rhs"]), 0.0, rows["rhs"]), rows["range"])
+    problem = assemble(scanner, names, bounds, columns, objective, rows["kind"] != b"n", notes)
     problem.name, problem.maximize = header.name, bool(header.maximize)
     if objective is not None:
         problem.offset = 0.0 - float(np.nan_to_num(rows["rhs"][objective]))
-    return problem
+    return Mps(problem, rows, names, None if objective is None else names[objective], columns["integer"], header.sets)
 
 
-def _row_bounds(rows: NDArray[np.void]) -> tuple[Vector, Vector]:
+def row_bounds(kind: NDArray[np.bytes_], rhs: Vector, given: Vector) -> tuple[Vector, Vector]:
     """A range reaches down from an L row, up from a G row, and from an E row in the direction of its sign."""
-    kind, rhs, given = rows["kind"], np.where(np.isnan(rows["rhs"]), 0.0, rows["rhs"]), rows["range"]
     width = huge_as_infinite(np.where(np.isnan(given), np.where(kind == b"e", 0.0, np.inf), abs(given)))
     down = (kind == b"l") | ((kind == b"e") & (given < 0))
     reach = np.where(down, -width, width)

@@ -6,12 +6,14 @@ import math
 import os
 import re
 
+from circuitlp._formats.assembly import check_reading, settle_integrality
 from circuitlp._formats.block_folder import is_block_folder, open_blocks
 from circuitlp._formats.dimacs import read_dimacs
 from circuitlp._formats.hints import apply_hints
 from circuitlp._formats.lp import read_lp
-from circuitlp._formats.mps import read_mps
+from circuitlp._formats.mps import scan_mps
 from circuitlp._formats.origin import is_from_a_program
+from circuitlp._formats.part_folder import is_part_folder, open_parts
 from circuitlp._formats.source import Limits, Notes, Source, clean_text, load, opening, reporting
 from circuitlp._formats.typography import plain, plain_outside_names
 from circuitlp._model.problem import Problem
@@ -32,6 +34,7 @@ _SURE_SIGNS = {
     "lp": re.compile(rb"(?im)^[ \t]*+(subject to|((min|max)imi[sz]e|min|max|st|s\.t\.|end)[ \t]*+$)"),
     "dimacs": re.compile(rb"(?im)^[ \t]*+p[ \t]++(min|asn)\b"),
 }
+_SMPS = re.compile(rb"(?i)(TIME|STOCH|NAME)\b.*+(?:\s++|\*.*+)*+(PERIODS|INDEP|BLOCKS|SCENARIOS)\b")
 
 
 def read(
@@ -40,6 +43,7 @@ def read(
     format: str | None = None,
     encoding: str | None = None,
     maximize: bool | None = None,
+    relax: bool = True,
     max_bytes: float = Limits.max_bytes,
     max_expansion: float = Limits.max_expansion,
     max_line: float = Limits.max_line,
@@ -50,13 +54,16 @@ def read(
     Parameters
     ----------
     source : path, open file or "-"
-        "-" stands for standard input. A folder of blocks is loaded whole; `columns.open_blocks` leaves it on disk.
+        "-" stands for standard input. A folder of blocks or of parts is loaded whole; `columns.open_blocks` and
+        `parts.open_parts` leave it on disk.
     format : {"mps", "lp", "dimacs"}, optional
         By default the content decides.
     encoding : str, optional
         For a file that has no byte-order mark and is not UTF-8.
     maximize : bool, optional
         The objective's sense, whatever the file says.
+    relax : bool
+        Whether a file with integer columns gives its LP relaxation, whose `relaxed` counts them, or is refused.
     max_bytes, max_expansion, max_line, max_nodes : float
         Limits on the size after decompression, on its ratio to the compressed size (past the first 64 MiB), on the
         bytes in a line, and on the nodes that a DIMACS file declares. ``math.inf`` lifts a limit.
@@ -76,23 +83,28 @@ def read(
     if format not in (None, *FORMATS):
         raise ValueError(f"format must be 'mps', 'lp' or 'dimacs', not {format!r}")
     limits = Limits(max_bytes, max_expansion, max_line, max_nodes)
-    if maximize not in (None, True, False):
-        raise ValueError(f"maximize must be True, False or None, not {maximize!r}")
-    if isinstance(source, str | os.PathLike) and is_block_folder(source):
-        problem = open_blocks(source).to_problem()
-    else:
-        with reporting(source) as notes:
+    check_reading(maximize, relax)
+    with reporting(source) as notes:
+        if isinstance(source, str | os.PathLike) and is_model_folder(source):
+            problem = (open_parts(source) if is_part_folder(source) else open_blocks(source)).to_problem()
+        else:
             problem = _parse(clean_text(load(source, limits), encoding, notes), format, maximize, limits, notes)
+        settle_integrality(problem.relaxed, relax, notes)
     if maximize is not None:
         problem.maximize = bool(maximize)
     return problem
+
+
+def is_model_folder(path: str | os.PathLike[str]) -> bool:
+    """Whether `path` is meant as a folder of blocks or of parts."""
+    return is_part_folder(path) or is_block_folder(path)
 
 
 def is_model_file(path: str) -> bool:
     """Whether a file starts as only a model does."""
     try:
         text = plain(clean_text(opening(path), None, []))
-        return _SURE_SIGNS[_detect(text)].search(text) is not None
+        return bool(_SMPS.match(text, _first_word(text))) or _SURE_SIGNS[_detect(text)].search(text) is not None
     except (Malformed, OSError):
         return False
 
@@ -108,16 +120,17 @@ def _parse(text: bytes, format: str | None, maximize: bool | None, limits: Limit
             if format == "dimacs":
                 problem = read_dimacs(reading, limits, remarks)
             else:
-                problem = read_mps(reading, maximize, remarks) if format == "mps" else read_lp(reading, remarks)
+                problem = scan_mps(reading, maximize, remarks).problem if format == "mps" else read_lp(reading, remarks)
                 apply_hints(reading, problem)
         except Malformed as fault:
-            faults.append(fault.args)
+            faults.append(fault.with_traceback(None))
         else:
             notes += remarks
             return problem
-    line, cause = max(faults, key=lambda fault: fault[0] or math.inf)  # a fault with no line is found at the end
+    furthest = max(faults, key=lambda fault: fault.args[0] or math.inf)  # a fault with no line is found at the end
+    line, cause = furthest.args
     cut_short = line > text.count(b"\n") or cause.startswith("the file ends")
-    raise Malformed(line, cause + "; it may have been cut short" * cut_short)
+    raise type(furthest)(line, cause + "; it may have been cut short" * cut_short)
 
 
 def _readings(text: bytes, plain_text: bytes, format: str) -> list[bytes]:
@@ -132,11 +145,16 @@ def _readings(text: bytes, plain_text: bytes, format: str) -> list[bytes]:
     return [kept, plain_text] if meant else [plain_text, kept]
 
 
-def _detect(text: bytes) -> str:
+def _first_word(text: bytes) -> int:
     preamble = _PREAMBLE.match(text)
-    start = preamble.end() if preamble else 0
-    if start == len(text):
+    return preamble.end() if preamble else 0
+
+
+def _detect(text: bytes) -> str:
+    if (start := _first_word(text)) == len(text):
         raise Malformed(0, "it is empty, or holds only comments")
+    if _SMPS.match(text, start):
+        raise Malformed(0, "it is one of the three files of a stochastic program; read_smps reads those")
     for format, first_word in _OPENINGS.items():
         if first_word.match(text, start):
             return format

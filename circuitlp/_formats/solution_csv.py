@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterator, Sequence
-from itertools import islice, repeat
+from collections.abc import Iterable, Iterator
+from itertools import chain, islice, repeat
 from typing import Any
 
 from circuitlp._common.types import Vector
@@ -17,6 +17,7 @@ from circuitlp._formats.solution_json import (
     check_format,
     exact_texts,
     from_document,
+    slices,
 )
 from circuitlp._model.result import Errors, Status
 from circuitlp._native.readers import Malformed
@@ -30,7 +31,7 @@ _MOST_LINES_ABOVE = 1000
 _FILLED_LINE = re.compile(r"[\s,;|]*+([^\r\n]*+)")
 
 
-def csv_text(saved: Saved, model_name: str, activities: Vector) -> Iterator[str]:
+def csv_text(saved: Saved, model_name: str, relaxed: int, activities: Vector) -> Iterator[str]:
     result, row_names, column_names = saved
     basis = {} if result.basis is None else basis_words(result.basis)
     exact = {} if result.exact is None else exact_texts(result.exact)
@@ -41,6 +42,8 @@ def csv_text(saved: Saved, model_name: str, activities: Vector) -> Iterator[str]
     numbers |= {
         name: getattr(result, name) for name in ("bound", "tol", "steps", "seconds", "pivots", "finish_seconds")
     }
+    if relaxed:
+        numbers["relaxed"] = relaxed
     if basis:
         texts["basis"] = "in the column text"
     if exact:
@@ -55,24 +58,29 @@ def csv_text(saved: Saved, model_name: str, activities: Vector) -> Iterator[str]
     for stage in result.stages:
         text = f"{stage.outcome}: {stage.detail}" if stage.detail else stage.outcome
         lines.append(csv_line(("stage", as_text(stage.name), stage.seconds, "", "", as_text(text), *padding)))
+    # Without a byte-order mark, Excel reads accents in the local code page.
+    names = (map(str, names) for names in (row_names, column_names) if names is not None)
+    yield "\ufeff" * (not all(map(str.isascii, chain(lines, *names))))
+    yield from lines
     ray_kind = "row" if result.status == Status.INFEASIBLE else "column"
-    for kind, names, values, duals, fractions in (
+    for kind, own_names, values, duals, fractions in (
         ("column", column_names, result.x, result.reduced_costs, [exact.get("x"), None]),
         ("row", row_names, activities, result.y, [None, exact.get("y")]),
     ):
-        ray = result.ray.tolist() if kind == ray_kind and result.ray is not None else None
-        table = [_texts(names), values.tolist(), duals.tolist(), ray, basis.get(f"{kind}s")]
+        ray = _numbers(result.ray) if kind == ray_kind and result.ray is not None else None
+        table = [_texts(own_names), _numbers(values), _numbers(duals), ray, basis.get(f"{kind}s")]
         if exact:
             table += map(_texts, [*fractions, exact["ray"] if kind == ray_kind else None])
-        filled = [[""] * len(values) if column is None else column for column in table]
-        lines += map(csv_line, zip(repeat(kind, len(values)), *filled, strict=True))
-    # Without a byte-order mark, Excel reads accents in the local code page.
-    yield "\ufeff" * (not all(map(str.isascii, lines)))
-    yield from lines
+        filled = [repeat("", len(values)) if column is None else column for column in table]
+        yield from map(csv_line, zip(repeat(kind, len(values)), *filled, strict=True))
 
 
-def _texts(texts: Sequence[str] | None) -> list[str] | None:
-    return None if texts is None else list(map(as_text, texts))
+def _texts(texts: Iterable[object] | None) -> Iterator[str] | None:
+    return None if texts is None else map(as_text, map(str, texts))
+
+
+def _numbers(vector: Vector) -> Iterator[float]:
+    return chain.from_iterable(piece.tolist() for piece in slices(vector))
 
 
 def parse_csv(text: str) -> Saved:

@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import json
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import fields, is_dataclass, replace
+from itertools import islice
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -20,8 +21,12 @@ from circuitlp._model.result import Errors, Progress, Result, StageReport, Statu
 from circuitlp._native.readers import Malformed
 
 FORMAT = "circuitlp-solution"
-# Version 2 added basis, exact, pivots and finish_seconds, and 3 stages. A field that a file lacks takes its default.
+# Version 2 added basis, exact, pivots and finish_seconds, and 3 stages and relaxed.
+# A field that a file lacks takes its default.
 VERSION = 3
+
+# Long lists are written in pieces, since as text or as Python objects they take many times the memory of the answer.
+_ITEMS_AT_ONCE = 1 << 12
 
 _STATUS_WORDS = {status.name.lower(): status for status in BasisStatus}
 
@@ -34,16 +39,35 @@ class Saved(NamedTuple):
     column_names: Sequence[str] | None
 
 
-def json_text(saved: Saved, model_name: str) -> Iterator[str]:
+def json_text(saved: Saved, model_name: str, relaxed: int) -> Iterator[str]:
     """One line for each field, with the short ones first."""
-    document = {"format": FORMAT, "version": VERSION, "model": model_name} | _plain(saved.result)
-    document |= {"column_names": _plain(saved.column_names), "row_names": _plain(saved.row_names)}
-    ordered = sorted(
-        document, key=lambda key: isinstance(document[key], list) or key in ("certificate", "basis", "exact")
-    )
-    for k, key in enumerate(ordered):
-        yield f'{"," if k else "{"}\n  "{key}": {json.dumps(document[key], allow_nan=False)}'
+    document: dict[str, Any] = {"format": FORMAT, "version": VERSION, "model": model_name, "relaxed": relaxed}
+    for key in (field.name for field in fields(saved.result) if field.compare):
+        value = getattr(saved.result, key)
+        document[key] = map(_plain, slices(value)) if isinstance(value, np.ndarray) else _plain(value)
+    for key, names in ("column_names", saved.column_names), ("row_names", saved.row_names):
+        document[key] = None if names is None else _batches(map(str, names))
+    long = ("certificate", "basis", "exact")
+    for k, key in enumerate(
+        sorted(document, key=lambda key: isinstance(document[key], list | Iterator) or key in long)
+    ):
+        yield f'{"," if k else "{"}\n  "{key}": '
+        if isinstance(document[key], Iterator):
+            yield "["
+            yield from (", " * bool(k) + json.dumps(piece)[1:-1] for k, piece in enumerate(document[key]))
+            yield "]"
+        else:
+            yield json.dumps(document[key], allow_nan=False)
     yield "\n}\n"
+
+
+def slices(vector: Vector) -> Iterator[Vector]:
+    return (vector[first : first + _ITEMS_AT_ONCE] for first in range(0, len(vector), _ITEMS_AT_ONCE))
+
+
+def _batches(items: Iterable[str]) -> Iterator[list[str]]:
+    remaining = iter(items)
+    return iter(lambda: list(islice(remaining, _ITEMS_AT_ONCE)), [])
 
 
 def _plain(value: Any) -> Any:

@@ -10,15 +10,15 @@ from fractions import Fraction
 
 import numpy as np
 
-from circuitlp._common.types import Ids, Vector
-from circuitlp._formats.basis import Model, shape, within_bounds
+from circuitlp._common.types import Ids
+from circuitlp._formats.basis import within_bounds
+from circuitlp._formats.models import Model, activity, relaxed_in, shape
 from circuitlp._formats.solution_csv import csv_text, parse_csv
 from circuitlp._formats.solution_json import Saved, json_text, parse_json
 from circuitlp._formats.source import Limits, Notes, Source, composed, decode, load, reporting
 from circuitlp._formats.target import chosen_format, save
 from circuitlp._model.basis import Basis, BasisStatus
 from circuitlp._model.exact import Exact
-from circuitlp._model.problem import Problem
 from circuitlp._model.result import Result, Status
 from circuitlp._native.readers import Malformed
 
@@ -28,7 +28,7 @@ def write_solution(problem: Model, result: Result, target: Source, *, format: st
 
     Parameters
     ----------
-    problem : Problem or BlockProblem
+    problem : Problem, BlockProblem or PartProblem
     result : Result
     target : path, open file or "-"
         A path is replaced atomically, and compressed if it ends in .gz, .bz2 or .xz. "-" stands for standard output.
@@ -43,9 +43,8 @@ def write_solution(problem: Model, result: Result, target: Source, *, format: st
         raise ValueError(
             f"the result has {len(result.y):,} rows and {len(result.x):,} columns, but the model has {m:,} and {n:,}"
         )
-    saved = Saved(result, _strings(problem.row_names), _strings(problem.column_names))
-    name = problem.name
-    save(target, json_text(saved, name) if format == "json" else csv_text(saved, name, _activity(problem, result.x)))
+    saved, about = Saved(result, problem.row_names, problem.column_names), (problem.name, relaxed_in(problem))
+    save(target, json_text(saved, *about) if format == "json" else csv_text(saved, *about, activity(problem, result.x)))
 
 
 def read_solution(source: Source, problem: Model | None = None, *, encoding: str | None = None) -> Result:
@@ -54,7 +53,7 @@ def read_solution(source: Source, problem: Model | None = None, *, encoding: str
     Parameters
     ----------
     source : path, open file or "-"
-    problem : Problem or BlockProblem, optional
+    problem : Problem, BlockProblem or PartProblem, optional
         If given, the result is put in the order of its rows and columns, by names where both have them.
     encoding : str, optional
         For a file that has no byte-order mark and is not UTF-8.
@@ -109,10 +108,6 @@ def _reordered(result: Result, rows: Ids, columns: Ids) -> Result:
 
 def _taken(values: tuple[Fraction, ...] | None, places: Ids) -> tuple[Fraction, ...] | None:
     return None if values is None else tuple(values[k] for k in places.tolist())
-
-
-def _activity(problem: Model, x: Vector) -> Vector:
-    return np.asarray(problem.A @ x) if isinstance(problem, Problem) else problem.activity(x)
 
 
 def _strings(names: Sequence[str] | None) -> list[str] | None:

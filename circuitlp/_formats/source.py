@@ -20,7 +20,7 @@ from numbers import Real
 from typing import IO, Any, TypeAlias
 
 from circuitlp._common.memory import memory_limits
-from circuitlp._native.readers import Malformed
+from circuitlp._native.readers import Malformed, NotLinear
 
 Source: TypeAlias = str | os.PathLike[str] | IO[bytes] | IO[str]
 
@@ -28,6 +28,11 @@ Source: TypeAlias = str | os.PathLike[str] | IO[bytes] | IO[str]
 Notes: TypeAlias = list[tuple[int, str]]
 
 _CHUNK = 1 << 20
+
+_NOT_LINEAR_ADVICE = (
+    ". Without it the optimum would be another model's, so replace it by linear rows, or use a solver for integer and"
+    " nonlinear models, such as SCIP"
+)
 
 # Small files may expand as they like: they cost little, and a short, regular one can compress very well.
 _FREE_EXPANSION = 64 << 20
@@ -88,7 +93,7 @@ def reporting(source: Source) -> Iterator[Notes]:
     try:
         yield notes
     except Malformed as fault:
-        raise ValueError(located(source, *fault.args)) from None
+        raise ValueError(located(source, *fault.args) + _NOT_LINEAR_ADVICE * isinstance(fault, NotLinear)) from None
     except MemoryError:
         raise MemoryError(located(source, 0, f"reading it takes more than {memory_limits().resident}")) from None
     for note in notes:

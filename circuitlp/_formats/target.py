@@ -4,16 +4,14 @@ from __future__ import annotations
 
 import bz2
 import gzip
-import io
 import lzma
 import os
 import sys
 from collections.abc import Callable, Iterable, Sequence
-from itertools import islice
 from pathlib import Path
 from typing import Any
 
-from circuitlp._common.atomic import atomic_write
+from circuitlp._common.atomic import atomic_write, write_all
 from circuitlp._formats.source import Source
 
 COMPRESSORS: dict[str, Callable[[Any], Any]] = {
@@ -23,7 +21,7 @@ COMPRESSORS: dict[str, Callable[[Any], Any]] = {
     ".xz": lambda file: lzma.LZMAFile(file, "wb"),  # noqa: SIM115 (`save` closes it)
 }
 
-_PIECES_AT_ONCE = 10_000
+_LETTERS_AT_ONCE = 1 << 18
 
 
 def format_suffix(target: Source) -> str:
@@ -46,8 +44,11 @@ def chosen_format(target: Source, format: str | None, choices: Sequence[str]) ->
 def save(target: Source, pieces: Iterable[str]) -> None:
     """Write text as UTF-8. "-" stands for standard output."""
     if target == "-":
+        if sys.stdout is None:
+            raise OSError("standard output is closed")
         sys.stdout.flush()
         _pour(pieces, getattr(sys.stdout, "buffer", sys.stdout))
+        sys.stdout.flush()  # or a full disk would show only when Python exits
     elif isinstance(target, str | os.PathLike):
         with atomic_write(target) as file:
             if compressor := COMPRESSORS.get(Path(target).suffix.lower()):
@@ -62,7 +63,10 @@ def save(target: Source, pieces: Iterable[str]) -> None:
 
 
 def _pour(pieces: Iterable[str], file: Any) -> None:
-    remaining = iter(pieces)
-    while batch := list(islice(remaining, _PIECES_AT_ONCE)):
-        text = "".join(batch)
-        file.write(text if isinstance(file, io.TextIOBase) else text.encode())
+    batch, size = [], 0
+    for piece in pieces:
+        batch.append(piece)
+        if (size := size + len(piece)) >= _LETTERS_AT_ONCE:
+            write_all(file, "".join(batch))
+            batch, size = [], 0
+    write_all(file, "".join(batch))

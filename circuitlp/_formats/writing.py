@@ -15,6 +15,7 @@ from circuitlp._formats.assembly import INFINITE_BOUND, distinct
 from circuitlp._formats.hints import Hint, hint_line
 from circuitlp._formats.source import Source
 from circuitlp._formats.target import chosen_format, save
+from circuitlp._model.parts import PartProblem
 from circuitlp._model.problem import Problem, label, minimising
 
 # Letters and digits of any script are kept. Of the other characters, those that the format gives no meaning.
@@ -33,12 +34,13 @@ _LONGEST_NAME = 240
 _LINE_WIDTH = 100
 
 
-def write(problem: Problem, target: Source, *, format: str | None = None) -> None:
+def write(problem: Problem | PartProblem, target: Source, *, format: str | None = None) -> None:
     """Write a model so that `read` gives it back exactly.
 
     Parameters
     ----------
-    problem : Problem
+    problem : Problem or PartProblem
+        A model in parts is put together in memory first.
     target : path, open file or "-"
         A path is replaced atomically, and compressed if it ends in .gz, .bz2 or .xz. "-" stands for standard output.
     format : {"mps", "lp"}, optional
@@ -50,6 +52,8 @@ def write(problem: Problem, target: Source, *, format: str | None = None) -> Non
         For MPS, if a row's lower bound is above its upper, which that format cannot say.
     """
     format = chosen_format(target, format, ("mps", "lp"))
+    if isinstance(problem, PartProblem):
+        problem = problem.to_problem()
     if not isinstance(problem, Problem):
         raise ValueError(f"the first argument must be a Problem, not {type(problem).__name__}")
     model = minimising(problem)  # checks it afresh

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from numbers import Real
-from typing import Any
+from typing import Any, Protocol, runtime_checkable
 
 import numpy as np
 
@@ -23,12 +23,20 @@ AGREEMENT = 1e-12
 ERROR_AGREEMENT = 0.01
 
 
-def verify(problem: Problem, result: Result, *, exact: bool = False, tol: float | None = None) -> Verdict:
+@runtime_checkable
+class InParts(Protocol):
+    border: Problem
+
+    def to_problem(self) -> Problem: ...
+
+
+def verify(problem: Problem | InParts, result: Result, *, exact: bool = False, tol: float | None = None) -> Verdict:
     """Recheck the status of `result`, and the numbers reported with it, from the data of `problem` alone.
 
     Parameters
     ----------
-    problem : Problem
+    problem : Problem or PartProblem
+        A model in parts is put together in memory first.
     result : Result
     exact : bool
         Whether to work in rational arithmetic, and tell what is proved outright from what holds up to a residual.
@@ -41,6 +49,8 @@ def verify(problem: Problem, result: Result, *, exact: bool = False, tol: float 
     Verdict
         True if everything holds; ``str()`` lists the checks. A malformed result gives a false verdict, not an error.
     """
+    if isinstance(problem, InParts):
+        problem = problem.to_problem()
     if not isinstance(problem, Problem):
         raise TypeError(f"problem must be a Problem, not {type(problem).__name__}")
     if not hasattr(result, "status"):
@@ -56,7 +66,7 @@ def verify(problem: Problem, result: Result, *, exact: bool = False, tol: float 
                 checks.append(check)
         except Malformed as error:
             checks.append(Check(error.args[0], False, error.args[1]))
-    return Verdict(str(result.status), tuple(checks), bool(exact) or in_fractions)
+    return Verdict(str(result.status), tuple(checks), bool(exact) or in_fractions, problem.relaxed)
 
 
 def _checks(data: Floats, result: Result, sense: float, tol: float | None) -> Iterator[Check]:

@@ -28,6 +28,8 @@ class Verdict:
     checks: tuple[Check, ...]
     exact: bool
     """Whether the arithmetic was rational."""
+    relaxed: int = 0
+    """How many columns were integer in the model's file. The verdict is on the LP relaxation."""
 
     def __bool__(self) -> bool:
         return all(check.holds for check in self.checks)
@@ -46,6 +48,10 @@ class Verdict:
         return f"<Verdict: {self._headline()}>"
 
     def _headline(self) -> str:
+        dropped = f"integrality was dropped from {self.relaxed:,} column{'s' * (self.relaxed > 1)}"
+        return self._finding() + f"; this is the LP relaxation: {dropped}" * bool(self.relaxed)
+
+    def _finding(self) -> str:
         if not self:
             failed = ", ".join(check.name for check in self.checks if not check.holds)
             return f"{self.status} is not confirmed; failed: {failed}"

@@ -29,6 +29,7 @@ cdef class LpScanner(ModelScanner):
     cdef readonly bint maximize
     cdef readonly double offset
     cdef readonly int64_t unspaced_term_line  # the first line with a term such as 2x, or 0
+    cdef readonly bint has_constant_terms  # in a sum, or on the left of a constraint
 
     cdef int advance(self) except -1 nogil:
         self.token = self.ahead
@@ -43,9 +44,9 @@ cdef class LpScanner(ModelScanner):
         if self.token.kind == END_OF_TEXT:
             self.fail("the file ends without End", word)
         if self.token.kind == TIMES or word.start[0] in b"[^":
-            self.fail("{} belongs to a quadratic term, and only linear programs can be solved", word)
+            self.refuse("{} belongs to a quadratic term, and only linear programs can be solved", word)
         if word.start[0] == c'-' and word.start[1] == c'>':
-            self.fail("{} makes an indicator constraint, which is not linear", Word(word.start, 2))
+            self.refuse("{} makes an indicator constraint, which is not linear", Word(word.start, 2))
         if self.token.kind == OTHER and word.size > 1:
             self.fail_as_number(word)
         return self.fail(cause, word)
@@ -121,6 +122,7 @@ cdef class LpScanner(ModelScanner):
                     self.advance()
                 elif self.token.kind != NAME or self.ahead.kind == COLON or self.at_heading():
                     constant[0] += value
+                    self.has_constant_terms = True
                     continue
             self.add_entry(row, self.variable(), value)
         return not first
@@ -175,6 +177,7 @@ cdef class LpScanner(ModelScanner):
             self.fail("the constraint that starts with {} has neither a label nor a left-hand side", self.token.word)
         cdef index_t row = self.begin_row()
         if self.starts_with_constant():
+            self.has_constant_terms = True
             self.constant(&value)
             left = mirrored(self.token.kind)
             self.advance()
@@ -250,7 +253,7 @@ cdef class LpScanner(ModelScanner):
         self.sections_seen |= 1 << section
         if section == NOT_LINEAR and not self.section():
             self.line = first.line
-            self.fail("the section {} has no place in a linear program", first.word)
+            self.refuse("the section {} has no place in a linear program", first.word)
         return 0
 
     def read(self):

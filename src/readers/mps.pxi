@@ -74,6 +74,9 @@ cdef class MpsScanner(ModelScanner):
             return False
         if self.count == 2 and among(self.words[0], "objsense objname qsection qcmatrix"):
             return True
+        if self.count == 2 and among(self.words[0], "rhs ranges bounds"):  # with the name of its set
+            if isnan(to_number(self.words[1])) and self.row_table.find(self.words[1]) < 0:
+                return True
         return among(self.words[0], "csection") or (
             opens_comment(self.words[1]) and self.row_table.find(self.words[1]) < 0 and self.words[0].size > 2
         )
@@ -179,11 +182,11 @@ cdef class MpsScanner(ModelScanner):
         if not among(self.words[self.count - 2], "'marker' \"marker\" marker") or not isnan(to_number(last)):
             return False
         if not among(last, "'intorg' \"intorg\" intorg 'intend' \"intend\" intend"):
-            self.fail("the marker {} has no place in a linear program", last)
+            self.refuse("the marker {} has no place in a linear program", last)
         return True
 
     def read_row_values(self, bint ranges):
-        """The lines of RHS or of RANGES."""
+        """The lines of RHS or of RANGES. Returns the name of the set that was read."""
         cdef int k, first
         cdef double value
         cdef double* target
@@ -208,6 +211,7 @@ cdef class MpsScanner(ModelScanner):
                         target[0] = value
                     elif self.in_chosen_set and not self.repeated_value_line:
                         self.repeated_value_line = self.line
+        return decoded(self.chosen_set)
 
     def read_bounds(self):
         self.chosen_set, self.in_chosen_set = NO_WORD, True
@@ -220,7 +224,7 @@ cdef class MpsScanner(ModelScanner):
         cdef Word kind = self.words[0]
         cdef bint valued = among(kind, "up lo fx ui li")
         if among(kind, "sc si"):
-            self.fail("the bound type {} makes a column semi-continuous, which is not linear", kind)
+            self.refuse("the bound type {} makes a column semi-continuous, which is not linear", kind)
         if not valued and not among(kind, "fr mi pl bv"):
             self.fail("{} is no type of bound", kind)
         cdef int k

@@ -23,6 +23,10 @@ class Malformed(ValueError):
     """An error in a file. The arguments are the line, or 0 if there is no single one, and the cause."""
 
 
+class NotLinear(Malformed):
+    """The file is sound, but holds more than a linear program."""
+
+
 cdef int check_signals() except -1 with gil:
     return PyErr_CheckSignals()
 
@@ -40,6 +44,9 @@ cdef class Scanner:
 
     cdef int fail(self, const char* cause, Word word) except -1 with gil:
         raise Malformed(self.line, cause.decode("ascii").format(quoted(word)))
+
+    cdef int refuse(self, const char* cause, Word word) except -1 with gil:
+        raise NotLinear(self.line, cause.decode("ascii").format(quoted(word)))
 
     cdef int fail_as_number(self, Word word) except -1 nogil:
         if has_comma_in_digits(word):
