@@ -14,6 +14,7 @@ from circuitlp._cluster.rounds import Held, Reduced, Rounds
 from circuitlp._cluster.share import Share
 from circuitlp._cluster.spread import Point, Spread, deal_parts
 from circuitlp._cluster.team import Actors, Here, WorkersLost, find_workers
+from circuitlp._common.types import Vector
 from circuitlp._model.errors import Units
 from circuitlp._model.monitor import Monitor
 from circuitlp._model.parts import PartProblem
@@ -106,6 +107,16 @@ class Cluster:
             return None
         end = rounds.run(task, Units(1.0, spread.fine_units.bound), lambda x, y: settles(found_at(x, y)))
         return None if end.x is None else found_at(end.x, end.y)  # type: ignore[arg-type]
+
+    def best_direction(self, task: Task, spread: Spread) -> Vector | None:
+        """Of those in which x can move without end. The task's `accept` is asked whether it will do."""
+        self._reduced = None
+        reduced = Reduced(spread, self._presolve, self._monitor.seconds_left(), of_recession=True)
+        rounds = Rounds(reduced, self._monitor, lambda fetch: None)
+        if not self._set_up(rounds, task, None, is_elastic=False):
+            return None
+        end = rounds.run(task, Units(spread.fine_units.cost, 1.0), lambda x, y: task.accept(*rounds.fetch(x, y)))
+        return None if end.x is None else rounds.fetch(end.x, end.y)[0]  # type: ignore[arg-type]
 
     def _load(self) -> Spread:
         self.close()

@@ -48,9 +48,9 @@ class Held:
 class Reduced:
     """The shares after presolve, and the root with what that has changed. The root itself is not presolved."""
 
-    def __init__(self, spread: Spread, wanted: bool, seconds: float) -> None:
-        shares: list[Presolved] = spread.call("presolve", wanted, seconds)
-        self.spread, self.root = spread, copy.deepcopy(spread.root)
+    def __init__(self, spread: Spread, wanted: bool, seconds: float, *, of_recession: bool = False) -> None:
+        shares: list[Presolved] = spread.call("presolve", wanted, seconds, of_recession)
+        self.spread, self.root = spread, copy.deepcopy(variants.recession(spread.root) if of_recession else spread.root)
         self.seams = [
             (spread.rows.in_root[k][s.rows], spread.columns.in_root[k][s.columns]) for k, s in enumerate(shares)
         ]

@@ -133,8 +133,10 @@ class Share:
 
     # The presolved model
 
-    def presolve(self, wanted: bool, seconds: float) -> Presolved:
-        model, sizes = self._model, np.vstack([(*self._border.A.shape, 0), self._sizes])
+    def presolve(self, wanted: bool, seconds: float, of_recession: bool) -> Presolved:
+        vars(self).pop("_sweeps", None)
+        model = variants.recession(self._model) if of_recession else self._model
+        sizes = np.vstack([(*self._border.A.shape, 0), self._sizes])
         self._reduction = reduction = (
             presolve_parts(model, sizes, seconds, self._threads) if wanted else Reduction(model, model)
         )

@@ -19,7 +19,7 @@ from circuitlp._model.size import by_columns, check_shape
 
 
 class PartSource(Protocol):
-    """What supplies a part where it is needed. It must give the same part every time, and for a cluster it must pickle."""
+    """What supplies a part where it is needed. It must give the same one every time, and for a cluster must pickle."""
 
     @property
     def shape(self) -> tuple[int, int]:

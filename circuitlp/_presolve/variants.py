@@ -85,6 +85,16 @@ def elastic(model: Problem) -> Problem:
     return Problem(np.r_[np.zeros(n), np.ones(extra)], A, model.row_lower, model.row_upper, lower, upper)
 
 
+def recession(model: Problem) -> Problem:
+    """The directions in which x can move without end, cut off by the unit box. One of negative cost is a ray."""
+    other = with_cost(model, model.c, 0.0)
+    other.lower, other.upper = -1.0 * np.isinf(model.lower), 1.0 * np.isinf(model.upper)
+    other.row_lower, other.row_upper = (
+        np.where(np.isinf(side), side, 0.0) for side in (model.row_lower, model.row_upper)
+    )
+    return other
+
+
 def tightened(model: Problem, x: Vector, y: Vector, tol: float) -> Problem:
     """Move the inequalities on x and on y inwards, so that a solution's rounding errors fall on the allowed side.
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from contextlib import closing, suppress
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -99,6 +100,15 @@ class OnCluster(Source):
         with suppress(WorkersLost, NoFactor):
             return (None if self.obstacle else self._cluster.run(least_violation)) or self._stopped()
         return self._stopped()
+
+    def recession(self, state: State) -> Outcome:
+        def settles(direction: Vector, _: Vector) -> bool:
+            return self.proof(Outcome(Status.UNBOUNDED, *state.best(), direction)) is not None
+
+        task, direction = replace(self._task, accept=settles, restore=state.best), None
+        with suppress(WorkersLost, NoFactor):
+            direction = None if self.obstacle else self._cluster.run(partial(self._cluster.best_direction, task))
+        return Outcome(Status.UNBOUNDED, *state.best(), direction)
 
     def start(self) -> Point:
         x, y = self._given or (None, np.zeros(self._model.shape[0]))

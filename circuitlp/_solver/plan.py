@@ -56,6 +56,7 @@ PLAN = (
     Stage("crossover", lambda s: s.may_pivot and s.direction is None and "rounds" in s.has_run, _crossover_work),
     # After a stall, or a candidate that fails on the user's model.
     Stage("feasibility", lambda s: s.needs_rounds and s.feasible is None),
+    Stage("recession", lambda s: s.needs_rounds and s.direction is None and not s.is_bounded),
     Stage("patient rounds", lambda s: s.needs_rounds and s.direction is None),
     Stage("refinement", lambda s: s.needs_rounds and s.options.vertex is False and s.source.has_huge_costs()),
     Stage("final crossover", lambda s: s.needs_pivots and "rounds" in s.has_run),

@@ -138,6 +138,22 @@ class Adaptive(InMemory):
         end = elastic.solve(accept=settles, restore=state.best, has_crossover=state.may_pivot)
         return found_at(end.x, end.y)
 
+    def recession(self, state: State) -> Outcome:
+        """The mirror image: a stall may hide an improving ray, which is then the optimum over all directions."""
+
+        def found_at(direction: Vector) -> Outcome:
+            return Outcome(Status.UNBOUNDED, *state.best(), direction)
+
+        def settles(direction: Vector, _: Vector) -> bool:
+            return self.proof(found_at(direction)) is not None
+
+        presolved = Presolved(variants.recession(self.model), self.run)
+        end = presolved.rounds(None, settles, restore=state.best, has_crossover=True)
+        if end.status != Status.OPTIMAL and state.may_pivot:
+            work = budget.stalled_work(self.run.monitor.work, 0.0)
+            end = presolved.pivots.from_point(end.x, end.y, work, self.run.threads) or end
+        return found_at(presolved.postsolve(end).x)
+
     def final_crossover(self, state: State) -> Outcome | None:
         """Without presolve, in case the trouble came from it."""
         return self._pivots().from_point(*state.best(), math.inf, self.run.threads)

@@ -64,6 +64,8 @@ class State:
         self.feasible: Any = None
         self.direction: Any = None
         """An improving ray, which proves nothing until a feasible point is known."""
+        self.is_bounded = False
+        """Whether some y has been dual feasible."""
         self.has_run: set[str] = set()
         self._best: Point | None = None
         self._least_error, self._at_limit = math.inf, False
@@ -111,6 +113,7 @@ class State:
         self._at_limit = candidate.status != Status.OPTIMAL and bool(self.monitor.stop())
         if candidate.ray is None and (max(errors) < self._least_error or self._best is None):
             self._best, self._least_error = (candidate.x, candidate.y), max(errors)
+        self.is_bounded |= errors.columns <= self.options.tol
         if errors.rows <= self.options.tol:
             self.feasible = candidate.x
         if max(errors) <= self.options.tol and (candidate.ray is None or not self.options.vertex):
@@ -159,5 +162,7 @@ class State:
             return "handed over" if self.source.hands_over and candidate.basis is None else "stalled"
         if candidate.status == Status.UNBOUNDED and self.direction is not None:
             return "improving ray"
+        if candidate.status == Status.UNBOUNDED and not self.monitor.stop():
+            return "no ray"
         found_point = candidate.status == Status.INFEASIBLE and self.feasible is candidate.x
         return self.monitor.stop() or ("feasible point" if found_point else "rejected")

@@ -104,6 +104,20 @@ def test_rays(client, seed, presolve):
         assert "gather" not in path(result)
 
 
+@pytest.mark.parametrize("seed", range(4))
+def test_rays_that_the_rounds_miss(client, seed, monkeypatch):
+    for method in ("farkas_ray", "improving_ray"):
+        monkeypatch.setattr(f"circuitlp._cluster.rounds.Rounds.{method}", lambda self, move: None)
+    model, optimum = planted_parts(seed)
+    for variant, status, stage in (
+        (with_cost_held(model, optimum), "infeasible", "feasibility"),
+        (with_a_ray(model), "unbounded", "recession"),
+    ):
+        result = circuitlp.solve(variant, client=client)
+        assert_proved(variant.to_problem(), result, status)
+        assert path(result)[-1] == stage and "gather" not in path(result)
+
+
 def test_presolve_finds_rays_where_the_part_lives(client):
     model, _ = planted_parts(0)
     short = Part([1, 1], [[1, 1]], 3, None, upper=1, row_names=["demand"])

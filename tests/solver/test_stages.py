@@ -9,6 +9,7 @@ import pytest
 import scipy.sparse as sp
 from hard_families import instance
 from models import assert_proved, assignment, changed, diet, planted, sparse_fit
+from part_models import planted_parts, with_a_ray
 
 import circuitlp
 from benchmarks.models.generators import flow
@@ -66,6 +67,12 @@ def with_a_failing_crossover():
         return solved(planted(200, 400, 0)[0], vertex=True, **BY_ROUNDS)
 
 
+def without_rays_from_the_rounds():
+    """They miss the ray only on larger models."""
+    with mock.patch("circuitlp._adaptive.rays.AtHand.improving_ray", return_value=None):
+        return solved(with_a_ray(planted_parts(0)[0]).to_problem(), vertex=False, presolve=False)
+
+
 def first_decided_by(name, family):
     """Which of these hard models need the stage is a matter of rounding."""
     solves = (solved(instance(family, seed), vertex=False) for seed in range(100))
@@ -83,6 +90,7 @@ DECIDED_BY = {
     "rounds": lambda: solved(planted(200, 400, 0)[0], vertex=False),
     "racing simplex": lambda: solved(sparse_fit()),
     "crossover": lambda: solved(planted(900, 2000, 0)[0], vertex=True),
+    "recession": without_rays_from_the_rounds,
     "patient rounds": lambda: solved(needs_its_tiny_entry(), vertex=False),
     "refinement": lambda: solved(must_pay_a_huge_cost(), vertex=False),
     "feasibility": lambda: solved(with_an_empty_column(planted(200, 400, 0)[0])),
