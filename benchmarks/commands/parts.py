@@ -90,7 +90,7 @@ def counted(workers: int) -> Iterator[tuple[Any, list[tuple[str, int]]]]:
             calls.append((method, sum(len(pickle.dumps(each)) for each in (*arguments, *replies))))
             return replies
 
-        return SimpleNamespace(call=call, start=int, close=shares.clear, is_direct=True, exchanges=0, bytes=0)
+        return SimpleNamespace(call=call, start=str, close=shares.clear, exchanges=0, bytes=0)
 
     with patch("circuitlp._cluster.cluster.Actors", hire), patch("circuitlp._sources.workers.check_client"):
         yield SimpleNamespace(nthreads=lambda: dict.fromkeys(map(str, range(workers)), 1)), calls

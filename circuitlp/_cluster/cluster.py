@@ -123,12 +123,12 @@ class Cluster:
         workers = find_workers(self._client, self._monitor, self._workers, self._lost)
         workers = dict(list(workers.items())[: len(self._model.parts)])
         self._actors, self._workers = Actors(Share, workers, self._client, self._monitor), len(workers)
-        self._actors.start()
+        way = self._actors.start()
         firsts = deal_parts(self._model, list(workers.values()))
         self._spread = spread = Spread(self._model, self._actors, firsts, hands_down=self._ranks is None)
-        route = "" if self._actors.is_direct else ", reached through the scheduler"
         root = "{:,} rows and {:,} columns".format(*spread.root.A.shape)
-        self._monitor.note(f"{len(self._model.parts):,} parts on {len(workers):,} workers{route}; the root has {root}")
+        self._monitor.note(f"{len(self._model.parts):,} parts on {len(workers):,} workers, reached {way}")
+        self._monitor.note(f"the root has {root}")
         return spread
 
     def _optimise(self, task: Task, units: Units | None, spread: Spread) -> Outcome | None:

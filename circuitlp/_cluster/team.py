@@ -3,24 +3,32 @@
 from __future__ import annotations
 
 import asyncio
+import math
 import pickle
 import uuid
-from collections.abc import Callable, Sequence
-from concurrent.futures import Future
-from contextlib import suppress
+from collections.abc import Awaitable, Callable, Iterator, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor, wait
+from contextlib import contextmanager, suppress
+from functools import partial
+from itertools import repeat
+from socket import socket
 from time import monotonic, sleep
-from typing import Any, Protocol
+from traceback import format_tb
+from typing import Any, Protocol, TypeVar
+from urllib.parse import urlsplit
 
+from circuitlp._cluster import wire
 from circuitlp._common.extras import require
 from circuitlp._model.monitor import Monitor
+from circuitlp._model.result import Status
 from circuitlp._sources.workers import POLL, wait_for_workers
+
+Answer = TypeVar("Answer")
+Guest = Callable[[int, float], Any]
+"""Makes an object from a worker's threads and its memory in bytes."""
 
 # A nanny restarts a worker within a few seconds. Without it the others would need more memory, so it is waited for.
 REPLACEMENT_WAIT = 15.0
-# A worker that does not answer the caller in this many seconds is taken to be behind a firewall.
-DIRECT_WAIT = 5.0
-# Dask packs shorter messages inline, which is faster, and must split longer ones.
-INLINE_BYTES = 2**20
 
 
 class WorkersLost(OSError):
@@ -60,114 +68,169 @@ def find_workers(client: Any, monitor: Monitor, wanted: int = 0, lost: str = "")
 
 
 class Actors:
-    """One object of a class on each of these workers. Dask frees them when they are released, or the client goes."""
+    """One object of a class on each of these workers. Dask frees them when they are released, or the client goes.
 
-    def __init__(
-        self, kind: Callable[[int, float], Any], workers: dict[str, int], client: Any, monitor: Monitor
-    ) -> None:
+    Calls take the shortest way that is open: a connection of their own where Dask's are plain TCP too; else Dask's to
+    the worker; else through the scheduler.
+    """
+
+    def __init__(self, kind: Guest, workers: dict[str, int], client: Any, monitor: Monitor) -> None:
         self._client, self._monitor, self._addresses, name = client, monitor, list(workers), uuid.uuid4().hex
         self._futures = [
             client.submit(_Host, kind, threads, actor=True, workers=[address], key=f"circuitlp-{name}{k:04x}")
             for k, (address, threads) in enumerate(workers.items())
         ]
         self._protocol = require("distributed.protocol", "dask")
-        self._pending: Future[Any] | None = None
+        # The exchanges run in order on a thread of their own, where Ctrl-C cannot cut a message in two.
+        self._courier, self._is_direct = ThreadPoolExecutor(1, "circuitlp caller"), False
+        self._wires: list[socket] = []
+        self._by_dask: Future[Any] | None = None
         self.exchanges = self.bytes = 0
-        self.is_direct = False
 
-    def start(self) -> None:
-        """Wait until all are there, which on a busy cluster takes until each worker has a thread to spare."""
+    def start(self) -> str:
+        """Wait until each worker has had a thread to spare, and say which way the calls will take."""
         pause = 0.001
         while not all(future.done() for future in self._futures):
             if self._monitor.stop():
                 raise WorkersLost("the cluster's workers are busy")
             if pause == POLL and (gone := set(self._addresses) - set(self._client.nthreads())):
-                raise WorkersLost(f"the worker {min(gone)} has gone", min(gone))
+                raise _lost(min(gone))
             sleep(pause)
             pause = min(1.3 * pause, POLL)
         for future in self._futures:
             if future.status == "error":
                 future.result()
-        self.is_direct = self._client.direct_to_workers is not False and self._wait(self._can_reach_all())
+        return self._wait(self._find_way)
 
     def call(self, method: str, arguments: Sequence[tuple[Any, ...]]) -> list[Any]:
-        requests = [self._protocol.pickle.dumps((method, each)) for each in arguments]
-        replies = self._wait(self._exchange(requests))
-        self.exchanges += 1
-        self.bytes += sum(map(len, requests)) + sum(map(len, replies))
-        del requests
-        return [pickle.loads(replies.pop(0)) for _ in arguments]
+        return self._wait(partial(self._exchange, method, arguments))
 
     def close(self) -> None:
-        if self._pending is not None:
-            self._pending.cancel()
+        if self._by_dask is not None:
+            self._by_dask.cancel()
+        for each in self._wires:
+            wire.hang_up(each)
+        self._courier.shutdown(wait=False, cancel_futures=True)
         while self._futures:
             self._futures.pop().release()
 
-    def _wait(self, work: Any) -> Any:
+    def _wait(self, work: Callable[[], Answer]) -> Answer:
         """A first Ctrl-C lets the exchange end, so that the shares stay in step and can hand over their best point."""
-        if self._pending is not None:  # a call that was given up must not be overtaken
-            with suppress(Exception):
-                self._result(self._pending)
-        self._pending = asyncio.run_coroutine_threadsafe(work, self._client.loop.asyncio_loop)
+        pending = self._courier.submit(work)
         try:
-            result = self._result(self._pending)
+            return self._result(pending)
         except KeyboardInterrupt:
-            if self._monitor.stop() == "interrupted":
+            if self._monitor.stop() == Status.INTERRUPTED:
                 raise
             self._monitor.interrupt()
-            result = self._result(self._pending)
-        self._pending = None
-        return result
+            return self._result(pending)
 
-    def _result(self, pending: Future[Any]) -> Any:
-        """The scheduler knows of a dead worker long before an attempt to connect to it ends."""
-        while True:
-            with suppress(TimeoutError):
-                return pending.result(POLL)
+    def _result(self, pending: Future[Answer]) -> Answer:
+        """The scheduler knows of a dead machine long before a connection to it gives up."""
+        while not wait([pending], POLL).done:
             for address, future in zip(self._addresses, self._futures, strict=True):
                 if future.status != "finished":
-                    raise WorkersLost(f"the worker {address} has gone", address)
+                    raise _lost(address)
+        return pending.result()
 
-    async def _can_reach_all(self) -> bool:
-        try:
-            await asyncio.wait_for(
-                asyncio.gather(*(self._client.rpc(to).ping() for to in self._addresses)), DIRECT_WAIT
-            )
-        except OSError:
-            return False
-        return True
+    def _find_way(self) -> str:
+        if self._client.direct_to_workers is not False:
+            with suppress(OSError):
+                self._on_loop([self._client.rpc(address).ping() for address in self._addresses], wire.CONNECT_WAIT)
+                self._is_direct = True
+        if not self._is_direct:
+            return "through the scheduler"
+        if all(address.startswith("tcp://") for address in self._addresses):
+            invitations = self._on_loop([self._ask(k, "listen") for k in range(len(self._addresses))])
+            try:
+                self._wires.extend(map(wire.connect, invitations))
+                return "by connections of their own"
+            except OSError:
+                while self._wires:
+                    wire.hang_up(self._wires.pop())
+        return "by Dask's connections"
 
-    async def _exchange(self, requests: list[bytes]) -> list[bytes]:
-        return await asyncio.gather(*(self._ask(k, request) for k, request in enumerate(requests)))
+    def _exchange(self, method: str, arguments: Sequence[tuple[Any, ...]]) -> list[Any]:
+        requests = map(self._request, repeat(method), arguments)
+        if self._wires:
+            for k, request in enumerate(requests):
+                with self._watching(k):
+                    wire.send(self._wires[k], request)
+            replies = [self._opened(self._receive(k)) for k in range(len(arguments))]
+        else:
+            asked = [self._ask(k, "run", self._protocol.to_serialize(each)) for k, each in enumerate(requests)]
+            replies = [self._opened(reply) for reply in self._on_loop(asked)]
+        self.exchanges += 1
+        for _, error in replies:
+            if error is not None:
+                raise error
+        return [value for value, _ in replies]
 
-    async def _ask(self, share: int, request: bytes) -> bytes:
-        """This is the message of a `distributed.Actor`, which would itself go through the scheduler by default."""
-        address, payload = self._addresses[share], request
-        if len(request) > INLINE_BYTES:
-            payload = self._protocol.to_serialize(request)
-        message = {"actor": self._futures[share].key, "function": "run", "args": [payload]}
-        try:
-            if self.is_direct:
+    def _request(self, method: str, arguments: tuple[Any, ...]) -> bytes:
+        request: bytes = self._protocol.pickle.dumps((method, arguments))
+        self.bytes += len(request)
+        return request
+
+    def _receive(self, share: int) -> bytearray:
+        with self._watching(share):
+            return wire.receive(self._wires[share])
+
+    def _opened(self, reply: bytes | bytearray) -> Any:
+        self.bytes += len(reply)
+        return pickle.loads(reply)
+
+    def _on_loop(self, calls: list[Awaitable[Any]], seconds: float | None = None) -> list[Any]:
+        async def together() -> list[Any]:
+            return await asyncio.wait_for(asyncio.gather(*calls), seconds)
+
+        self._by_dask = asyncio.run_coroutine_threadsafe(together(), self._client.loop.asyncio_loop)
+        return list(self._by_dask.result())
+
+    async def _ask(self, share: int, method: str, *arguments: Any) -> Any:
+        """This is the message of a `distributed.Actor`, which by default would go through the scheduler."""
+        address = self._addresses[share]
+        message = {"actor": self._futures[share].key, "function": method, "args": arguments}
+        with self._watching(share):
+            if self._is_direct:
                 reply = await self._client.rpc(address).actor_execute(**message)
             else:
                 reply = await self._client.scheduler.proxy(worker=address, msg={"op": "actor_execute", **message})
-        except (OSError, KeyError) as error:
-            raise WorkersLost(f"the worker {address} has gone", address) from error
         if reply["status"] != "OK":
-            reply["exception"].add_note(f"This happened on the worker {address}.")
             raise reply["exception"]
-        result: bytes = reply["result"]
-        return result
+        return reply["result"]
+
+    @contextmanager
+    def _watching(self, share: int) -> Iterator[None]:
+        try:
+            yield
+        except (OSError, KeyError) as error:  # a worker that has forgotten its actor has lost the share too
+            raise _lost(self._addresses[share]) from error
+
+
+def _lost(address: str) -> WorkersLost:
+    return WorkersLost(f"the worker {address} has gone", address)
 
 
 class _Host:
     """The actor. Calls and their results are pickled here, which keeps Dask from searching them."""
 
-    def __init__(self, kind: Callable[[int, float], Any], threads: int) -> None:
-        limit = require("distributed", "dask").get_worker().memory_manager.memory_limit
-        self._guest = kind(threads, limit or float("inf"))
+    def __init__(self, kind: Guest, threads: int) -> None:
+        worker = require("distributed", "dask").get_worker()
+        self._guest, self._address = kind(threads, worker.memory_manager.memory_limit or math.inf), worker.address
 
-    def run(self, request: bytes) -> bytes:
-        method, arguments = pickle.loads(request)
-        return pickle.dumps(getattr(self._guest, method)(*arguments), pickle.HIGHEST_PROTOCOL)
+    def listen(self) -> wire.Invitation:
+        return wire.listen(urlsplit(self._address).hostname or "", self.run)
+
+    def run(self, request: bytes | bytearray) -> bytes:
+        """Returns a value and an exception, of which one is None."""
+        try:
+            method, arguments = pickle.loads(request)
+            del request
+            return pickle.dumps((getattr(self._guest, method)(*arguments), None), pickle.HIGHEST_PROTOCOL)
+        except Exception as error:
+            where = f"This happened on the worker {self._address}, in:\n{''.join(format_tb(error.__traceback__))}"
+            error.add_note(where)
+            with suppress(Exception):
+                pickle.loads(reply := pickle.dumps((None, error.with_traceback(None))))
+                return reply
+            return pickle.dumps((None, RuntimeError(f"{error!r}\n{where}")))

@@ -8,13 +8,17 @@ import signal
 import threading
 import time
 from pathlib import Path
+from unittest.mock import Mock
 
+import numpy as np
 import pytest
+from block_models import wide_model
 from models import assert_proved
 from part_models import planted_parts, with_a_ray, with_cost_held
 
 import circuitlp
 from circuitlp._cli import main
+from circuitlp._cluster import wire
 from circuitlp.parts import PartProblem, open_parts, write_parts
 
 distributed = pytest.importorskip("distributed")
@@ -57,25 +61,39 @@ def test_each_status_and_the_same_bits_twice(client):
     first, second = (circuitlp.solve(model, client=client) for _ in range(2))
     assert_proved(model.to_problem(), first)
     assert first.objective == second.objective == pytest.approx(optimum, rel=1e-7)
-    assert "6 parts on 2 workers;" in first.stages[0].detail and path(first) == ["load", "presolve", "rounds"]
+    assert "6 parts on 2 workers" in first.stages[0].detail and path(first) == ["load", "presolve", "rounds"]
     for variant, status in (with_cost_held(model, optimum), "infeasible"), (with_a_ray(model), "unbounded"):
         assert_proved(variant.to_problem(), circuitlp.solve(variant, client=client), status)
 
 
-@pytest.mark.parametrize("direct", [None, False])
-def test_the_scheduler_sees_no_step_unless_the_client_insists(client, direct):
-    def proxied():
-        return client.run_on_scheduler(lambda dask_scheduler: dask_scheduler.counters["op"].components[0]["proxy"])
+@pytest.mark.parametrize("way", ["by connections of their own", "by Dask's connections", "through the scheduler"])
+def test_the_calls_take_the_shortest_way_that_is_open(client, way, monkeypatch):
+    def counts():
+        proxied = client.run_on_scheduler(lambda dask_scheduler: dask_scheduler.counters["op"].components[0]["proxy"])
+        by_dask = client.run(lambda dask_worker: dask_worker.counters["op"].components[0]["actor_execute"])
+        return np.array([proxied, sum(by_dask.values())])
 
+    if "Dask" in way:  # as behind a firewall
+        monkeypatch.setattr(wire, "connect", Mock(side_effect=ConnectionRefusedError))
+    direct = False if "scheduler" in way else None
     with distributed.Client(client.scheduler.address, set_as_default=False, direct_to_workers=direct) as other:
-        before, result = proxied(), circuitlp.solve(planted_parts(1)[0], client=other)
-    assert result.status == "optimal" and (proxied() > before) == (direct is False)
-    assert ("through the scheduler" in result.stages[0].detail) == (direct is False)
+        before, result = counts(), circuitlp.solve(planted_parts(1)[0], client=other)
+    assert result.status == "optimal" and f"reached {way};" in result.stages[0].detail
+    assert list(counts() - before > result.steps) == ["scheduler" in way, "own" not in way]
+
+
+def test_a_share_answers_only_the_caller_with_its_token():
+    heard = []
+    host, port, token = wire.listen("127.0.0.1", lambda request: heard.append(bytes(request)) or b"yes" * 50_000)
+    with wire.connect((host, port, bytes(len(token)))) as stranger, pytest.raises(ConnectionError):
+        wire.send(stranger, b"first")
+        wire.receive(stranger)
+    with wire.connect((host, port, token)) as caller:
+        wire.send(caller, b"second")
+        assert wire.receive(caller) == b"yes" * 50_000 and heard == [b"second"]
 
 
 def test_a_tall_problem_goes_in_parts_and_a_wide_one_by_columns(client):
-    from block_models import wide_model
-
     for problem, choice in (planted_parts(2, 40, 40)[0].to_problem(), "in parts"), (wide_model(0), "by columns"):
         result = circuitlp.solve(problem, client=client)
         assert_proved(problem, result)

@@ -114,7 +114,7 @@ class Simulated:
             team.bytes += sum(map(len, sent + back))
             return [pickle.loads(each) for each in back]
 
-        team = SimpleNamespace(call=call, start=int, close=shares.clear, shares=shares, is_direct=True)
+        team = SimpleNamespace(call=call, start=str, close=shares.clear, shares=shares)
         team.exchanges = team.bytes = 0
         self.teams.append(team)
         return team
