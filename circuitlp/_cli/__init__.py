@@ -6,11 +6,11 @@ import argparse
 import difflib
 import sys
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, NoReturn
 
 import circuitlp
-from circuitlp._cli import conflict, convert, inspect, sensitivity, solve, verify
+from circuitlp._cli import ampl, conflict, convert, inspect, sensitivity, solve, verify
 from circuitlp._cli.common import Exit, complain, drop_unwritten_output
 from circuitlp._common import startup
 from circuitlp._common.memory import ALLOWANCE, memory_limits
@@ -57,7 +57,8 @@ class _CommandParser(_Parser):
 
 def _parser() -> argparse.ArgumentParser:
     parser = _Parser(prog="circuitlp", description=circuitlp.__doc__)
-    parser.add_argument("--version", action="version", version=f"circuitlp {circuitlp.__version__}")
+    parser.epilog = "As a solver for AMPL or Pyomo: circuitlp STUB -AMPL [keyword=value ...]"
+    parser.add_argument("-v", "--version", action="version", version=f"circuitlp {circuitlp.__version__}")
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND", parser_class=_CommandParser)
     for name, module in COMMANDS.items():
         module.add_arguments(commands.add_parser(name, help=module.__doc__, description=module.__doc__))
@@ -68,21 +69,25 @@ def main(argv: Sequence[str] | None = None) -> int:
     """Run a command, and return its exit code."""
     try:
         startup.end()
-        return _run(_parser().parse_args(argv))
+        words = list(sys.argv[1:] if argv is None else argv)
+        if "-AMPL" in words:
+            return _run(lambda: ampl.run(words), words[0])
+        arguments = _parser().parse_args(words)
+        return _run(lambda: COMMANDS[arguments.command].run(arguments), arguments.model)
     except KeyboardInterrupt:
         complain("error", "interrupted")
         return Exit.INTERRUPTED
 
 
-def _run(arguments: argparse.Namespace) -> int:
+def _run(command: Callable[[], Exit], model: str) -> int:
     with warnings.catch_warnings():
         warnings.simplefilter("default", UserWarning)
         warnings.showwarning = lambda message, *_, **__: complain("warning", str(message))
         try:
-            return int(COMMANDS[arguments.command].run(arguments))
+            return int(command())
         except (ImportError, MemoryError, OSError, ValueError) as error:
             drop_unwritten_output()
-            complain("error", _explain(error, arguments.model))
+            complain("error", _explain(error, model))
             return Exit.BAD_INPUT
 
 

@@ -38,7 +38,10 @@ def say(text: str, stream: TextIO | None = None, end: str = "\n") -> None:
     encoding = stream.encoding or "utf-8"
     try:
         text = text.encode(encoding, "backslashreplace").decode(encoding) + end
-        write_all(stream, text) if isinstance(stream, io.TextIOBase) else stream.write(text)
+        if isinstance(stream, io.TextIOBase):
+            write_all(stream, text)
+        else:  # a stand-in, such as a logger's
+            stream.write(text)
         stream.flush()
     except BrokenPipeError:
         _silence(stream)

@@ -70,7 +70,7 @@ def is_smps(arguments: argparse.Namespace) -> bool:
 def model_files(arguments: argparse.Namespace) -> list[str]:
     if not is_smps(arguments):
         return [arguments.model]
-    core, time, stoch, *_ = arguments.model, *arguments.others, None, None
+    core, (time, stoch) = arguments.model, [*arguments.others, None, None][:2]
     try:
         return list(map(str, three_files(core, time, stoch)))
     except ValueError as error:

@@ -12,6 +12,7 @@ from circuitlp._formats.dimacs import read_dimacs
 from circuitlp._formats.hints import apply_hints
 from circuitlp._formats.lp import read_lp
 from circuitlp._formats.mps import scan_mps
+from circuitlp._formats.nl import is_binary_nl, read_nl
 from circuitlp._formats.origin import is_from_a_program
 from circuitlp._formats.part_folder import is_part_folder, open_parts
 from circuitlp._formats.source import Limits, Notes, Source, clean_text, load, opening, reporting
@@ -19,19 +20,21 @@ from circuitlp._formats.typography import plain, plain_outside_names
 from circuitlp._model.problem import Problem
 from circuitlp._native.readers import Malformed
 
-FORMATS = ("mps", "lp", "dimacs")
+FORMATS = ("mps", "lp", "nl", "dimacs")
 
 # White space, and comment lines in any of the formats. The possessive repeat keeps the match linear.
 _PREAMBLE = re.compile(rb"(?:\s+|(?:[*\\c]|C\b).*)*+")
 _OPENINGS = {
     "mps": re.compile(rb"(NAME|ROWS|OBJSENSE?|OBJNAME)\b", re.IGNORECASE),
     "lp": re.compile(rb"(min|max)(imi[sz]e|imum)?\b", re.IGNORECASE),
+    "nl": re.compile(rb"g\d"),
     "dimacs": re.compile(rb"p\s", re.IGNORECASE),
 }
 # A table or a log may start with one of those words too, but has none of these lines.
 _SURE_SIGNS = {
     "mps": re.compile(rb"(?im)^[ \t]*+ROWS[ \t]*+$"),
     "lp": re.compile(rb"(?im)^[ \t]*+(subject to|((min|max)imi[sz]e|min|max|st|s\.t\.|end)[ \t]*+$)"),
+    "nl": re.compile(rb"(?m)^g\d.*+\n *+\d++ ++\d++ ++\d"),
     "dimacs": re.compile(rb"(?im)^[ \t]*+p[ \t]++(min|asn)\b"),
 }
 _SMPS = re.compile(rb"(?i)(TIME|STOCH|NAME)\b.*+(?:\s++|\*.*+)*+(PERIODS|INDEP|BLOCKS|SCENARIOS)\b")
@@ -49,14 +52,14 @@ def read(
     max_line: float = Limits.max_line,
     max_nodes: float = Limits.max_nodes,
 ) -> Problem:
-    """Read a model in MPS, CPLEX LP or DIMACS format, plain or compressed with gzip, bzip2 or xz.
+    """Read a model in MPS, CPLEX LP, AMPL's .nl or DIMACS format, plain or compressed with gzip, bzip2 or xz.
 
     Parameters
     ----------
     source : path, open file or "-"
         "-" stands for standard input. A folder of blocks or of parts is loaded whole; `columns.open_blocks` and
         `parts.open_parts` leave it on disk.
-    format : {"mps", "lp", "dimacs"}, optional
+    format : {"mps", "lp", "nl", "dimacs"}, optional
         By default the content decides.
     encoding : str, optional
         For a file that has no byte-order mark and is not UTF-8.
@@ -81,14 +84,14 @@ def read(
         Where the model leaves out something that the file says, such as integrality, or where a doubt was settled.
     """
     if format not in (None, *FORMATS):
-        raise ValueError(f"format must be 'mps', 'lp' or 'dimacs', not {format!r}")
+        raise ValueError(f"format must be 'mps', 'lp', 'nl' or 'dimacs', not {format!r}")
     limits = Limits(max_bytes, max_expansion, max_line, max_nodes)
     check_reading(maximize, relax)
     with reporting(source) as notes:
         if isinstance(source, str | os.PathLike) and is_model_folder(source):
             problem = (open_parts(source) if is_part_folder(source) else open_blocks(source)).to_problem()
         else:
-            problem = _parse(clean_text(load(source, limits), encoding, notes), format, maximize, limits, notes)
+            problem = _read_file(source, format, encoding, maximize, limits, notes)
         settle_integrality(problem.relaxed, relax, notes)
     if maximize is not None:
         problem.maximize = bool(maximize)
@@ -103,16 +106,30 @@ def is_model_folder(path: str | os.PathLike[str]) -> bool:
 def is_model_file(path: str) -> bool:
     """Whether a file starts as only a model does."""
     try:
-        text = plain(clean_text(opening(path), None, []))
+        if is_binary_nl(data := opening(path)):
+            return True
+        text = plain(clean_text(data, None, []))
         return bool(_SMPS.match(text, _first_word(text))) or _SURE_SIGNS[_detect(text)].search(text) is not None
     except (Malformed, OSError):
         return False
 
 
-def _parse(text: bytes, format: str | None, maximize: bool | None, limits: Limits, notes: Notes) -> Problem:
-    """Take the first reading of the text that gives a model. If none does, the one that got furthest is believed."""
+def _read_file(
+    source: Source, format: str | None, encoding: str | None, maximize: bool | None, limits: Limits, notes: Notes
+) -> Problem:
+    text = load(source, limits)
+    if format in (None, "nl") and is_binary_nl(text):
+        return read_nl(text, source, limits, encoding, notes)
+    text = clean_text(text, encoding, notes)
     plain_text = plain(text)
     format = format or _detect(plain_text)
+    if format == "nl":
+        return read_nl(plain_text, source, limits, encoding, notes)
+    return _parse(text, plain_text, format, maximize, limits, notes)
+
+
+def _parse(text: bytes, plain_text: bytes, format: str, maximize: bool | None, limits: Limits, notes: Notes) -> Problem:
+    """Take the first reading of the text that gives a model. If none does, the one that got furthest is believed."""
     faults = []
     for reading in _readings(text, plain_text, format):
         remarks: Notes = []
@@ -159,5 +176,5 @@ def _detect(text: bytes) -> str:
         if first_word.match(text, start):
             return format
     found = text[start : start + 60].split(b"\n")[0].decode(errors="ignore")
-    expected = "NAME or ROWS (MPS), Minimize or Maximize (LP), or 'p' (DIMACS)"
+    expected = "NAME or ROWS (MPS), Minimize or Maximize (LP), 'g' (.nl) or 'p' (DIMACS)"
     raise Malformed(text.count(b"\n", 0, start) + 1, f"expected a model to start with {expected}, but found {found!r}")
