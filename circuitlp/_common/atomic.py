@@ -6,6 +6,7 @@ import codecs
 import errno
 import io
 import os
+import re
 import secrets
 import shutil
 from collections.abc import Iterator
@@ -53,10 +54,7 @@ def write_all(stream: Any, text: str) -> None:
         stream.flush()
         encoder = codecs.getincrementalencoder(stream.encoding)(stream.errors or "strict")
         encoder.setstate(0)
-        stream, data = (
-            raw,
-            encoder.encode(text.replace("\r\n", "\n").replace("\n", os.linesep) if os.name == "nt" else text),
-        )
+        stream, data = raw, encoder.encode(re.sub(r"(?<!\r)\n", os.linesep, text))
     else:
         stream.write(text)
         return
@@ -89,7 +87,7 @@ def _beside(path: str | os.PathLike[str]) -> Iterator[Path]:
     except BaseException as error:  # not `finally`, since an interrupt may come just before that removal too
         with suppress(OSError):
             temporary.unlink()
-        if isinstance(error, OSError):
+        if isinstance(error, OSError) and str(error.filename or target) in (str(temporary), str(target)):
             raise _about(path, error) from None
         raise
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 from dataclasses import dataclass
+from itertools import accumulate, pairwise
 from pathlib import Path
 from typing import Any
 
@@ -108,22 +109,17 @@ class StoredPart:
     def load(self) -> Part:
         content, (m, n) = map_file(self.path, self.stamp), self.shape
         numbers = np.frombuffer(content, "<f8", 3 * n + 2 * m + self.nonzeros)
-        *vectors, values = np.split(numbers, np.cumsum([n, m, m, n, n]))
-        rows, columns = np.frombuffer(content, "<i4", offset=numbers.nbytes).reshape(2, self.nonzeros)
-        # Copies, so that the file can be replaced while the part is in use.
-        thirds = (
-            np.split(array, np.cumsum(self.entries[:2]))
-            for array in (values.astype(np.float64), rows.astype(np.int32), columns.astype(np.int32))
-        )
+        c, *bounds, values = np.split(numbers, np.cumsum([n, m, m, n, n]))
+        rows, columns = np.frombuffer(content, "<i4", offset=numbers.nbytes).astype(np.int32).reshape(2, -1)
+        spans = [slice(*ends) for ends in pairwise(accumulate(self.entries, initial=0))]
+        shapes = (m, n), (m, self.border[1]), (self.border[0], n)
         try:  # a checksum does not vouch for the program that wrote the file
             A, T, L = (
-                sp.coo_array((data, (i, j)), shape=shape)
-                for data, i, j, shape in zip(*thirds, [(m, n), (m, self.border[1]), (self.border[0], n)], strict=True)
+                sp.coo_array((values[own].astype(np.float64), (rows[own], columns[own])), shape=shape)
+                for own, shape in zip(spans, shapes, strict=True)
             )
-            c, *bounds = vectors
-            return Part(
-                c, A, *bounds, border_columns=T, border_rows=L, row_names=self.row_names, column_names=self.column_names
-            )
+            names = {"row_names": self.row_names, "column_names": self.column_names}
+            return Part(c, A, *bounds, border_columns=T, border_rows=L, **names)
         except ValueError as error:
             raise ValueError(f"{self.path} is damaged: {error}") from None
 

@@ -128,7 +128,7 @@ def _tree_of_scenarios(stoch: Stoch, stages: list[Stage], slots: Ids, sample: in
         _check_shared_past(table, firsts[nodes], names, number)
         # A sample keeps the nodes on the way to its scenarios.
         kept, renumbered = np.unique(nodes[chosen], return_inverse=True)
-        probabilities = np.bincount(renumbered, weights[chosen]) if number else np.ones(1)
+        probabilities = np.bincount(renumbered, weights[chosen]).astype(np.float64) if number else np.ones(1)
         parents = np.unique(above[chosen]).searchsorted(above[firsts[kept]])
         labels = [names[owner] for owner in owners[firsts[kept]].tolist()]
         levels.append(Level(0, parents, probabilities, Table.of(table.take(firsts[kept]), len(kept)), labels))

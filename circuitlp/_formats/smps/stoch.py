@@ -142,7 +142,8 @@ class _Reader:
         words = line.words
         length = 3 if self._is_bound(words) else 2
         if len(words) - length not in (2, 3):
-            raise Malformed(line.number, "expected a column, a row, a value, perhaps a period, and a probability")
+            expected = "a column, a row, a value, perhaps a period, and a probability"
+            raise Malformed(line.number, f"expected {expected}, but found {' '.join(words)[:80]!r}")
         places, (value, *period, last) = self._places(line, *words[:length]), words[length:]
         stage = self._periods.named(line, period[0]) if period else self._known[places[0]][1]
         if self._kind == "DISCRETE":

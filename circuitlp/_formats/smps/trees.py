@@ -111,11 +111,11 @@ class ListedTree(Tree):
         return self.levels[stage + 1].parents.searchsorted(nodes)
 
     def probabilities(self, lineage: Ids) -> Vector:
-        level = self.levels[lineage.shape[1] - 1]
+        level: Level = self.levels[lineage.shape[1] - 1]
         return level.probabilities[lineage[:, -1] - level.first]
 
     def changes(self, lineage: Ids) -> Changes:
-        level = self.levels[lineage.shape[1] - 1]
+        level: Level = self.levels[lineage.shape[1] - 1]
         return level.table.take(lineage[:, -1] - level.first)
 
     def labels(self, stage: int, span: range) -> Sequence[object]:
@@ -224,5 +224,5 @@ class SampledTree(_IndependentTree):
             return discrete
         draws = continuous(own["kind"], own["first"], own["second"], uniform(own["key"], lineage[:, own["stage"]]))
         owners, slots = np.broadcast_arrays(np.arange(len(lineage))[:, None], own["slot"])
-        drawn = owners, slots, own["shift"] + own["scale"] * draws
-        return Changes(*(np.concatenate(pair, axis=None) for pair in zip(discrete, drawn, strict=True)))
+        values = np.append(discrete.values, own["shift"] + own["scale"] * draws)
+        return Changes(np.append(discrete.owners, owners), np.append(discrete.slots, slots), values)
