@@ -1,4 +1,4 @@
-"""Basis files in the format of MPS, which CPLEX, CLP and SoPlex share. HiGHS's own format is read too."""
+"""Basis files in the format of MPS, which CPLEX, CLP and SoPlex share. Those of Gurobi and HiGHS are read too."""
 
 from __future__ import annotations
 
@@ -9,11 +9,12 @@ from typing import NamedTuple
 import numpy as np
 
 from circuitlp._common.types import Statuses, Vector
+from circuitlp._formats.highs import Lines, basis_listings, status_of
 from circuitlp._formats.models import Model, bounds_of, shape
 from circuitlp._formats.source import Limits, Notes, Source, clean_text, load, reporting
 from circuitlp._formats.target import save
 from circuitlp._formats.typography import plain, plain_outside_names
-from circuitlp._formats.writing import mps_names, mps_title
+from circuitlp._formats.writing import lp_names, mps_names, mps_title
 from circuitlp._model.basis import Basis, BasisStatus
 from circuitlp._model.result import Result
 from circuitlp._native.readers import Malformed
@@ -22,8 +23,8 @@ LOWER, BASIC, UPPER, FREE = BasisStatus.LOWER, BasisStatus.BASIC, BasisStatus.UP
 
 # The status of a line's column, and that of its row. CLP marks with BS a column that is at neither bound.
 _CODES = {"XU": (BASIC, UPPER), "XL": (BASIC, LOWER), "UL": (UPPER, None), "LL": (LOWER, None), "BS": (LOWER, None)}
-_HIGHS_CODES = {"0": LOWER, "1": BASIC, "2": UPPER, "3": FREE, "4": LOWER}
 
+_GUROBI = re.compile(r"\s(\d{1,10}) Variables \d+ Constraints", re.IGNORECASE)
 _FILLED_LINE = re.compile(r"(?:[\x00- ]*\n)?([^\n]*+)")
 _WORD = re.compile(r"[^\x00- ]+")
 
@@ -80,7 +81,7 @@ def _lines(title: str, basis: Basis, columns: Sequence[str], rows: Sequence[str]
 
 
 def read_basis(source: Source, problem: Model, *, strict: bool = True) -> Basis:
-    """Read an MPS basis file, or one by HiGHS, as a `start` for `solve`.
+    """Read an MPS basis file, or one by Gurobi or HiGHS, as a `start` for `solve`.
 
     Parameters
     ----------
@@ -100,20 +101,34 @@ def read_basis(source: Source, problem: Model, *, strict: bool = True) -> Basis:
         raise ValueError(f"the second argument must be a Problem, not {type(problem).__name__}")
     m, n = shape(problem)
     places = {"column": _places("column", problem.column_names, n), "row": _places("row", problem.row_names, m)}
-    statuses = {"column": np.full(n, LOWER, np.int8), "row": np.full(m, BASIC, np.int8)}
+    # Gurobi makes a ranged row an equation with a column of its own. Those follow the model's columns here.
+    statuses = {"column": np.full(n + m, LOWER, np.int8), "row": np.full(m, BASIC, np.int8)}
     with reporting(source) as notes:
         lines = _filled_lines(plain_outside_names(clean_text(load(source, Limits()), None, notes), "mps").decode())
         line, opening = next(lines, (0, ""))
         if opening.lstrip().upper().startswith("HIGHS"):
-            entries = _highs_entries(lines, {"column": problem.column_names, "row": problem.row_names})
+            entries = _highs_entries(opening, Lines(lines), problem)
         elif opening.upper().split()[:1] == ["NAME"]:
             entries = _mps_entries(lines, places)
         else:
             raise Malformed(line, "it is not a basis file, which starts with NAME")
+        if has_ranges := (sizes := _GUROBI.search(opening)) is not None and int(sizes[1]) != n:
+            places["column"] = {f"MPS_Rg{name}": n + i for name, i in places["row"].items()} | places["column"]
         _apply(entries, places, statuses, strict, notes)
-        if strict and (count := _basic_count(statuses["column"], statuses["row"])) != m:
+        columns, rows = statuses["column"][:n], statuses["row"]
+        if has_ranges:
+            rows = _with_ranges(problem, rows, statuses["column"][n:])
+        if strict and (count := _basic_count(columns, rows)) != m:
             raise Malformed(0, f"it makes {count:,} columns and rows basic, but the model has {m:,} rows")
-    return within_bounds(problem, statuses["column"], statuses["row"])
+    return within_bounds(problem, columns, rows)
+
+
+def _with_ranges(problem: Model, rows: Statuses, ranges: Statuses) -> Statuses:
+    """A range's column is 0 where its row is at the right-hand side, which `write` puts at the bound nearer 0."""
+    *_, lower, upper = bounds_of(problem)
+    is_ranged = np.isfinite(lower) & np.isfinite(upper) & (lower < upper)
+    sides = np.where((ranges == UPPER) == (abs(lower) <= abs(upper)), UPPER, LOWER)
+    return np.select([(rows == BASIC) | (ranges == BASIC), is_ranged], [BASIC, sides], rows).astype(np.int8)
 
 
 def within_bounds(problem: Model, columns: Statuses, rows: Statuses) -> Basis:
@@ -132,9 +147,9 @@ def _basic_count(columns: Statuses, rows: Statuses) -> int:
 
 
 def _places(kind: str, names: Sequence[str] | None, size: int) -> dict[str, int]:
-    """Each position, under its own name and under the one that `write` gives it."""
-    own = {} if names is None else {str(name): k for k, name in enumerate(names)}
-    return own | {name: k for k, name in enumerate(mps_names(kind, names, size))}
+    """Each position, under its own name and under those that `write` gives it. The one in MPS counts most."""
+    spellings = [] if names is None else [lp_names(kind, names, size), list(map(str, names))]
+    return {name: k for spelling in (*spellings, mps_names(kind, names, size)) for k, name in enumerate(spelling)}
 
 
 def _apply(
@@ -201,21 +216,19 @@ def _names(line: str, places: list[dict[str, int]]) -> list[str]:
     return words
 
 
-def _highs_entries(lines: Iterator[tuple[int, str]], names: dict[str, Sequence[str] | None]) -> Iterator[_Entry]:
-    """After the word Valid, the columns and then the rows: a count, and a line with a name and a status for each."""
-    number, line = next(lines, (0, ""))
-    if line.strip().lower() != "valid":
-        raise Malformed(number, "HiGHS wrote this file without a valid basis")
-    for kind in ("column", "row"):
-        number, line = next(lines, (number, ""))
-        heading = re.fullmatch(rf"\s*#\s*{kind}s\s+([0-9]{{1,10}})\s*", line, re.IGNORECASE)
-        if heading is None:
-            raise Malformed(number, f"expected the number of {kind}s, but found {line[:60]!r}")
-        for k in range(int(heading[1])):
-            number, line = next(lines, (number, ""))
-            name, _, code = line.replace("\t", " ").strip(" ").rpartition(" ")
-            if not name or code not in _HIGHS_CODES:
-                raise Malformed(number, f"expected the name and status of {kind} {k + 1}, but found {line[:60]!r}")
-            if names[kind] is None:  # HiGHS makes up names of its own, so the order decides
-                name = f"{'R' if kind == 'row' else 'x'}{k + 1}"
-            yield _Entry(number, kind, name.strip(" "), _HIGHS_CODES[code])
+def _highs_entries(opening: str, lines: Lines, problem: Model) -> Iterator[_Entry]:
+    if (listings := basis_listings(opening, lines)) is None:
+        raise Malformed(lines.number, "HiGHS wrote this file without a valid basis")
+    m, n = shape(problem)
+    for kind, names, size in ("column", problem.column_names, n), ("row", problem.row_names, m):
+        entries = listings[kind]
+        has_names = any(entry.name for entry in entries)
+        if entries and not has_names and len(entries) != size:
+            raise Malformed(
+                entries[0].line, f"it has {len(entries):,} {kind}s and no names, but the model has {size:,}"
+            )
+        # For a model without names HiGHS makes up its own, so the order decides then too.
+        own = mps_names(kind, names, len(entries) if names is None else size)
+        if has_names and names is not None:
+            own = [str(entry.name) for entry in entries]
+        yield from (_Entry(e.line, kind, name, status_of(e)) for e, name in zip(entries, own, strict=False))

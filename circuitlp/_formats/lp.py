@@ -10,7 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from circuitlp._formats.assembly import assemble, distinct
-from circuitlp._formats.origin import is_from_a_program, is_from_or_tools
+from circuitlp._formats.origin import is_from_a_program, is_from_or_tools, is_lp_from_pulp
+from circuitlp._formats.pulp_names import MARK, with_marked_names
 from circuitlp._formats.source import Notes
 from circuitlp._model.problem import Problem
 from circuitlp._native.readers import LpScanner, Malformed
@@ -29,8 +30,7 @@ def read_lp(text: bytes, notes: Notes) -> Problem:
     for match in _LEADING_DASH.finditer(text if b"\xe2\x80" in text else b""):
         if match[1]:
             raise _dash_fault(text, match.start(), match[1].decode())
-    scanner = LpScanner(text)
-    scanner.read()
+    scanner, marked = _scan(text)
     if not math.isfinite(scanner.offset):
         raise Malformed(0, "the objective's constants overflow")
 
@@ -49,11 +49,38 @@ def read_lp(text: bytes, notes: Notes) -> Problem:
     lower, upper = scanner.rows().T
     constraints = np.arange(len(lower)) > 0
     problem = assemble(scanner, [objective or "objective", *names], (lower, upper), columns, 0, constraints, notes)
+    if marked:
+        _unmark(problem, marked, notes)
     _check_names(text, scanner, problem.column_names or (), notes)
     problem.offset, problem.maximize = scanner.offset, scanner.maximize
     if title := _TITLE.search(text, 0, _TITLE_REACH):
         problem.name = title[1].decode(errors="ignore").strip()
     return problem
+
+
+def _scan(text: bytes) -> tuple[LpScanner, dict[str, int]]:
+    """A file by PuLP is read again if it does not look like one, with the names marked that start with a digit."""
+    scanner, by_pulp = LpScanner(text), is_lp_from_pulp(text)
+    try:
+        scanner.read()
+        if not by_pulp or not (scanner.unspaced_term_line or scanner.has_constant_terms):
+            return scanner, {}
+    except Malformed:
+        if not by_pulp:
+            raise
+    text, marked = with_marked_names(text)
+    scanner = LpScanner(text)
+    scanner.read()
+    return scanner, marked
+
+
+def _unmark(problem: Problem, marked: dict[str, int], notes: Notes) -> None:
+    problem.column_names = [name.removeprefix(MARK) for name in problem.column_names or ()]
+    notes[:] = [(line, remark.replace(repr(MARK)[1:-1], "")) for line, remark in notes]
+    # Somebody who edited the file may have meant a constant, or a multiple of a column.
+    meanings = {"", *problem.column_names}
+    for name in [name for name in marked if name.lstrip("0123456789.") in meanings][:1]:
+        notes.append((marked[name], f"PuLP wrote this file, so {name[:60]!r} is read as the name of a column"))
 
 
 def _free_lower_bounds(scanner: LpScanner, columns: NDArray[np.void], notes: Notes) -> None:

@@ -31,6 +31,11 @@ def is_from_pulp_4(text: bytes) -> bool:
     return re.search(rb"\.\d{12}[eE](\d++|-\d)\s", text) is not None
 
 
+def is_lp_from_pulp(text: bytes) -> bool:
+    """Its comment is the model's name, in which it allows no space. Those of Pyomo and GLPK have one."""
+    return _says(text, rb"^\\\* \S*+ \*\\")
+
+
 def is_from_or_tools(text: bytes) -> bool:
     return _says(text, _OR_TOOLS)
 

@@ -12,13 +12,17 @@ import numpy as np
 
 from circuitlp._common.types import Ids
 from circuitlp._formats.basis import within_bounds
+from circuitlp._formats.highs import is_highs_solution, parse_highs_solution
 from circuitlp._formats.models import Model, activity, relaxed_in, shape
 from circuitlp._formats.solution_csv import csv_text, parse_csv
 from circuitlp._formats.solution_json import Saved, json_text, parse_json
 from circuitlp._formats.source import Limits, Notes, Source, composed, decode, load, reporting
 from circuitlp._formats.target import chosen_format, save
+from circuitlp._formats.writing import lp_names, mps_names
 from circuitlp._model.basis import Basis, BasisStatus
+from circuitlp._model.errors import measure
 from circuitlp._model.exact import Exact
+from circuitlp._model.problem import Problem, minimising
 from circuitlp._model.result import Result, Status
 from circuitlp._native.readers import Malformed
 
@@ -48,7 +52,7 @@ def write_solution(problem: Model, result: Result, target: Source, *, format: st
 
 
 def read_solution(source: Source, problem: Model | None = None, *, encoding: str | None = None) -> Result:
-    """Read what `write_solution` or ``circuitlp solve --output`` saved.
+    """Read what `write_solution` or ``circuitlp solve --output`` saved, or a solution file by HiGHS.
 
     Parameters
     ----------
@@ -65,7 +69,10 @@ def read_solution(source: Source, problem: Model | None = None, *, encoding: str
     """
     with reporting(source) as notes:
         saved = _load(source, encoding, notes)
-        return saved.result if problem is None else _reordered(saved.result, *_places(saved, problem, whole=True))
+        if problem is None:
+            return saved.result
+        result = _reordered(saved.result, *_places(saved, problem, whole=True))
+    return _completed(result, problem) if result.method == "highs" and isinstance(problem, Problem) else result
 
 
 def read_start(source: Source, problem: Model) -> Result:
@@ -84,6 +91,15 @@ def read_start(source: Source, problem: Model) -> Result:
         statuses = np.append(basis.columns, BasisStatus.LOWER)[columns], np.append(basis.rows, BasisStatus.BASIC)[rows]
         basis = within_bounds(problem, *statuses)
     return Result(result.status, x, y, np.zeros_like(x), result.objective, result.errors, basis=basis)
+
+
+def _completed(result: Result, problem: Problem) -> Result:
+    """With the errors, which HiGHS does not save, and with the sums that its rounded numbers give."""
+    x, y = np.clip(result.x, problem.lower, problem.upper), result.y
+    errors = measure(minimising(problem), x, -y if problem.maximize else y, 1)
+    sums = {"objective": float(problem.c @ x + problem.offset), "reduced_costs": problem.c - problem.A.T @ y}
+    basis = result.basis and within_bounds(problem, result.basis.columns, result.basis.rows)
+    return replace(result, x=x, errors=errors, basis=basis, **sums)
 
 
 def _reordered(result: Result, rows: Ids, columns: Ids) -> Result:
@@ -117,6 +133,8 @@ def _strings(names: Sequence[str] | None) -> list[str] | None:
 def _load(source: Source, encoding: str | None, notes: Notes) -> Saved:
     # JSON keeps a whole vector on one line.
     text = decode(load(source, Limits(max_line=math.inf)), encoding, notes).lstrip("\ufeff").rstrip("\x1a")
+    if is_highs_solution(text):
+        return parse_highs_solution(text)
     return parse_json(text) if re.match(r"\s*+\{", text) else parse_csv(text)
 
 
@@ -139,6 +157,9 @@ def _match(kind: str, have: Sequence[str] | None, count: int, want: list[str] | 
             raise ValueError(f"it has {count:,} {kind}s and the model has {size:,}")
         return np.arange(size)
     have, want = list(map(composed, have)), list(map(composed, want))
+    if not (known := set(have)).issuperset(want):  # another solver has the names that `write` gave it
+        spellings = (spell(kind, want, size) for spell in (mps_names, lp_names))
+        want = next(filter(known.issuperset, spellings), want)
     index, wanted = {name: k for k, name in enumerate(have)}, set(want)
     if len(index) < count or len(wanted) < size:
         raise ValueError(f"the {kind}s differ, and cannot be matched since some share a name")

@@ -18,9 +18,11 @@ from circuitlp._formats.target import chosen_format, save
 from circuitlp._model.parts import PartProblem
 from circuitlp._model.problem import Problem, label, minimising
 
-# Letters and digits of any script are kept. Of the other characters, those that the format gives no meaning.
+# MPS keeps letters and digits of any script, and the other characters that it gives no meaning.
 _MPS_MISFITS = re.compile(r"[^\w!-~]|^[$*'\"]")
-_LP_MISFITS = re.compile(r"[^\w!\"#$%&()/,.;?@`'{}|~]")
+# LP keeps what both GLPK and CBC take.
+_LP_MISFITS = re.compile(r"[^\w!\"#$%&(),.;?@`'{}~]", re.ASCII)
+_ACCENTS = re.compile(r"[\u0300-\u036f]")
 # Some readers take these for a heading or a number, wherever they stand.
 _MPS_RESERVED = re.compile(r"(name|objsense|objname|ranges|rhs|bounds|marker|qsection|qcmatrix|csection)$", re.I)
 _LP_RESERVED = re.compile(
@@ -31,6 +33,8 @@ _LP_RESERVED = re.compile(
 
 # CPLEX refuses longer names, and lines beyond about 500 characters.
 _LONGEST_NAME = 240
+# CBC drops all names of an LP file if one has more than 100 letters. This leaves room for suffixes.
+_LONGEST_LP_NAME = 80
 _LINE_WIDTH = 100
 
 
@@ -76,7 +80,8 @@ def _mps_name(name: str) -> str:
 
 
 def _lp_name(name: str) -> str:
-    name = _LP_MISFITS.sub("_", name.replace("[", "(").replace("]", ")"))
+    name = name if name.isascii() else _ACCENTS.sub("", unicodedata.normalize("NFKD", name))
+    name = _LP_MISFITS.sub("_", name[:_LONGEST_LP_NAME].replace("[", "(").replace("]", ")"))
     return "_" + name if _LP_RESERVED.match(name) else name
 
 
@@ -88,7 +93,12 @@ def _names(
     if given is None:
         return [f"{prefix}{k + 1}" for k in range(size)]
     own = list(map(str, given))
-    names = distinct((legal(unicodedata.normalize("NFC", name[:_LONGEST_NAME])) for name in own), prefix)
+    spelt = [legal(unicodedata.normalize("NFC", name[:_LONGEST_NAME])) for name in own]
+    # In LP a name that needs no change is not lost to one that does. In MPS stored basis files rest on the order.
+    order = sorted(range(size), key=lambda k: legal is _lp_name and spelt[k] != own[k])
+    names = [""] * size
+    for k, name in zip(order, distinct([spelt[k] for k in order], prefix), strict=True):
+        names[k] = name
     hints += [(kind, name, old) for name, old in zip(names, own, strict=True) if name != old]
     return names
 
@@ -103,6 +113,10 @@ def _title(name: str, hints: list[Hint]) -> str:
 def mps_names(kind: str, given: Sequence[str] | None, size: int) -> list[str]:
     """What an MPS file calls the rows or the columns."""
     return _names(kind, given, size, _mps_name, [])
+
+
+def lp_names(kind: str, given: Sequence[str] | None, size: int) -> list[str]:
+    return _names(kind, given, size, _lp_name, [])
 
 
 def mps_title(name: str) -> str:

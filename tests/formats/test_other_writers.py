@@ -36,6 +36,7 @@ TYPOGRAPHIC = [
     "a",
     "b",
 ]
+DIGITS = ["2020_x", "2x", "x", "3e", "1e5", "1.5MW", ".5a", "12", "007", "2030.1.1", "0_0", "4D1"]
 BOUNDS = [(0, inf), (0, 4), (1, inf), (-2, 3), (-inf, 7), (-inf, -1), (-inf, inf), (2, 2)]
 
 
@@ -59,7 +60,7 @@ def assert_model(problem, columns, rows):
     assert dict(zip(problem.row_names, zip(terms, problem.row_lower, strict=True), strict=True)) == rows
 
 
-@pytest.mark.parametrize("pool", [KEYWORDS, TYPOGRAPHIC], ids=["keywords", "typographic"])
+@pytest.mark.parametrize("pool", [KEYWORDS, TYPOGRAPHIC, DIGITS], ids=["keywords", "typographic", "digits"])
 @pytest.mark.parametrize("format", ["lp", "mps"])
 def test_what_pulp_writes(pool, format, tmp_path):
     pulp = pytest.importorskip("pulp")
@@ -95,6 +96,15 @@ def test_what_or_tools_writes(pool, format):
         problem = parse_quietly(model.export_to_lp_string() if format == "lp" else model.export_to_mps_string())
         assert_model(problem, columns, rows)
         assert problem.maximize
+
+
+def test_what_somebody_added_to_pulps_file_keeps_its_meaning():
+    text = "\\* m *\\\nMinimize\nOBJ: 2 a + x + 7\nSubject To\nc: a - x >= 1\nd: 2 <= x <= 3\nBounds\n 1 <= a\nEnd\n"
+    problem = parse(text)
+    assert (problem.column_names, problem.offset, problem.lower.tolist()) == (["a", "x"], 7, [1, 0])
+    assert problem.row_lower.tolist() == [1, 2]
+    with pytest.raises(ValueError, match="either side of '1 <= 2' could be the column"):
+        parse("\\* m *\\\nMinimize\nOBJ: 1 + 2 + x\nSubject To\nBounds\n 1 <= 2\nEnd\n")
 
 
 ONE_COLUMN = "NAME\nROWS\n N obj\nCOLUMNS\n x obj 1\nBOUNDS\n{}\nENDATA\n"
@@ -188,7 +198,11 @@ def test_a_heading_is_told_from_a_column_of_the_same_name_by_its_layout():
     [
         (lp("x >= 1", "x + nan"), "'nan' is read as the name of a column"),
         (lp("Bonn–Köln >= 1"), "the dash in 'Bonn–Köln' is read as part of the name"),
-        ("\\* m *\\\n" + lp("c: 2020_x >= 1"), "line 5: a name that starts with a digit"),
+        ("\\* Problem: m *\\\n" + lp("c: 2020_x >= 1"), "line 5: a name that starts with a digit"),
+        (
+            "\\* m *\\\nMinimize\nOBJ: x\nSubject To\nc: 2x >= 1\nEnd",
+            "line 5: PuLP wrote this file, so '2x' is read as",
+        ),
     ],
 )
 def test_a_name_that_could_be_something_else_gets_a_warning(text, warning):
