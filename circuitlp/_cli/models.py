@@ -28,10 +28,12 @@ _LIMIT_HELP = {
 
 
 def add_model_arguments(parser: argparse.ArgumentParser) -> None:
-    text = "an MPS, LP, .nl, DIMACS or SMPS file, perhaps compressed, or a folder of blocks or parts; - for stdin"
+    text = (
+        "an MPS, LP, .nl or DIMACS file, perhaps compressed; - for stdin; a folder of blocks or parts; or the SMPS"
+        " files CORE TIME STOCH, of which one is enough if the others lie beside it"
+    )
     parser.add_argument("model", metavar="MODEL", help=text)
-    text = "the time and stoch files of a stochastic program, unless they lie beside MODEL under its name"
-    parser.add_argument("others", nargs="*", default=[], metavar="SMPS", help=text)
+    parser.add_argument("others", nargs="*", default=[], help=argparse.SUPPRESS)  # the rest of MODEL
     parser.add_argument("--json", action="store_true", help="print one JSON object, and all else on stderr")
     group = parser.add_argument_group("reading the model")
     add = group.add_argument
