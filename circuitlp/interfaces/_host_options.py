@@ -5,14 +5,34 @@ from __future__ import annotations
 import inspect
 import warnings
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from typing import Any, TextIO
 
 from circuitlp import Problem, Progress, Result, solve
-from circuitlp.interfaces._tolerances import solve_like_host
+from circuitlp.interfaces._tolerances import TOLERANCES, solve_like_host
 
-TOLERANCES = ("primal_feasibility_tolerance", "dual_feasibility_tolerance")
 KNOWN = (set(inspect.signature(solve).parameters) - {"problem"}) | set(TOLERANCES)
-SWITCHES = {"on": True, "off": False, "true": True, "false": False, "choose": None, 1: True, 0: False}
+SWITCHES = ("presolve", "vertex", "verbose", "exact")
+WORDS = {"on": True, "true": True, "yes": True, "off": False, "false": False, "no": False, "choose": None, "none": None}
+
+
+def from_text(value: Any) -> Any:
+    """The number or truth value that a text spells, and anything else as it is. To YAML 1.1, `1e-5` is text."""
+    if not isinstance(value, str):
+        return value
+    for number in (int, float):
+        with suppress(ValueError):
+            return number(value)
+    return WORDS.get(value.strip().lower(), value)
+
+
+def typed(given: Mapping[str, Any]) -> dict[str, Any]:
+    """Options as a configuration file or a command line gives them, in the types that `solve` takes."""
+    options = {name: from_text(value) for name, value in given.items()}
+    for name in SWITCHES:
+        if isinstance(value := options.get(name), int) and value in (0, 1):
+            options[name] = bool(value)
+    return options
 
 
 def solve_options(given: Mapping[str, Any], *, vertex: bool | None) -> dict[str, Any]:
@@ -23,13 +43,7 @@ def solve_options(given: Mapping[str, Any], *, vertex: bool | None) -> dict[str,
     """
     if unknown := [str(name) for name in given if name not in KNOWN]:
         warnings.warn(f"circuitlp ignores the unknown options {', '.join(unknown)}", stacklevel=3)
-    options = {name: value for name, value in given.items() if name in KNOWN}
-    for name in ("presolve", "vertex", "verbose"):
-        if isinstance(value := options.get(name), str | int):
-            options[name] = SWITCHES.get(value.lower() if isinstance(value, str) else value, value)
-    for name in TOLERANCES:
-        if (value := options.get(name)) is not None and not (isinstance(value, float) and 0 < value < 1):
-            raise ValueError(f"{name} must be a number between 0 and 1, not {value!r}")
+    options = typed({name: value for name, value in given.items() if name in KNOWN})
     if options.get("threads") == 0:
         del options["threads"]
     if options.get("method") != "paper":  # whose certificate is for its own point

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
@@ -9,9 +10,25 @@ import numpy as np
 import scipy.sparse as sp
 
 from circuitlp import Problem, Progress, Result, Solver, Status, solve
+from circuitlp._common.extras import require
 from circuitlp._common.types import Sparse
 
 PROOFS = (Status.INFEASIBLE, Status.UNBOUNDED)
+
+
+def require_host(name: str, needed: str, *, fails_below: str, otherwise: str = "") -> Any:
+    """Import a host, whose extra has the same name. A version between the two does most things, and is let through."""
+    host = require(name, name)
+    found, least = ([int(part) for part in re.findall(r"\d+", version)] for version in (host.__version__, fails_below))
+    if found < least:
+        message = f"circuitlp.interfaces.{name} needs {name} {needed} or later, but {host.__version__} is installed."
+        raise ImportError(f"{message} {otherwise}".rstrip())
+    return host
+
+
+def refusal(cause: str, advice: str) -> str:
+    """Why a model is not solved, and what to do instead. Each host has its own kind of exception for it."""
+    return f"circuitlp solves only linear programs with continuous variables, but {cause}. {advice}"
 
 
 def solve_for_host(

@@ -16,6 +16,7 @@ from scipy.optimize import OptimizeWarning
 
 from circuitlp import BasisStatus, Problem, Progress, Result, Status
 from circuitlp._common.types import Vector
+from circuitlp.interfaces._host_options import from_text
 from circuitlp.interfaces._hosts import PROOFS
 from circuitlp.interfaces._tolerances import INTEGRALITY, is_integral, solve_like_host, whole_bounds
 
@@ -31,7 +32,10 @@ ENDINGS = {
     Status.UNBOUNDED: (3, "The problem is unbounded."),
     Status.NUMERICAL_ERROR: (4, "Numerical difficulties encountered."),
 }
-RELAXED = "circuitlp solves only the continuous relaxation, which does not settle this problem's integrality."
+RELAXED = (
+    "circuitlp solves only the continuous relaxation, which does not settle this problem's integrality."
+    " Use scipy.optimize.milp for that."
+)
 # The bits of an entry of `integrality`.
 INTEGER, SEMICONTINUOUS = 1, 2
 
@@ -138,12 +142,12 @@ def _settings(options: Mapping[str, Any]) -> dict[str, Any]:
     if unknown := {name: value for name, value in options.items() if name not in OPTIONS}:
         warnings.warn(f"Unrecognized options detected: {unknown}. They are ignored.", OptimizeWarning, stacklevel=3)
     settings: dict[str, Any] = {"vertex": True}
-    for name, value in options.items():
-        if name in unknown or value is None:
+    for name, given in options.items():
+        if name in unknown or (value := from_text(given)) is None:
             continue
         keyword, convert, (wanted, holds) = OPTIONS[name]
         if not holds(value):
-            warnings.warn(f"Option {name} must be {wanted}, not {value!r}. Using the default.", OptimizeWarning, 3)
+            warnings.warn(f"Option {name} must be {wanted}, not {given!r}. Using the default.", OptimizeWarning, 3)
         elif keyword is not None:
             settings[keyword] = convert(value)
     if "gap" in settings:  # `tol` holds the rows as well, so this may only tighten it

@@ -1,13 +1,15 @@
 """Solving to a host's notion of feasibility.
 
-The solvers behind SciPy, PuLP, Pyomo, linopy and optlang allow an absolute primal infeasibility in each row. circuitlp
-takes data literally and measures errors relatively, so the difference is made up here.
+The hosts' own solvers allow an absolute primal infeasibility in each row. circuitlp takes data literally and measures
+errors relatively, so the difference is made up here.
 """
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from copy import copy
 from dataclasses import replace
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -17,6 +19,7 @@ from circuitlp import Problem, Result, Status
 from circuitlp._common.types import Vector
 from circuitlp.interfaces._hosts import solve_for_host
 
+TOLERANCES = ("primal_feasibility_tolerance", "dual_feasibility_tolerance")
 FEASIBILITY = 1e-7  # the default of HiGHS, CBC and GLPK
 INFINITE_BOUND = 1e20  # HiGHS's
 SUM_ROUNDING = 2e-15  # of a sum, relative to the sum of its terms' sizes; as much as `solve` forgives
@@ -28,6 +31,8 @@ LARGEST_UNIT = 101
 
 def solve_like_host(
     problem: Problem,
+    first_solve: Callable[..., Result] = solve_for_host,
+    /,
     *,
     primal_feasibility_tolerance: float | None = None,
     dual_feasibility_tolerance: float | None = None,
@@ -37,15 +42,18 @@ def solve_like_host(
     """`solve_for_host`, with HiGHS's infinite bounds and its two absolute tolerances.
 
     A tolerance that is given holds for an optimal result, and neither loosens `tol`. `row_rounding` is how far the
-    host's own arithmetic may have moved each row's bounds.
+    host's own arithmetic may have moved each row's bounds. A host that keeps a `Solver` passes its own `first_solve`.
     """
     primal, dual = primal_feasibility_tolerance, dual_feasibility_tolerance
+    for name, value in zip(TOLERANCES, (primal, dual), strict=True):
+        if value is not None and not (isinstance(value, Real) and 0 < value < 1):
+            raise ValueError(f"{name} must be a number between 0 and 1, not {value!r}")
     allowance = FEASIBILITY if primal is None else primal
     problem = copy(problem)
     problem.lower, problem.upper = _as_meant(problem.lower, problem.upper, allowance)
     problem.row_lower, problem.row_upper = _as_meant(problem.row_lower, problem.row_upper, allowance)
 
-    result = solve_for_host(problem, **options)
+    result = first_solve(problem, **options)
     result = forgive_rounding(problem, result, allowance + row_rounding, options)
     if result.status != Status.OPTIMAL or _meets(problem, result, primal, dual, row_rounding):
         return result
@@ -98,6 +106,13 @@ def is_integral(x: Vector) -> bool:
 def whole_bounds(lower: Vector, upper: Vector) -> tuple[Vector, Vector]:
     """The least and the greatest whole number between the bounds."""
     return np.ceil(lower - INTEGRALITY) + 0.0, np.floor(upper + INTEGRALITY)  # adding 0 turns -0 into 0
+
+
+def pin_to_whole_numbers(problem: Problem, columns: list[int]) -> None:
+    """Fix integer variables that neither a row nor the objective uses at their whole number nearest to 0, if any."""
+    lower, upper = whole_bounds(problem.lower[columns], problem.upper[columns])
+    nearest = np.clip(0.0, lower, upper)
+    problem.lower[columns], problem.upper[columns] = np.maximum(nearest, lower), nearest
 
 
 def _as_meant(lower: Vector, upper: Vector, allowance: float) -> tuple[Vector, Vector]:

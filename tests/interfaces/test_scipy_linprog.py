@@ -236,6 +236,12 @@ def test_a_bad_option_value_warns_and_the_solve_goes_on(name, value):
         assert circuitlp.linprog([-1], [[2]], [1], options={name: value}).x == [0.5]
 
 
+@pytest.mark.filterwarnings("error")
+def test_options_as_text():
+    assert circuitlp.linprog(*random_lp(0), options={"tol": "1e-9", "presolve": "off", "maxiter": "1e6"}).success
+    assert circuitlp.linprog(*random_lp(0), options={"time_limit": "0"}).status == 1
+
+
 def test_limits_and_a_start_are_passed_on():
     lp = random_lp(0)
     assert circuitlp.linprog(*lp, options={"time_limit": 0}).status == 1
