@@ -2,6 +2,10 @@
 
 # ruff: noqa: E402
 
+import pickle
+import subprocess
+import sys
+
 import numpy as np
 import pytest
 
@@ -9,7 +13,7 @@ cp = pytest.importorskip("cvxpy")
 
 from cvxpy.tests import solver_test_helpers as theirs
 
-from circuitlp.interfaces.cvxpy import CircuitLP
+from circuitlp.interfaces.cvxpy import CIRCUITLP, CircuitLP
 
 
 @pytest.mark.parametrize("name", [*range(7), "bound_attr"])
@@ -75,7 +79,69 @@ def test_problems_without_constraints():
     assert cp.Problem(cp.Maximize(cp.Variable())).solve(solver=CircuitLP()) == np.inf
 
 
-def test_integers_and_cones_are_refused():
-    for objective in (cp.abs(cp.Variable(integer=True) - 0.5), cp.norm2(cp.Variable(2) - 1)):
-        with pytest.raises(cp.SolverError):
-            cp.Problem(cp.Minimize(objective)).solve(solver=CircuitLP())
+@pytest.mark.parametrize("solver", ["CIRCUITLP", CircuitLP()], ids=["name", "object"])
+@pytest.mark.parametrize(
+    ("objective", "message"),
+    [
+        (cp.sum_squares(cp.Variable(2) - 1), "objective is quadratic.*CLARABEL"),
+        (cp.norm2(cp.Variable(2) - 1), r"nonlinear cones \(SOC\).*CLARABEL"),
+        (cp.exp(cp.Variable()), r"nonlinear cones \(ExpCone\).*CLARABEL"),
+        (cp.abs(cp.Variable(integer=True) - 0.5), "integer or boolean variables.*HIGHS|mixed-integer.*not MIP-capable"),
+    ],
+)
+def test_a_refusal_gives_its_reason(solver, objective, message):
+    with pytest.raises(cp.SolverError, match=message):
+        cp.Problem(cp.Minimize(objective)).solve(solver=solver)
+
+
+@pytest.mark.parametrize("name", ["CIRCUITLP", "circuitlp", CIRCUITLP])
+def test_by_name(name):
+    problem, _ = regression()
+    assert problem.solve(solver=name) == pytest.approx(regression()[0].solve(solver="SCIPY"), rel=1e-7)
+    assert problem.solver_stats.solver_name == "CIRCUITLP" in cp.installed_solvers()
+
+
+def test_the_name_changes_no_default_and_ends_no_search():
+    problem, _ = regression()
+    problem.solve()
+    assert problem.solver_stats.solver_name != "CIRCUITLP"
+    x = cp.Variable(2)
+    problem = cp.Problem(cp.Minimize(cp.sum_squares(x - 1) + 2))
+    assert problem.solve(solver_path=["CIRCUITLP", "CLARABEL"]) == pytest.approx(2)
+
+
+def test_the_constant_brings_the_solver_to_another_process():
+    program = "import cvxpy, pickle, sys; print(pickle.load(sys.stdin.buffer) in cvxpy.installed_solvers())"
+    run = subprocess.run([sys.executable, "-c", program], input=pickle.dumps(CIRCUITLP), capture_output=True)
+    assert run.stdout.strip() == b"True", run.stderr
+
+
+def test_skfolio_knows_the_name_although_it_was_imported_first():
+    pytest.importorskip("skfolio")
+    program = """
+from benchmarks.models.frameworks import skfolio_least_cvar
+expected = skfolio_least_cvar("CLARABEL")
+import circuitlp.interfaces.cvxpy
+assert abs(skfolio_least_cvar("CIRCUITLP") / expected - 1) < 1e-6
+"""
+    subprocess.run([sys.executable, "-c", program], check=True)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_float32_marginals_are_forgiven_and_a_real_gap_is_not(seed):
+    rng = np.random.default_rng(seed)
+    supply, demand = (np.float32(rng.dirichlet(np.ones(size))) for size in rng.integers(2, 12, 2))
+    plan, gap = cp.Variable((len(supply), len(demand)), nonneg=True), cp.Parameter()
+    cost = cp.sum(cp.multiply(rng.random(plan.shape), plan))
+    problem = cp.Problem(cp.Minimize(cost), [cp.sum(plan, 1) == supply, cp.sum(plan, 0) == demand + gap])
+    for gap.value in (0, 1e-4, 0):  # the later solves edit the kept solver
+        expected = cp.Problem(problem.objective, problem.constraints).solve(solver="SCIPY")
+        assert problem.solve(solver="CIRCUITLP") == pytest.approx(expected, abs=1e-6)
+        assert problem.status == ("infeasible" if gap.value else "optimal")
+
+
+def test_options_as_text():
+    problem, _ = regression()
+    problem.solve(solver="CIRCUITLP", tol="1e-5", threads="1", vertex="on", primal_feasibility_tolerance="1e-3")
+    assert problem.solver_stats.extra_stats.tol == 1e-5
+    assert problem.solver_stats.extra_stats.basis is not None
