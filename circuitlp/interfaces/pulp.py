@@ -15,7 +15,8 @@ import numpy as np
 from circuitlp import Problem, Result, Status, write, write_solution
 from circuitlp._common.extras import require
 from circuitlp.interfaces._host_options import proven_bound, solve_options, solve_with_log
-from circuitlp.interfaces._hosts import PROOFS, from_terms, is_feasible
+from circuitlp.interfaces._hosts import PROOFS, from_terms, is_feasible, refusal
+from circuitlp.interfaces._tolerances import pin_to_whole_numbers
 
 require("pulp", "pulp")
 
@@ -44,7 +45,7 @@ class CircuitLP(pulp.LpSolver):  # type: ignore[misc]
     Parameters
     ----------
     mip : bool
-        Integer variables are refused, unless this is False, which asks for the relaxation.
+        Integer variables and special ordered sets are refused, unless this is False, which asks for the relaxation.
     msg : bool
         Whether to print a line for each round.
     timeLimit : float, optional
@@ -92,15 +93,17 @@ class CircuitLP(pulp.LpSolver):  # type: ignore[misc]
         if _IS_PULP_4:
             began = pulp.apis.core.clocks()
             lp.checkDuplicateVars()
-        variables = lp.exported_variables() if _IS_PULP_4 else lp.variables()
+        if self.mip:
+            _refuse_what_is_no_lp(lp)
+        variables = lp.variables()
         constraints = lp.constraints() if callable(lp.constraints) else list(lp.constraints.values())
-        if self.mip and (integer := next((v.name for v in variables if v.cat != pulp.LpContinuous), None)):
-            raise pulp.PulpSolverError(f"{integer} is an integer variable; CircuitLP(mip=False) solves the relaxation")
         own = {"verbose": bool(self.msg), "time_limit": self.timeLimit} | self.optionsDict | _parsed(self.options)
         options = {name: value for name, value in (own | options).items() if name not in _WITHOUT_EFFECT}
         if options.pop("warmStart", False):
             options["start"] = [v.varValue or 0.0 for v in variables], [row.pi or 0.0 for row in constraints]
         problem, log = _problem(lp, variables, constraints), options.pop("logPath", None)
+        if self.mip:
+            pin_to_whole_numbers(problem, [j for j, v in enumerate(variables) if v.cat != pulp.LpContinuous])
         with ExitStack() as files:
             streams = [files.enter_context(open(log, "w", encoding="utf-8"))] if log else []
             result = self.result = solve_with_log(problem, streams, **solve_options(options, vertex=True))
@@ -121,6 +124,18 @@ class CircuitLP(pulp.LpSolver):  # type: ignore[misc]
         # Left to itself, PuLP words "not solved" as "No Solution Exists".
         lp.assignStatus(status, found if status == pulp.LpStatusNotSolved else None)
         return status
+
+
+def _refuse_what_is_no_lp(lp: Any) -> None:
+    """PuLP 4 also lists the variables that nothing uses, and these may be integer ones."""
+    used = lp.exported_variables() if _IS_PULP_4 else lp.variables()
+    if integer := next((v.name for v in used if v.cat != pulp.LpContinuous), None):
+        cause, solver = f"{integer} is an integer variable", "a mixed-integer solver such as HiGHS or CBC"
+    elif lp.has_sos() if _IS_PULP_4 else lp.sos1 or lp.sos2:
+        cause, solver = "the model has special ordered sets", "a solver that branches on them, such as CBC"
+    else:
+        return
+    raise pulp.PulpSolverError(refusal(cause, f"Use {solver}, or CircuitLP(mip=False) for the relaxation."))
 
 
 def _parsed(options: Iterable[str] | Mapping[str, Any]) -> dict[str, Any]:

@@ -130,8 +130,48 @@ def test_another_solvers_options_are_named_and_ignored():
 
 
 def test_an_exact_solve_forgives_nothing():
+    pytest.importorskip("gmpy2")
     problem = pulp.LpProblem("rounded")
     x = problem.add_variable("x", 0, 1)
     problem += 1 * x
     problem += x >= 1 + 5e-8
     assert [status_of(problem.solve(CircuitLP(exact=exact))) for exact in (False, True)] == [1, -1]
+
+
+@pytest.mark.parametrize("kind", [1, 2])
+def test_special_ordered_sets_are_refused_unless_the_relaxation_is_asked_for(kind):
+    problem, variables = workshop()
+    weights = {variable: k + 1 for k, variable in enumerate(variables)}
+    if hasattr(problem, "add_sos_group"):
+        problem.add_sos_group(getattr(pulp._rustcore.SosKind, f"Sos{kind}"), "choice", weights)
+    else:
+        getattr(problem, f"sos{kind}")["choice"] = weights
+    with pytest.raises(pulp.PulpSolverError, match=r"special ordered sets.*CBC.*mip=False"):
+        problem.solve(CircuitLP())
+    assert status_of(problem.solve(CircuitLP(mip=False))) == 1
+
+
+only_pulp_4 = pytest.mark.skipif(not hasattr(pulp, "LpSolveStats"), reason="PuLP 3 forgets variables that are unused")
+
+
+@only_pulp_4
+def test_a_variable_whose_coefficient_is_zero_gets_a_value():
+    problem, (x, _, _) = workshop()
+    idle = problem.add_variable("idle", 2, 5)
+    problem += 0 * idle + x >= 1
+    problem.solve(CircuitLP())
+    assert idle.varValue in (2, 5)
+
+
+@only_pulp_4
+def test_an_unused_integer_variable_is_no_obstacle():
+    problem, _ = workshop()
+    spare = problem.add_variable("spare", 1.5, 4, pulp.LpInteger)
+    assert status_of(problem.solve(CircuitLP(presolve=False, vertex=False))) == 1
+    assert spare.varValue == 2
+
+
+def test_options_as_text():
+    solver = CircuitLP(timeLimit="60", tol="1e-9", options={"max_steps": "1e6", "exact": "off"})
+    assert status_of(workshop()[0].solve(solver)) == 1
+    assert solver.result.tol == 1e-9
