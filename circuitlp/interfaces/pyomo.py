@@ -10,16 +10,16 @@ from datetime import UTC, datetime
 from io import StringIO
 from typing import Any, NoReturn
 
-import numpy as np
-
-from circuitlp import Problem, Result, Status, __version__
-from circuitlp._common.extras import require
-from circuitlp._common.types import Vector
+from circuitlp import Result, Status, __version__
 from circuitlp.interfaces._host_options import proven_bound, solve_options, solve_with_log
-from circuitlp.interfaces._hosts import PROOFS, from_terms, is_feasible
-from circuitlp.interfaces._tolerances import SUM_ROUNDING, whole_bounds
+from circuitlp.interfaces._hosts import PROOFS, is_feasible, require_host
 
-require("pyomo", "pyomo")
+require_host(
+    "pyomo",
+    "6.11",
+    fails_below="6.10.1",
+    otherwise="Without this import, SolverFactory('circuitlp') runs the circuitlp command instead.",
+)
 
 from pyomo.common.collections import ComponentMap
 from pyomo.common.timing import HierarchicalTimer
@@ -29,11 +29,11 @@ from pyomo.contrib.solver.common.config import BranchAndBoundConfig
 from pyomo.contrib.solver.common.factory import SolverFactory
 from pyomo.contrib.solver.common.results import Results, SolutionStatus, TerminationCondition
 from pyomo.contrib.solver.common.solution_loader import NoSolutionSolutionLoader, SolutionLoader
-from pyomo.core import Block, Constraint, Objective, Suffix, maximize, value
-from pyomo.core.base.component import ActiveComponent
-from pyomo.core.expr import identify_variables
+from pyomo.core.kernel.suffix import import_suffix_generator
 from pyomo.core.staleflag import StaleFlagManager
-from pyomo.repn import generate_standard_repn
+
+from circuitlp.interfaces._pyomo_classic import ClassicInterface
+from circuitlp.interfaces._pyomo_model import LinearProgram, is_kernel
 
 __all__ = ["CircuitLP"]
 
@@ -65,7 +65,7 @@ class CircuitLP(SolverBase):  # type: ignore[misc]
         options = {"threads": config.threads, "time_limit": config.time_limit} | config.solver_options.value()
         options = solve_options(options, vertex=True)
         with _timed(timer, "compile"):
-            lp = _LinearProgram(model)
+            lp = LinearProgram(model)
         StaleFlagManager.mark_all_as_stale()
         with _timed(timer, "optimize"):
             result = solve_with_log(lp.problem, [log, *config.tee], row_rounding=lp.row_rounding, **options)
@@ -87,14 +87,17 @@ class CircuitLP(SolverBase):  # type: ignore[misc]
 
         if config.raise_exception_on_nonoptimal_result and result.status != Status.OPTIMAL:
             raise util.NoOptimalSolutionError()
-        if config.load_solutions:
-            if not is_feasible(result):
-                raise util.NoFeasibleSolutionError()
+        if config.load_solutions and is_feasible(result):
             with _timed(timer, "load solution"):
                 results.solution_loader.load_solution()
+        elif config.load_solutions:
+            self._report_nothing_to_load(model, result)
         results.timing_info.start_timestamp, results.timing_info.timer = began, timer
         results.timing_info.wall_time = (datetime.now(UTC) - began).total_seconds()
         return results
+
+    def _report_nothing_to_load(self, model: Any, result: Result) -> None:
+        raise util.NoFeasibleSolutionError()
 
 
 @contextmanager
@@ -106,7 +109,20 @@ def _timed(timer: Any, stage: str) -> Iterator[None]:
         timer.stop(stage)
 
 
-class _NoSolution(NoSolutionSolutionLoader):  # type: ignore[misc]
+class _KernelSuffixes(SolutionLoader):  # type: ignore[misc]
+    """Pyomo's loaders cannot walk a kernel model."""
+
+    def _collect_and_clear_import_suffixes(self) -> Any:
+        if not is_kernel(self._pyomo_model):
+            return super()._collect_and_clear_import_suffixes()
+        found: dict[str, Any] = {}
+        for suffix in import_suffix_generator(self._pyomo_model):
+            suffix.clear()
+            found.setdefault(suffix.storage_key, suffix)
+        return found
+
+
+class _NoSolution(_KernelSuffixes, NoSolutionSolutionLoader):  # type: ignore[misc]
     """Each kind of value has its own exception, as with Pyomo's own solvers."""
 
     def __init__(self, model: Any, reason: str) -> None:
@@ -122,7 +138,7 @@ class _NoSolution(NoSolutionSolutionLoader):  # type: ignore[misc]
         self._collect_and_clear_import_suffixes()
 
 
-class _Loader(SolutionLoader):  # type: ignore[misc]
+class _Loader(_KernelSuffixes):
     def __init__(self, model: Any, variables: list[Any], constraints: list[Any], result: Result) -> None:
         self._pyomo_model = model
         self._values = ComponentMap(zip(variables, result.x.tolist(), strict=True))
@@ -146,62 +162,8 @@ def _chosen(values: Any, keys: Iterable[Any] | None) -> list[tuple[Any, float]]:
     return [(key, values[key]) for key in (values if keys is None else keys) if key in values]
 
 
-def _linear(component: Any, expression: Any) -> Any:
-    form = generate_standard_repn(expression, quadratic=False)
-    if not form.is_linear():
-        raise util.IncompatibleModelError(f"{component.name} is not linear")
-    return form
+class _Classic(ClassicInterface, CircuitLP):
+    """What `pyomo.environ.SolverFactory` gives."""
 
 
-class _LinearProgram:
-    """A model as a `Problem`, with each column's variable and each row's constraint. Fixed variables are constants."""
-
-    def __init__(self, model: Any) -> None:
-        objective = _objective(model)
-        constraints = list(model.component_data_objects(Constraint, active=True))
-        expressions = [0.0 if objective is None else objective.expr, *(constraint.body for constraint in constraints)]
-        forms = [_linear(*pair) for pair in zip([objective, *constraints], expressions, strict=True)]
-        # A form leaves out a variable whose coefficient happens to be 0, but the user still expects a value for it.
-        used = {id(v): v for form in forms for v in form.linear_vars}
-        named = {id(v): v for expression in expressions for v in identify_variables(expression, include_fixed=False)}
-        variables = list((used | named).values())
-        for variable in used.values():
-            if not variable.is_continuous():
-                advice = "the transformation core.relax_integer_vars gives the relaxation"
-                raise util.IncompatibleModelError(f"{variable.name} is not continuous; {advice}")
-        column = {id(variable): j for j, variable in enumerate(variables)}
-        rows = [zip((column[id(v)] for v in form.linear_vars), form.linear_coefs, strict=True) for form in forms]
-        problem = Problem(
-            from_terms(rows[:1], len(variables)).toarray(),
-            from_terms(rows[1:], len(variables)),
-            [constraint.lb for constraint in constraints],
-            [constraint.ub for constraint in constraints],
-            [variable.lb for variable in variables],
-            [variable.ub for variable in variables],
-            offset=value(forms[0].constant),
-            maximize=objective is not None and objective.sense == maximize,
-            row_names=[constraint.name for constraint in constraints],
-            column_names=[variable.name for variable in variables],
-        )
-        constants = np.array([value(form.constant) for form in forms[1:]], float)
-        problem.row_lower, problem.row_upper = problem.row_lower - constants, problem.row_upper - constants
-        idle = [j for j in range(len(used), len(variables)) if not variables[j].is_continuous()]
-        problem.lower[idle], problem.upper[idle] = whole_bounds(problem.lower[idle], problem.upper[idle])
-
-        self.problem, self.variables, self.constraints = problem, variables, constraints
-        self.has_objective = objective is not None
-        self.row_rounding: Vector = SUM_ROUNDING * np.abs(constants)
-
-
-def _objective(model: Any) -> Any:
-    """The active objective or None, once it is clear that the model has only the components of an LP."""
-    for component in model.component_objects(active=True):
-        if isinstance(component, ActiveComponent) and component.ctype not in (Block, Constraint, Objective, Suffix):
-            raise util.IncompatibleModelError(f"{component.name} is a {component.ctype.__name__}, which no LP has")
-    objectives = list(model.component_data_objects(Objective, active=True))
-    if len(objectives) > 1:
-        raise util.IncompatibleModelError(f"{objectives[0].name} and {objectives[1].name} are both active objectives")
-    return objectives[0] if objectives else None
-
-
-SolverFactory.register("circuitlp", doc="The circuitlp LP solver")(CircuitLP)
+SolverFactory.register("circuitlp", doc="The circuitlp LP solver")(CircuitLP, _Classic)

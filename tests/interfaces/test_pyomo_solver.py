@@ -4,12 +4,15 @@
 
 import io
 import math
+import subprocess
+import sys
 
 import numpy as np
 import pytest
 
 pyo = pytest.importorskip("pyomo.environ")
 
+from pyomo import kernel
 from pyomo.contrib.solver.common import util
 from pyomo.contrib.solver.common.results import SolutionStatus, TerminationCondition
 
@@ -144,9 +147,10 @@ def test_a_model_without_an_objective(model):
 @pytest.mark.parametrize(
     ("change", "cause"),
     [
-        (lambda m: m.open.unfix(), "open is not continuous"),
-        (lambda m: m.off.activate(), "off is not linear"),
-        (lambda m: m.add_component("one", pyo.SOSConstraint(var=m.x, sos=1)), "one is a SOSConstraint"),
+        (lambda m: m.open.unfix(), "open is not continuous.*highs.*relax_integer_vars"),
+        (lambda m: m.off.activate(), "off is not linear.*ipopt"),
+        (lambda m: m.add_component("one", pyo.SOSConstraint(var=m.x, sos=1)), "one is a SOSConstraint.*cbc"),
+        (lambda m: m.add_component("sosno", pyo.Suffix(initialize=[(m.x[0], 1)])), "special ordered sets"),
         (lambda m: m.add_component("other", pyo.Objective(expr=m.x[0])), "both active objectives"),
     ],
 )
@@ -154,3 +158,94 @@ def test_what_is_no_lp_is_refused_by_name(model, change, cause):
     change(model)
     with pytest.raises(util.IncompatibleModelError, match=cause):
         CircuitLP().solve(model)
+
+
+@pytest.fixture
+def block():
+    """`model`, with each kind of constraint that pyomo.kernel has."""
+    b = kernel.block()
+    b.x = kernel.variable_list(kernel.variable(lb=0) for _ in range(3))
+    b.open, b.stock = kernel.variable(domain=kernel.Binary, value=1, fixed=True), kernel.parameter(24)
+    b.sales = kernel.expression(5 * b.x[0] + 4 * b.x[1] + b.x[2])
+    b.profit = kernel.objective(b.sales + 10 * b.open, sense=kernel.maximize)
+    b.wood = kernel.linear_constraint(b.x, [6, 4, 2], ub=b.stock)
+    b.shop = kernel.block()
+    b.shop.hours = kernel.constraint((2, b.x[0] + 2 * b.x[1] + b.x[2] + b.open, 7))
+    b.caps = kernel.matrix_constraint(np.eye(3), ub=9, x=b.x)
+    b.off = kernel.constraint(b.x[0] ** 2 <= 0)
+    b.off.deactivate()
+    b.dual, b.rc = kernel.suffix(direction=kernel.suffix.IMPORT), kernel.suffix(direction=kernel.suffix.IMPORT)
+    return b
+
+
+@pytest.mark.parametrize("way", ["new", "classic", "load again", "load later"])
+def test_a_kernel_model(block, way):
+    solver = CircuitLP() if way == "new" else pyo.SolverFactory("circuitlp")
+    results = solver.solve(block, load_solutions=way != "load later")
+    assert (block.x[0].value is None) == (way == "load later")
+    if way.startswith("load"):
+        block.load_solution(results.solution[0])
+    assert [v.value for v in block.x] == pytest.approx([3, 1.5, 0])
+    assert [block.rc[v] for v in block.x] == pytest.approx([0, 0, -1])
+    assert [block.dual[block.wood], block.dual[block.shop.hours]] == pytest.approx([0.75, 0.5])
+    block.stock.value = 28
+    solver.solve(block)
+    assert block.profit() == pytest.approx(34)
+
+
+@pytest.mark.parametrize(
+    ("change", "cause"),
+    [
+        (lambda b: b.open.unfix(), "open is not continuous.*RealSet"),
+        (lambda b: b.off.activate(), "off is not linear"),
+        (lambda b: setattr(b.shop, "one", kernel.sos1(b.x)), "shop.one is a special ordered set"),
+        (lambda b: setattr(b, "cone", kernel.conic.quadratic(b.x[0], b.x[1:])), "cone is not linear"),
+    ],
+)
+def test_a_kernel_model_that_is_no_lp(block, change, cause):
+    change(block)
+    with pytest.raises(util.IncompatibleModelError, match=cause):
+        pyo.SolverFactory("circuitlp").solve(block)
+
+
+@pytest.mark.parametrize("solver_io", ["lp", "mps", "nl", "python", "direct", None])
+def test_any_solver_io(model, solver_io):
+    model.del_component("dual")
+    model.dual = None  # as in oemof.solph
+    pyo.assert_optimal_termination(pyo.SolverFactory("circuitlp", solver_io=solver_io).solve(model))
+    model.stock = 28
+    pyo.SolverFactory("circuitlp").solve(model, solver_io=solver_io)
+    assert pyo.value(model.profit) == pytest.approx(34)
+
+
+def test_callers_of_the_older_kind_get_a_status_and_not_an_exception(model, block):
+    model.stock = block.stock.value = -1
+    for each, solver_io in ((model, "lp"), (block, None)):
+        with pytest.warns(UserWarning, match="no values were loaded.*infeasible.*wood"):
+            results = pyo.SolverFactory("circuitlp", solver_io=solver_io).solve(each)
+        assert results.solver.termination_condition == pyo.TerminationCondition.infeasible
+        assert each.x[0].value is None
+    with pytest.raises(util.NoFeasibleSolutionError):
+        pyo.SolverFactory("circuitlp").solve(model)
+
+
+def test_the_keywords_of_the_older_solvers(model, tmp_path, capsys):
+    solver = pyo.SolverFactory("circuitlp", executable="circuitlp")
+    solver.solve(model, logfile=tmp_path / "log", suffixes=["dual"])
+    assert "optimal" in (tmp_path / "log").read_text()
+    assert capsys.readouterr().out == ""
+    solver.options["presolve"] = "off"
+    solver.set_options("max_steps=1")
+    limit = solver.solve(model, load_solutions=False, options_string="tol=1e-9").solver.termination_condition
+    assert limit == pyo.TerminationCondition.maxIterations
+
+
+def test_options_as_text(model):
+    results = CircuitLP().solve(model, solver_options={"tol": "1e-5", "time_limit": "60", "threads": "0"})
+    assert results.extra_info.result.tol == 1e-5
+
+
+def test_an_old_pyomo_is_told_which_version_is_needed():
+    program = "import pyomo; pyomo.__version__ = '6.9.5'; import circuitlp.interfaces.pyomo"
+    run = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True)
+    assert "needs pyomo 6.11 or later, but 6.9.5 is installed. Without this import" in run.stderr
