@@ -5,18 +5,21 @@ from __future__ import annotations
 import warnings
 from collections.abc import Mapping
 from contextlib import ExitStack
+from copy import copy
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from linopy import constants
 from linopy.constants import TerminationCondition
+from linopy.io import get_printers_scalar
 from numpy.typing import NDArray
 
-from circuitlp import Basis, Problem, Result, Status, read_basis, read_solution, write_basis, write_solution
+from circuitlp import Basis, Problem, Result, Status, conflict, read_basis, read_solution, write_basis, write_solution
 from circuitlp._common.types import Vector
 from circuitlp.interfaces._host_options import proven_bound, solve_options, solve_with_log
-from circuitlp.interfaces._hosts import is_feasible
+from circuitlp.interfaces._hosts import is_feasible, refusal
 
 CONDITIONS = {
     Status.OPTIMAL: TerminationCondition.optimal,
@@ -33,8 +36,9 @@ SOLUTION_SUFFIXES = (".sol", ".json")
 class LinopyModel:
     """A linopy model as arrays. Masked variables and constraints have a label, but no column or row."""
 
-    def __init__(self, model: Any) -> None:
-        _refuse_what_is_no_lp(model)
+    def __init__(self, model: Any, coordinate_names: bool = False) -> None:
+        refuse_what_is_no_lp(model)
+        self._model, self.coordinate_names = model, coordinate_names
         matrices = model.matrices
         self.column_labels: NDArray[np.intp] = matrices.vlabels
         self.row_labels: NDArray[np.intp] = matrices.clabels
@@ -62,12 +66,12 @@ class LinopyModel:
         problem, options = self.problem, dict(options)
         if "log_to_console" in options:  # PyPSA passes this to every solver
             options["verbose"] = options.pop("log_to_console")
-        options = solve_options(options, vertex=True if basis_fn else None)
-        if basis_fn or warmstart_fn or solution_fn:  # the names in linopy's own files
-            problem.column_names = [f"x{label}" for label in self.column_labels.tolist()]
-            problem.row_names = [f"c{label}" for label in self.row_labels.tolist()]
+        # Inside the optimal face a store charges and discharges at once wherever that costs nothing.
+        options = solve_options(options, vertex=True)
         if warmstart_fn:
-            options["start"] = _read_start(Path(warmstart_fn), problem)
+            options["start"] = self._read_start(Path(warmstart_fn))
+        if basis_fn or solution_fn:
+            self._name(problem, self.coordinate_names)
         with ExitStack() as files:
             streams = [files.enter_context(open(log_fn, "a", encoding="utf-8"))] if log_fn else []
             result = self.result = solve_with_log(problem, streams, **options)
@@ -76,6 +80,37 @@ class LinopyModel:
         if solution_fn:
             write_solution(problem, result, solution_fn)
         return self._for_linopy(result)
+
+    def conflict(self, time_limit: float | None = None) -> list[int]:
+        """The labels of an irreducible set of constraints that cannot all hold."""
+        found = conflict(self.problem, time_limit=time_limit)
+        if not found.irreducible:
+            warnings.warn("the search ended early, so the conflict may hold needless constraints", stacklevel=3)
+        return sorted(self.row_labels[found.rows].tolist())
+
+    def _name(self, problem: Problem, coordinate_names: bool) -> Problem:
+        """Give `problem` the names in linopy's own files."""
+        columns, rows = get_printers_scalar(self._model, coordinate_names)
+        problem.column_names = columns(self.column_labels) if len(self.column_labels) else []
+        problem.row_names = rows(self.row_labels) if len(self.row_labels) else []
+        return problem
+
+    def _read_start(self, path: Path) -> Basis | Result | None:
+        """The file may have either kind of names.
+
+        A start only saves time, so a file that gives none is a warning: the first scenario of a loop has none yet.
+        """
+        read = read_solution if path.suffix in SOLUTION_SUFFIXES else partial(read_basis, strict=False)
+        errors: list[Exception] = []
+        for coordinate_names in (self.coordinate_names, not self.coordinate_names):
+            try:
+                return read(path, self._name(copy(self.problem), coordinate_names))
+            except (OSError, ValueError) as error:
+                errors.append(error)
+                if isinstance(error, OSError):
+                    break
+        warnings.warn(f"circuitlp solves without a warm start: {errors[0]}", stacklevel=4)
+        return None
 
     def _for_linopy(self, result: Result) -> Any:
         status, solution = constants.Status.from_termination_condition(CONDITIONS[result.status]), constants.Solution()
@@ -92,20 +127,25 @@ class LinopyModel:
         return constants.Result(status, solution, solver_model=self, solver_name="circuitlp", report=report)
 
 
-def _refuse_what_is_no_lp(model: Any) -> None:
+def refuse_what_is_no_lp(model: Any) -> None:
     if model.is_quadratic:
-        raise ValueError("circuitlp solves linear programs, but the objective is quadratic")
-    groups = {
-        "a binary variable": model.binaries,
-        "an integer variable": model.integers,
-        "a semi-continuous variable": model.semi_continuous,
-        "a special ordered set": model.variables.sos,
-        "an indicator constraint": model.indicator_constraints,
-    }
-    for kind, group in groups.items():
+        advice = "Use solver_name='highs', or linear costs: in PyPSA, set marginal_cost_quadratic to 0."
+        raise ValueError(refusal("the objective is quadratic", advice))
+    relax = (
+        "Use solver_name='highs', or solve the relaxation: call model.variables.relax() in linopy, or for unit"
+        " commitment in PyPSA pass linearized_unit_commitment=True."
+    )
+    groups = (
+        (model.variables.sos, "a special ordered set", "Use solver_name='highs' with reformulate_sos=True."),
+        (model.indicator_constraints, "an indicator constraint", "Use a solver that has them, such as 'gurobi'."),
+        (model.semi_continuous, "a semi-continuous variable", "Use solver_name='highs'."),
+        (model.binaries, "a binary variable", relax),
+        (model.integers, "an integer variable", relax),
+    )
+    for group, kind, advice in groups:
         for name in group:
             if (group[name].labels != -1).any():
-                raise ValueError(f"circuitlp solves linear programs, but {name!r} is {kind}")
+                raise ValueError(refusal(f"{name!r} is {kind}", advice))
 
 
 def _label_count(group: Any) -> int:
@@ -116,14 +156,3 @@ def _by_label(values: Vector, labels: NDArray[np.intp], count: int) -> Vector:
     spread = np.full(count, np.nan)
     spread[labels] = values
     return spread
-
-
-def _read_start(path: Path, problem: Problem) -> Basis | Result | None:
-    """A start only saves time, so a file that gives none is a warning: the first scenario of a loop has none yet."""
-    try:
-        if path.suffix in SOLUTION_SUFFIXES:
-            return read_solution(path, problem)
-        return read_basis(path, problem, strict=False)
-    except (OSError, ValueError) as error:
-        warnings.warn(f"circuitlp solves without a warm start: {error}", stacklevel=4)
-        return None

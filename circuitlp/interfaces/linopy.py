@@ -11,11 +11,10 @@ import warnings
 from pathlib import Path
 from typing import Any
 
-from circuitlp._common.extras import require
+from circuitlp.interfaces._hosts import require_host
 
-linopy = require("linopy", "linopy")
+linopy = require_host("linopy", "0.9", fails_below="0.8")
 
-import circuitlp
 from circuitlp.interfaces._linopy_model import LinopyModel
 
 __all__ = ["conflict", "solve"]
@@ -43,7 +42,7 @@ def solve(
     warmstart_fn : path, optional
         A basis file to start from, or a solution file if its name ends in ``.sol`` or ``.json``.
     **options
-        Passed to `circuitlp.solve`.
+        Passed to `circuitlp.solve`, where `vertex` is True by default.
 
     Returns
     -------
@@ -69,17 +68,13 @@ def conflict(model: Any, *, time_limit: float | None = None) -> list[int]:
     time_limit : float, optional
         Seconds. At the limit the smallest set so far is returned, with a warning.
     """
-    arrays = LinopyModel(model)
-    found = circuitlp.conflict(arrays.problem, time_limit=time_limit)
-    if not found.irreducible:
-        warnings.warn("the search ended early, so the conflict may hold needless constraints", stacklevel=2)
-    return sorted(arrays.row_labels[found.rows].tolist())
+    return LinopyModel(model).conflict(time_limit)
 
 
 try:
-    from circuitlp.interfaces._linopy_registration import register
+    from circuitlp.interfaces._linopy_registration import register_in_pypsas_workers
 
-    register(conflict)
+    register_in_pypsas_workers()
 except (ImportError, AttributeError, TypeError, KeyError, ValueError) as error:
     warnings.warn(
         f"circuitlp cannot register itself with linopy {linopy.__version__} ({error}), so solver_name='circuitlp' will"

@@ -102,9 +102,9 @@ def test_rounding_is_forgiven(solve):
 @pytest.mark.parametrize(
     ("keywords", "kind"),
     [
-        ({"binary": True}, "binary"),
-        ({"integer": True}, "integer"),
-        ({"lower": 1, "upper": 2, "semi_continuous": True}, "semi"),
+        ({"binary": True}, r"'odd' is a binary.*highs.*relax\(\)"),
+        ({"integer": True}, r"'odd' is an integer.*highs.*relax\(\)"),
+        ({"lower": 1, "upper": 2, "semi_continuous": True}, "'odd' is a semi-continuous.*highs"),
     ],
 )
 def test_what_is_no_lp_is_refused(solve, keywords, kind):
@@ -114,6 +114,34 @@ def test_what_is_no_lp_is_refused(solve, keywords, kind):
         solve(model)
 
 
+def test_the_advice_of_a_refusal_leads_to_a_solution(solve):
+    model = shipping()
+    model.add_variables(binary=True, name="odd")
+    model.variables.relax()
+    assert solve(model) == ("ok", "optimal")
+    sent = model.variables["sent"]
+    model.add_sos_constraints(model.add_variables(0, 1, [pd.RangeIndex(3, name="k")], name="one"), 1, "k")
+    with pytest.raises(ValueError, match=r"'one' is a special ordered set.*'highs' with reformulate_sos"):
+        solve(model)
+    assert model.solve("highs", reformulate_sos=True, output_flag=False) == ("ok", "optimal")
+    model.add_objective((sent * sent).sum(), overwrite=True)
+    with pytest.raises(ValueError, match=r"objective is quadratic.*highs"):
+        solve(model)
+
+
+def test_options_as_text(solve):
+    model = shipping()
+    assert solve(model, primal_feasibility_tolerance="1e-5", time_limit="60", vertex="no") == ("ok", "optimal")
+    assert solve(model, time_limit="0") == ("warning", "time_limit")
+
+
+@pytest.mark.parametrize("options", [{}, {"time_limit": 0}], ids=["optimal", "stopped"])
+def test_a_feasible_model_has_no_infeasibilities(options):
+    model = shipping()
+    model.solve("circuitlp", **options)
+    assert model.compute_infeasibilities() == []
+
+
 def test_a_conflict_by_name():
     model = shipping()
     model.add_constraints(model.variables["sent"].loc["b", :].sum() >= 5, name="contract")
@@ -121,8 +149,10 @@ def test_a_conflict_by_name():
     names = [line.split(":")[0] for line in model.format_infeasibilities().splitlines() if ":" in line]
     assert names == ["supply[b]", "contract"]
     labels = ours.conflict(model)
-    model.solve("highs", output_flag=False)
     assert model.compute_infeasibilities() == labels
+    if linopy.solvers.Highs.supports(linopy.solvers.SolverFeature.IIS_COMPUTATION):  # not in linopy 0.9.0
+        model.solve("highs", output_flag=False)
+        assert model.compute_infeasibilities() == labels
 
 
 @pytest.mark.filterwarnings("error::UserWarning")
@@ -154,6 +184,27 @@ def test_a_basis_from_highs(tmp_path):
     assert result_of(model).pivots == 0
 
 
+@pytest.mark.filterwarnings("error::UserWarning")
+@pytest.mark.parametrize("writer", ["highs", "circuitlp"])
+@pytest.mark.parametrize(("written_with", "read_with"), [(True, True), (True, False), (False, True)])
+def test_a_basis_with_coordinate_names(writer, written_with, read_with, tmp_path):
+    path, model = tmp_path / "last.bas", shipping()
+    shipping().solve(writer, basis_fn=path, explicit_coordinate_names=written_with)
+    assert ("demand(0)#6" in path.read_text()) == written_with
+    assert model.solve("circuitlp", warmstart_fn=path, explicit_coordinate_names=read_with) == ("ok", "optimal")
+    assert result_of(model).pivots == 0
+
+
+@pytest.mark.filterwarnings("error::UserWarning")
+@pytest.mark.parametrize("names", [False, True])
+def test_a_solution_from_highs(names, tmp_path):
+    files = {"solution_fn": tmp_path / "highs.sol", "problem_fn": tmp_path / "model.lp", "keep_files": True}
+    shipping().solve("highs", output_flag=False, explicit_coordinate_names=names, **files)
+    model = shipping()
+    assert model.solve("circuitlp", warmstart_fn=files["solution_fn"]) == ("ok", "optimal")
+    assert (result_of(model).steps, result_of(model).pivots) == (0, 0)
+
+
 def test_files_are_left_only_on_request(tmp_path):
     model = shipping(solver_dir=tmp_path)
     model.solve("circuitlp")
@@ -165,10 +216,19 @@ def test_files_are_left_only_on_request(tmp_path):
     ]
 
 
-def test_a_solved_model_can_be_pickled():
+def test_a_pickled_model_registers_the_solver_and_leaves_linopys_names_as_they_were():
     model = shipping()
     model.solve("circuitlp")
-    assert pickle.loads(pickle.dumps(model)).solver_name == "circuitlp"
+    program = """
+import pickle, sys
+from linopy.solvers import Highs, SolverName
+model = pickle.load(sys.stdin.buffer)
+assert Highs().solver_name is SolverName.Highs and model.solver.solver_name is SolverName("circuitlp")
+assert pickle.loads(pickle.dumps(list(SolverName))) == list(SolverName)
+print(model.solver_name, *model.solve(model.solver_name))
+"""
+    run = subprocess.run([sys.executable, "-c", program], input=pickle.dumps(model), capture_output=True)
+    assert run.stdout.strip() == b"circuitlp ok optimal", run.stderr
 
 
 def test_a_linopy_with_other_private_names_is_left_alone():
@@ -189,8 +249,35 @@ print(solve(model), model.objective.value, hasattr(linopy.solvers, "CircuitLP"))
 @pytest.mark.parametrize("expand", [False, True], ids=["dispatch", "expansion"])
 def test_pypsa_gets_the_plan_and_prices_of_highs(expand):
     network, expected = (power_network(buses=6, hours=24, expand=expand) for _ in range(2))
-    assert network.optimize(solver_name="circuitlp", solver_options={"vertex": True}) == ("ok", "optimal")
+    assert network.optimize(solver_name="circuitlp") == ("ok", "optimal")
     expected.optimize(solver_name="highs", log_to_console=False)
     assert network.objective == pytest.approx(expected.objective, rel=1e-8)
     np.testing.assert_allclose(network.generators.p_nom_opt, expected.generators.p_nom_opt, atol=1e-4)
     np.testing.assert_allclose(network.buses_t.marginal_price, expected.buses_t.marginal_price, atol=1e-4)
+
+
+def test_a_battery_does_not_charge_and_discharge_at_once():
+    """Free sunshine that would be curtailed can as well be lost in the battery, and an interior point does both."""
+
+    def periods_with_both(**options):
+        network = power_network(buses=1, hours=1500, expand=True)
+        network.generators.loc[network.generators.carrier != "gas", "marginal_cost"] = 0
+        assert network.optimize(solver_name="circuitlp", solver_options=options) == ("ok", "optimal")
+        both = np.minimum(network.storage_units_t.p_store, network.storage_units_t.p_dispatch)
+        return int((both > 1e-3).to_numpy().sum())
+
+    assert 10 * periods_with_both() < periods_with_both(vertex="choose")
+
+
+def test_pypsas_parallel_mga_where_the_workers_do_not_repeat_the_import():
+    """Like a notebook, pytest has no main module that imports the adapter."""
+    network = pypsa.Network()
+    network.add("Bus", "town")
+    network.add("Load", "homes", bus="town", p_set=50)
+    network.add("Generator", "gas", bus="town", p_nom_extendable=True, capital_cost=10)
+    network.optimize(solver_name="circuitlp")
+    axes = {"size": {"Generator": {"p_nom": {"gas": 1}}}}
+    _, found = network.optimize.optimize_mga_in_multiple_directions(
+        [{"size": 1}], axes, slack=0.1, max_parallel=1, solver_name="circuitlp"
+    )
+    assert found.to_numpy().ravel().tolist() == pytest.approx([55])
