@@ -8,6 +8,7 @@ from typing import Any
 
 from optlang import interface
 
+from circuitlp.interfaces._host_options import from_text, typed
 from circuitlp.interfaces._tolerances import FEASIBILITY
 
 DEFAULT_TOL = 1e-8
@@ -54,9 +55,9 @@ class Configuration(interface.MathematicalProgrammingConfiguration):  # type: ig
 
     @presolve.setter
     def presolve(self, value: bool | str) -> None:
-        if value not in (True, False, "auto"):
+        if (value := from_text(value)) not in (True, False, "auto"):
             raise ValueError(f"presolve must be True, False or 'auto', not {value!r}")
-        self._presolve = value
+        self._presolve: bool | str = value
 
     @property
     def verbosity(self) -> int:
@@ -64,9 +65,9 @@ class Configuration(interface.MathematicalProgrammingConfiguration):  # type: ig
 
     @verbosity.setter
     def verbosity(self, value: int) -> None:
-        if value not in range(4):
+        if (value := from_text(value)) not in range(4):
             raise ValueError(f"verbosity must be 0, 1, 2 or 3, not {value!r}")
-        self._verbosity = value
+        self._verbosity: int = value
 
     @property
     def timeout(self) -> float | None:
@@ -74,7 +75,7 @@ class Configuration(interface.MathematicalProgrammingConfiguration):  # type: ig
 
     @timeout.setter
     def timeout(self, value: float | None) -> None:
-        if value is not None and not value >= 0:
+        if (value := from_text(value)) is not None and (isinstance(value, str) or not value >= 0):
             raise ValueError(f"timeout must be None or 0 or more seconds, not {value!r}")
         self._timeout = value
 
@@ -95,7 +96,7 @@ class Configuration(interface.MathematicalProgrammingConfiguration):  # type: ig
             "presolve": bool(self._presolve),
             "verbose": self._verbosity >= 2,
             "time_limit": self._timeout,
-        } | self._options
+        } | (self._options and typed(self._options))
 
     def _tolerance_functions(self) -> dict[str, tuple[Callable[..., Any], Callable[..., Any]]]:
         return {
@@ -103,7 +104,7 @@ class Configuration(interface.MathematicalProgrammingConfiguration):  # type: ig
         }
 
     def _set_tolerance(self, name: str, value: float) -> None:
-        if not 0 < value < 1:
+        if isinstance(value := from_text(value), str) or not 0 < value < 1:
             raise ValueError(f"the {name} tolerance must be between 0 and 1, not {value!r}")
         self._tolerances[name] = value
 

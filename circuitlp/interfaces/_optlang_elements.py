@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping, Sequence
+from textwrap import shorten
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
@@ -10,6 +11,7 @@ from optlang import interface, symbolics
 
 from circuitlp._common.public import public
 from circuitlp._common.types import Vector
+from circuitlp.interfaces._hosts import refusal
 
 if TYPE_CHECKING:
     from circuitlp.interfaces.optlang import Model
@@ -25,6 +27,11 @@ class Variable(interface.Variable):  # type: ignore[misc]
     @property
     def _index(self) -> int:
         return int(self.problem._variables._indices[self.name])
+
+    @interface.Variable.name.setter  # type: ignore[untyped-decorator]
+    def name(self, value: str) -> None:
+        _apply_edits(self)
+        interface.Variable.name.fset(self, value)
 
     @interface.Variable.type.setter  # type: ignore[untyped-decorator]
     def type(self, value: str) -> None:
@@ -115,6 +122,11 @@ class Constraint(_Linear, interface.Constraint):  # type: ignore[misc]
     def _index(self) -> int:
         assert self._problem is not None
         return int(self._problem._constraints._indices[self.name])
+
+    @interface.Constraint.name.setter  # type: ignore[untyped-decorator]
+    def name(self, value: str) -> None:
+        _apply_edits(self)
+        interface.Constraint.name.fset(self, value)
 
     @interface.Constraint.lb.setter  # type: ignore[untyped-decorator]
     def lb(self, value: float | None) -> None:
@@ -228,12 +240,19 @@ def linear_terms(expression: Any) -> tuple[dict[Any, float], float]:
         others = [symbolics.sympify(key) * value for key, value in parts.items() if key not in terms]
         if not any(other.free_symbols for other in others):
             return terms, sum(map(float, others), 0.0)
-    raise ValueError(f"circuitlp solves linear programs, but {expression} is not linear")
+    advice = "For a quadratic objective use optlang's hybrid, Gurobi or CPLEX interface, or a linear form of it."
+    raise ValueError(refusal(f"{shorten(str(expression), 200)} is not linear", advice))
 
 
 def bounds_of(items: Sequence[Any]) -> tuple[list[float], list[float]]:
     lower = [-np.inf if item.lb is None else float(item.lb) for item in items]
     return lower, [np.inf if item.ub is None else float(item.ub) for item in items]
+
+
+def _apply_edits(item: Any) -> None:
+    """Edits that wait find their variable or constraint by name, so they must come before a new name."""
+    if (model := getattr(item, "problem", None)) is not None:
+        model.update()
 
 
 def _entry(values: Vector | None, index: int) -> float | None:

@@ -22,6 +22,7 @@ import numpy as np
 from circuitlp import Problem, Result, Solver, Status, read, write
 from circuitlp._common.extras import require
 from circuitlp._common.types import Vector
+from circuitlp.interfaces._hosts import refusal
 from circuitlp.interfaces._tolerances import forgive_rounding, is_integral
 
 require("optlang", "optlang")
@@ -201,7 +202,8 @@ class Model(interface.Model):  # type: ignore[misc]
         if result.status in (Status.OPTIMAL, Status.UNBOUNDED):
             for variable in self._integers.values():
                 if not is_integral(result.x[[variable._index]]):
-                    raise SolverError(f"circuitlp solves linear programs, but {variable.name} is {variable.type}")
+                    cause = f"{variable.name} is {variable.type}, and the relaxation does not make it whole"
+                    raise SolverError(refusal(cause, "Use a mixed-integer solver, as with model.solver = 'glpk'."))
         self.result, self._x, self._y, self._z = result, result.x, result.y, result.reduced_costs
         if self._integers:
             columns, self._x = self._columns(self._integers.values()), result.x.copy()
@@ -343,4 +345,6 @@ def _without(values: Vector | None, positions: list[int]) -> Vector | None:
 
 
 if find_spec("cobra") is not None:
-    import_module("cobra.util.solver").solvers["circuitlp"] = sys.modules[__name__]
+    _cobra = import_module("cobra.util.solver")
+    # COBRApy derives a second name from this module's, and looks that up to copy one model's choice to another.
+    _cobra.solvers.update(dict.fromkeys(("circuitlp", _cobra.interface_to_str(__name__)), sys.modules[__name__]))

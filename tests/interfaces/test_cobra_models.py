@@ -134,6 +134,11 @@ def test_as_the_default_solver(originals, monkeypatch):
     agree([model, originals[1]], cobra.Model.slim_optimize)
 
 
+def test_cobras_own_name_for_the_solver_selects_it(models):
+    models[1].solver = cobra.util.solver.interface_to_str(models[0].problem)
+    assert models[1].problem is ours
+
+
 def test_an_infeasible_model_and_its_conflict(models):
     model = models[0]
     model.reactions.EX_glc__D_e.lower_bound = 0

@@ -247,3 +247,39 @@ def test_random_edits_agree_with_glpk(seed):
                 terms = [(v, float(a)) for v, a in row.expression.as_coefficients_dict().items() if v.is_Symbol]
                 assert sum(a * v.primal for v, a in terms) == pytest.approx(row.primal, abs=1e-9)
                 assert row.lb - 1e-7 <= row.primal <= row.ub + 1e-7
+
+
+@pytest.mark.parametrize("waiting", ["bound", "variable's removal", "constraint's removal"])
+def test_a_new_name_while_an_edit_waits(waiting):
+    x, y, model = ours.Variable("x", lb=0, ub=9), ours.Variable("y", lb=0, ub=1), ours.Model()
+    model.add(row := ours.Constraint(x + y, ub=5))
+    model.objective = ours.Objective(2 * x + y)
+    model.optimize()
+    if waiting == "bound":
+        x.ub = 2
+    else:
+        model.remove(x if waiting.startswith("variable") else row)
+    (row if waiting.startswith("constraint") else x).name = "renamed"
+    expected = {"bound": 5, "variable's removal": 1, "constraint's removal": 19}[waiting]
+    assert (model.optimize(), model.objective.value) == ("optimal", expected)
+
+
+def test_settings_as_text():
+    x, model = ours.Variable("x", lb=0, ub=9), ours.Model()
+    model.objective, settings = ours.Objective(x), model.configuration
+    settings.timeout, settings.verbosity, settings.presolve, settings.tolerances.feasibility = "60", "1", "off", "1e-9"
+    assert (model.optimize(), model.result.tol, settings.timeout) == ("optimal", 1e-9, 60)
+    settings.options["tol"] = "1e-5"
+    assert (model.optimize(), model.result.tol) == ("optimal", 1e-5)
+    with pytest.raises(ValueError, match=r"timeout.*'soon'"):
+        settings.timeout = "soon"
+
+
+def test_a_refusal_says_what_to_do():
+    x, model = ours.Variable("x", type="integer"), ours.Model()
+    with pytest.raises(ValueError, match=r"x\*\*2 is not linear.*hybrid"):
+        ours.Objective(x**2)
+    model.add(ours.Constraint(2 * x, ub=1))
+    model.objective = ours.Objective(x)
+    with pytest.raises(SolverError, match=r"x is integer.*glpk"):
+        model.optimize()
