@@ -1,21 +1,27 @@
-"""Time PyPSA's `n.optimize`, COBRApy's flux variability and tiny `linprog` calls, beside each tool's default solver.
+"""Run PyPSA, COBRApy, `linprog`, Calliope, oemof.solph and skfolio with circuitlp, beside each tool's usual solver.
 
 PyPSA's time includes building the model and reading the plan back. COBRApy's is that of one call on a model that has
-not been solved yet. These two need separate environments, with the extras `linopy` and `optlang`.
+not been solved yet. These two need separate environments, with the extras `linopy` and `optlang`. `storage` shows what
+a vertex costs in PyPSA, and what it is good for. `calliope`, `oemof` and `skfolio` each solve one example, and fail
+unless the optimum is that of the usual solver.
 """
 
 from __future__ import annotations
 
 import argparse
 import logging
+import sys
 import time
 import warnings
 from collections.abc import Callable
 from functools import partial
+from importlib import import_module
+from importlib.metadata import version
 from typing import Any
 
 import numpy as np
 
+from benchmarks.models.frameworks import FRAMEWORKS, Framework
 from benchmarks.support.harness import print_header, print_row, settle
 
 NETWORKS = {
@@ -26,6 +32,8 @@ NETWORKS = {
 }
 ORGANISMS = ("textbook", "iJO1366", "salmonella")  # these come with cobra
 LINPROG_CALLS = 200
+IDLE = 1e-6  # of a store's greatest power, below which it counts as not charging or not discharging
+AGREEMENT = 1e-6  # of two optima, relative; CBC's solution files have eight digits
 
 
 def timed(arguments: argparse.Namespace, prepare: Callable[[], Any], run: Callable[[Any], Any]) -> tuple[float, Any]:
@@ -60,6 +68,42 @@ def time_pypsa(arguments: argparse.Namespace) -> None:
         cells = [f"{t:.2f}" + f" ({m.termination_condition})" * (m.termination_condition != "optimal") for t, m in runs]
         difference = abs(model.objective.value / expected.objective.value - 1)
         print_row(name, f"{model.ncons:,}", f"{model.nvars:,}", *cells, f"{theirs / ours:.1f}", f"{difference:.0e}")
+
+
+def compare_storage(arguments: argparse.Namespace) -> None:
+    import pypsa
+
+    import circuitlp.interfaces.linopy  # noqa: F401
+
+    def optimize(solver: str, options: dict[str, Any], network: Any) -> Any:
+        network.optimize(solver_name=solver, solver_options=options, log_to_console=False, progress=False)
+        return network
+
+    ways = {
+        "circuitlp": partial(optimize, "circuitlp", {}),
+        'circuitlp, `vertex="choose"`': partial(optimize, "circuitlp", {"vertex": "choose"}),
+        "HiGHS": partial(optimize, "highs", {}),
+    }
+    print_header("solver", "periods with both", "discharged, MWh", "objective", "solver, s", "n.optimize, s")
+    for name, way in ways.items():
+        seconds, network = timed(arguments, partial(pypsa.Network, arguments.network), way)
+        charge, discharge = network.storage_units_t.p_store, network.storage_units_t.p_dispatch
+        both = (np.minimum(charge, discharge) > IDLE * network.storage_units.p_nom_opt).any(axis=1)
+        energy = network.snapshot_weightings.stores @ discharge.sum(axis=1)
+        figures = f"{energy:,.0f}", f"{network.objective:.10g}", f"{network.model.solver.report.runtime:.2f}"
+        print_row(name, f"{both.sum():,} of {len(both):,}", *figures, f"{seconds:.2f}")
+
+
+def compare_framework(framework: Framework, arguments: argparse.Namespace) -> None:
+    if not arguments.no_import:
+        import_module(f"circuitlp.interfaces.{framework.adapter}")
+    ours, expected = framework.example(framework.our_name), framework.example(arguments.peer)
+    difference = abs(ours / expected - 1)
+    print_header("optimum", "circuitlp", arguments.peer, "differ by")
+    name = f"{framework.distribution} {version(framework.distribution)}"
+    print_row(name, f"{ours:.10g}", f"{expected:.10g}", f"{difference:.0e}")
+    if not difference <= AGREEMENT:
+        sys.exit("the optima differ")
 
 
 def time_cobra(arguments: argparse.Namespace) -> None:
@@ -122,7 +166,16 @@ def main() -> None:
     linprog = hosts.add_parser("linprog")
     linprog.set_defaults(run=time_linprog)
     linprog.add_argument("--sizes", type=int, nargs="+", default=[2, 10, 50])
-    for host in (pypsa, cobra, linprog):
+    storage = hosts.add_parser("storage")
+    storage.set_defaults(run=compare_storage)
+    storage.add_argument("network", help="the file of a PyPSA network with storage units")
+    for name, framework in FRAMEWORKS.items():
+        example = hosts.add_parser(name)
+        example.set_defaults(run=partial(compare_framework, framework), no_import=False)
+        example.add_argument("--peer", default=framework.usual_solver, help="the solver to compare with")
+        if framework.adapter == "pyomo":
+            example.add_argument("--no-import", action="store_true", help="let Pyomo run the circuitlp command")
+    for host in (pypsa, cobra, linprog, storage):
         host.add_argument("--repeats", type=int, default=1)
         host.add_argument("--cpu", action="store_true", help="count this process's processor time, on a busy machine")
     arguments = parser.parse_args()
