@@ -57,11 +57,13 @@ nav:
       - PuLP: how-to/pulp.md
       - Pyomo: how-to/pyomo.md
       - PyPSA and linopy: how-to/pypsa.md
+      - Calliope, oemof.solph and skfolio: how-to/frameworks.md
       - COBRApy and optlang: how-to/cobrapy.md
       - networkx: how-to/networkx.md
       - Optimal transport: how-to/transport.md
       - Models larger than memory: how-to/large-models.md
       - Models in parts: how-to/parts.md
+      - Stochastic programs: how-to/stochastic.md
       - Dask clusters: how-to/cluster.md
       - Circuit imbalances: how-to/circuits.md
       - Build and package: how-to/build.md
@@ -71,6 +73,7 @@ nav:
       - Statuses and tolerances: reference/statuses.md
       - Command line: reference/command-line.md
       - Model files: reference/model-files.md
+      - SMPS files: reference/smps.md
       - Solution files: reference/solution-files.md
       - Basis files: reference/basis-files.md
       - Interfaces: reference/interfaces.md

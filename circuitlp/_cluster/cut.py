@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
+from numpy.typing import NDArray
 
 from circuitlp._adaptive.metric import WHOLE_ALLOWANCE, step_cost
 from circuitlp._adaptive.orders import FORESIGHT, WHOLE_LIFE
@@ -40,7 +41,7 @@ class Cut(NamedTuple):
         return unsorted(x, self.columns), unsorted(y, self.rows)
 
 
-def unsorted(vector: Vector, places: Ids) -> Vector:
+def unsorted(vector: NDArray[Any], places: NDArray[Any]) -> NDArray[Any]:
     result = np.empty_like(vector)
     result[places] = vector
     return result
@@ -79,6 +80,6 @@ def _taken_apart(model: Problem, rows: list[Ids], columns: list[Ids]) -> PartPro
     shared, parts = sp.csc_array(model.A[:, columns[0]]), []
     for k in range(1, len(rows)):
         own = model.A[:, columns[k]]
-        ties = {"border_columns": shared[rows[k], :], "border_rows": own[rows[0], :]}
+        ties: dict[str, Any] = {"border_columns": shared[rows[k], :], "border_rows": own[rows[0], :]}
         parts.append(Part(model.c[columns[k]], own[rows[k], :], *vectors(k), **ties))
     return PartProblem(Problem(model.c[columns[0]], shared[rows[0], :], *vectors(0), offset=model.offset), parts)

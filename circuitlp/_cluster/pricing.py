@@ -29,8 +29,8 @@ def price_share(
 ) -> tuple[Totals, Partial, Partial]:
     """The totals of its own lines, and its part of the outer rows' activity and of the outer columns' A.T @ y."""
     (rows, columns), (ties, own) = outer, _halves(model, outer[1], threads)
-    vectors = model.c, model.lower, model.upper, x
-    sums = PricingSums(*kernels.price(own, *(vector[columns:] for vector in vectors), y, units.cost))
+    c, lower, upper = model.c[columns:], model.lower[columns:], model.upper[columns:]
+    sums = PricingSums(*kernels.price(own, c, lower, upper, x[columns:], y, units.cost))
     activity, terms = sums.activity + ties.times(x[:columns]), sums.terms + _sizes(ties).times(np.abs(x[:columns]))
     if SMALL_TERMS * units.bound < terms.max(initial=0.0) < np.inf:
         activity = kernels.accurate_times(view(model.A, threads), x)

@@ -141,12 +141,12 @@ class Share:
             presolve_parts(model, sizes, seconds, self._threads) if wanted else Reduction(model, model)
         )
         reduced, (rows, columns) = reduction.model, reduction.places(*self._outer)
-        self._left = np.flatnonzero(rows >= 0), np.flatnonzero(columns >= 0)
+        left = np.flatnonzero(rows >= 0), np.flatnonzero(columns >= 0)
         self._seam = rows, columns = rows[rows >= 0], columns[columns >= 0]
         sides = np.where(np.isinf(reduced.row_lower[rows]), reduced.row_upper[rows], reduced.row_lower[rows])
         size = reduced.A.shape[0] - len(rows), reduced.A.shape[1] - len(columns), reduced.A.nnz
-        changes = np.where(np.isinf(sides), 0.0, sides), reduced.c[columns], reduced.offset
-        return Presolved(size, *self._left, *changes, reduction.row_ray, reduction.column_ray)
+        shifts, costs = np.where(np.isinf(sides), 0.0, sides), reduced.c[columns]
+        return Presolved(size, left[0], left[1], shifts, costs, reduced.offset, reduction.row_ray, reduction.column_ray)
 
     def set_up(
         self,
@@ -217,7 +217,7 @@ class Share:
 
     def _joined(self, parts: list[Part]) -> Problem:
         """As a minimisation. The border has come as one, but with the user's sense."""
-        places = [np.zeros(size, np.int32) for size in self._whole_border]
+        places: list[Any] = [np.zeros(size, np.int32) for size in self._whole_border]
         for place, lines in zip(places, self._lines, strict=True):
             place[lines] = np.arange(len(lines))
         model = joined(self._border, parts, *places)

@@ -179,7 +179,7 @@ class Actors:
         self.bytes += len(reply)
         return pickle.loads(reply)
 
-    def _on_loop(self, calls: list[Awaitable[Any]], seconds: float | None = None) -> list[Any]:
+    def _on_loop(self, calls: Sequence[Awaitable[Any]], seconds: float | None = None) -> list[Any]:
         async def together() -> list[Any]:
             return await asyncio.wait_for(asyncio.gather(*calls), seconds)
 

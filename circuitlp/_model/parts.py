@@ -129,7 +129,7 @@ class PartProblem:
     def activity(self, x: Vector) -> Vector:
         """``A @ x``, part by part."""
         shared, *values = self.split(x)
-        rows = [np.asarray(self.border.A @ shared)]
+        rows: list[Any] = [self.border.A @ shared]
         for part, own in zip(self._loaded(), values, strict=True):
             rows.append(part.own.A @ own + (0 if part.border_columns is None else part.border_columns @ shared))
             rows[0] += 0 if part.border_rows is None else part.border_rows @ own
@@ -183,7 +183,7 @@ def joined(border: Problem, parts: list[Part], rows: Ids | None = None, columns:
     owns = [border, *(part.own for part in parts)]
     starts = np.cumsum([(0, 0), *(own.A.shape for own in owns)], axis=0)
     ties, shape = [sp.coo_array(border.A)], (int(starts[-1, 0]), int(starts[-1, 1]))
-    places = [(ties[0].row, ties[0].col)]
+    places: list[tuple[Any, Any]] = [(ties[0].row, ties[0].col)]
     for part, (m, n) in zip(parts, starts[1:].astype(np.int32), strict=False):
         if (T := part.border_columns) is not None:
             ties.append(T)
@@ -282,9 +282,13 @@ def _ties(name: str, entries: Any, axis: int, size: int) -> sp.coo_array | None:
     return ties
 
 
+def _is_count(value: object) -> bool:
+    return isinstance(value, Integral) and int(value) >= 0
+
+
 def _checked(number: int, source: PartSource) -> PartSource:
     shape = getattr(source, "shape", None)
-    is_shape = isinstance(shape, tuple) and len(shape) == 2 and all(isinstance(k, Integral) and k >= 0 for k in shape)
+    is_shape = isinstance(shape, tuple) and len(shape) == 2 and all(map(_is_count, shape))
     if not is_shape or not callable(getattr(source, "load", None)):
         raise ValueError(
             f"part {number} must be a Part, or have a `shape` of two whole numbers and a method `load`, but it is a"

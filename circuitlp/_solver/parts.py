@@ -69,7 +69,8 @@ class OnCluster(Source):
                 return Outcome(Status.INFEASIBLE, np.nan_to_num(x, posinf=0, neginf=0), y, message=spread.crossed)
             if self.run.options.vertex and (shortage := self.shortage()):
                 raise MemoryError(f"vertex=True gathers the model, but {shortage}")
-            return None
+            if not self.run.monitor.stop():
+                return None
         return self._stopped()
 
     def presolve(self, state: State) -> Outcome | None:
@@ -168,4 +169,4 @@ def _gathered(problem: PartProblem, run: Run, end: Outcome | None) -> Answer | N
     run.monitor.end_stage("done")
     run = run._replace(options=fitted(run.options, model.A, memory_limits()), client=None)
     kind = Gathered if end is not None and end.status == Status.OPTIMAL else Adaptive
-    return answer_of(kind(model, run, end and (end.x, end.y)))
+    return answer_of(kind(model, run, None if end is None else (end.x, end.y)))

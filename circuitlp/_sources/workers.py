@@ -36,14 +36,14 @@ def check_client(client: Any) -> None:
 def wait_for_workers(client: Any, monitor: Monitor) -> dict[str, int]:
     """The threads of each worker once there is one, or none if the time limit comes first."""
     check_client(client)
-    began, requests = monotonic(), []
+    began = monotonic()
     while not (threads := client.nthreads()):
         if (seconds := monitor.seconds_left()) <= 0:
             return {}
         if seconds == math.inf and monotonic() - began > WORKER_WAIT:
             raise OSError(f"the Dask cluster has had no worker for {WORKER_WAIT} s; a time_limit can allow more")
         # An adaptive cluster starts a worker only while a task is waiting for one.
-        requests[:] = [client.submit(int, key="circuitlp-request")]
+        _request = client.submit(int, key="circuitlp-request")
         sleep(min(POLL, seconds))
     return {address: max(count, 1) for address, count in threads.items()}
 

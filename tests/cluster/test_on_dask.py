@@ -19,6 +19,7 @@ from part_models import planted_parts, with_a_ray, with_cost_held
 import circuitlp
 from circuitlp._cli import main
 from circuitlp._cluster import wire
+from circuitlp._model.monitor import Monitor
 from circuitlp.parts import PartProblem, open_parts, write_parts
 
 distributed = pytest.importorskip("distributed")
@@ -166,6 +167,28 @@ def test_ctrl_c_during_an_exchange_leaves_the_best_point(client, ctrl_c):
     result = circuitlp.solve(model, client=client, callback=soon)
     assert result.status == "interrupted" and len(result.history) >= 3
     assert any(result.errors == pytest.approx(progress.errors, rel=0.9, abs=1e-9) for progress in result.history[2:])
+
+
+@pytest.mark.skipif(os.name != "posix", reason="the signal is sent by os.kill")
+def test_sigterm_saves_a_point_from_which_the_command_resumes(client, tmp_path, capsys, monkeypatch):
+    def report(monitor, *arguments, real=Monitor.report):
+        real(monitor, *arguments)
+        if len(monitor.history) == 7:
+            os.kill(os.getpid(), signal.SIGTERM)
+
+    model, optimum = planted_parts(3, 12, 20)
+    write_parts(model, tmp_path / "model")
+    command, saved = (
+        ["solve", str(tmp_path / "model"), "--json", "--scheduler", client.scheduler.address],
+        tmp_path / "s.json",
+    )
+    with monkeypatch.context() as patched:
+        patched.setattr(Monitor, "report", report)
+        assert main([*command, "-o", str(saved)]) == 130
+    assert json.loads(capsys.readouterr().out)["objective"] == pytest.approx(optimum, rel=0.01)
+    assert main([*command, "--start", str(saved)]) == 0
+    summary = json.loads(capsys.readouterr().out)
+    assert summary["objective"] == pytest.approx(optimum, rel=1e-7) and summary["rounds"] < 7
 
 
 def test_a_killed_worker_costs_a_few_rounds(client):
