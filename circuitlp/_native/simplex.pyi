@@ -4,12 +4,17 @@ The model is: minimise c @ x subject to row_lower <= A @ x <= row_upper and lowe
 Its variables are the columns 0 .. n-1 and then the rows n .. n+m-1; a row's variable is its activity.
 So the columns of the basis matrix B are columns of [A, -I]. Reduced costs are c - A.T @ y, and a
 row's is its y, which is at least 0 at its lower bound. Everything that goes in or out is unscaled.
+
+A vector called `numbers` holds c, lower, row_lower, upper and row_upper of a checked model, in that order.
 """
 
-from typing import Final, Literal
+from collections.abc import Callable, Sequence
+from typing import Any, Final, Literal, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
+
+_Value = TypeVar("_Value")
 
 LOWER: Final = 0
 BASIC: Final = 1
@@ -45,8 +50,14 @@ class Simplex:
     def infeasibilities(self) -> int:
         """Primal and dual ones, under the costs and bounds that `solve` was working with when it stopped."""
 
-    def set_basis(self, status: ArrayLike) -> None:
-        """Take n + m statuses as the basis, repairing a wrong count, a singular matrix or a missing bound."""
+    def stop(self) -> None:
+        """Let the time of the call that is running end now. This alone may be called from another thread."""
+
+    def set_basis(self, status: ArrayLike, *, seconds: float = ...) -> bool:
+        """Take n + m statuses as the basis, repairing a wrong count, a singular matrix or a missing bound.
+
+        Returns False, and keeps the old basis, if time runs out.
+        """
 
     def cross_over(
         self,
@@ -75,7 +86,7 @@ class Simplex:
         """
 
     def point(self) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
-        """The basic solution x (n entries) and y (m entries), refined."""
+        """The basic solution x and y, refined; or as they stood, if time ran out in a factorisation."""
 
     def basis(self) -> NDArray[np.int8]:
         """The n + m statuses. A fixed variable is at LOWER if its reduced cost is at least 0."""
@@ -91,6 +102,12 @@ class Simplex:
 
     def set_bounds(self, indices: ArrayLike, lower: ArrayLike, upper: ArrayLike) -> None:
         """Change the bounds of variables, rows among them. The LU and the pricing weights are kept."""
+
+    def follow(self, numbers: NDArray[np.float64]) -> tuple[float, float]:
+        """Take all costs and bounds, divided by the two powers of two that it returns, which are 1 unless all are tiny.
+
+        The LU and the pricing weights are kept.
+        """
 
     def add_columns(
         self, indptr: ArrayLike, indices: ArrayLike, data: ArrayLike, c: ArrayLike, lower: ArrayLike, upper: ArrayLike
@@ -116,3 +133,53 @@ class Simplex:
 
         Its own bounds are ignored. For a basic variable, the distances to its own bounds.
         """
+
+class Checker:
+    """The errors of a point, as `_model.errors.measure` gives them on one thread. For one thread at a time."""
+
+    def __init__(self, m: int, indptr: NDArray[Any], indices: NDArray[Any], data: NDArray[np.float64]) -> None: ...
+    def measure(
+        self, numbers: NDArray[np.float64], offset: float, x: NDArray[np.float64], y: NDArray[np.float64]
+    ) -> tuple[float, tuple[float, float, float], NDArray[np.float64], NDArray[np.float64]]:
+        """The objective, the three errors, c - A.T @ y and A @ x."""
+
+class Chain:
+    """Members of a batch, each solved from the basis of the one before, and checked on its own numbers.
+
+    Member k has `numbers`, but for table[k] at the places of each pair (places, table). The tables' costs, and the
+    objective and y that go to row k of the outputs, are `sense` times those of the minimising model. `proved[k]` is
+    set once these hold an optimum within `tol`. A member's pivots aim at `tolerance`, and may take so much `work`.
+    """
+
+    def __init__(
+        self,
+        simplex: Simplex,
+        checker: Checker,
+        basis: NDArray[np.int8] | None,
+        numbers: NDArray[np.float64],
+        tables: Sequence[tuple[NDArray[np.int64], NDArray[np.float64]]],
+        outputs: tuple[NDArray[np.uint8], NDArray[np.float64], NDArray[np.float64], NDArray[np.float64]],
+        *,
+        offset: float,
+        sense: float,
+        tol: float,
+        tolerance: float,
+        work: float,
+    ) -> None:
+        """`outputs` are proved, objective, x and y. Without a `basis` the first member starts cold."""
+
+    def solve(
+        self, first: int, seconds: float
+    ) -> tuple[int, Literal["paused", "crossed", "infeasible", "unbounded", "limit", "stalled"]]:
+        """Go on from member `first`, and return the first that is not proved optimal, with the reason.
+
+        It pauses between two members some twenty times a second, which changes no result. With "infeasible" or
+        "unbounded", the simplex has a ray that is yet to be checked, and x fails or meets the rows to match.
+        """
+
+class Guard:
+    """Lets one call in at a time. Ctrl-C cannot come between its steps, as it could in Python."""
+
+    def __init__(self, refusal: str) -> None: ...
+    def run(self, function: Callable[..., _Value], *arguments: Any) -> _Value:
+        """Raises RuntimeError(refusal) while another call is inside, on this thread or any other."""

@@ -52,12 +52,7 @@ class Pivots:
 
     def from_basis(self, basis: Statuses, work: float = math.inf) -> Outcome | None:
         """From any guess at the statuses of the columns and then the rows."""
-
-        def prepare(simplex: Simplex) -> bool:
-            simplex.set_basis(basis)
-            return True
-
-        return self._pivot(prepare, work)
+        return self._pivot(lambda simplex: simplex.set_basis(basis, seconds=self._monitor.seconds_left()), work)
 
     def from_point(self, x: Vector, y: Vector, work: float = math.inf, threads: int = 1) -> Outcome | None:
         """From a point that is nearly optimal, or at least finite."""

@@ -115,6 +115,8 @@ cdef int eliminate_densely(Elimination* e) except -1 nogil:
             for at in range(e.columns.start[j], e.columns.end[j]):
                 e.dense[(base + k) * rows + place_of_row[e.columns.index[at]]] = e.columns.value[at]
         for t in range(0, shared, 4):
+            if must_give_up(e):
+                return False
             for k in range(width):
                 lu.work += apply_columns(e.dense, rows, t, t + 4, e.dense + (base + k) * rows) - rows
         for k in range(width):

@@ -50,9 +50,9 @@ ctypedef struct Elimination:
     Top* tops
     index_t top_count
     Deadline* deadline
-    bint optional  # whether the limits may end this factorisation; Ctrl-C always may
+    bint optional  # whether the limit on work may end this factorisation; the deadline and Ctrl-C always may
     double work_limit
-    double patience  # the work before they may, which doubles each time, so that retries come to an end
+    double patience  # the work before it may, which doubles each time, so that retries come to an end
     double started
     double next_look
 
@@ -69,13 +69,16 @@ cdef inline void record_pivot(Elimination* e, index_t row, index_t column, doubl
 
 
 cdef inline int must_give_up(Elimination* e) except -1 nogil:
-    if e.lu.work < e.next_look:
+    """The limits are looked at about every millisecond, so a factorisation that takes less always ends."""
+    cdef double spent = e.lu.work - e.started
+    if e.lu.work < e.next_look or spent < 1e6:
         return False
     e.next_look = e.lu.work + 1e6
-    cdef bint over = expired(e.deadline) or e.lu.work > e.work_limit
-    if not (over and e.optional and e.lu.work - e.started > 1e6 + e.patience):
+    if expired(e.deadline):
+        return True
+    if not (e.optional and e.lu.work > e.work_limit and spent > 1e6 + e.patience):
         return False
-    e.patience = 2 * (e.lu.work - e.started)
+    e.patience = 2 * spent
     return True
 
 

@@ -1,6 +1,6 @@
 # Edits and questions between solves, in the model's own units.
 
-from libc.math cimport INFINITY
+from libc.math cimport INFINITY, fabs, ilogb, ldexp
 from libc.string cimport memmove, memset
 
 from circuitlp._native.lu cimport solve_backward, solve_forward
@@ -10,11 +10,14 @@ from lu.storage cimport list_nonzeros
 from simplex.basis cimport (
     DEPENDENT, choose_basis, dual_infeasibility, make_nonbasic, nonbasic_status, refactorise, restore_bounds,
 )
-from simplex.model cimport NewLines
+from simplex.model cimport Model, NewLines, Numbers, Units
 from simplex.state cimport (
-    CONFIRM, DUAL, DUAL_PHASE_ONE, ERROR, GO_ON, OPTIMAL, PRIMAL, UNBOUNDED, Outcome, State, awaits_crash,
+    CONFIRM, DUAL, DUAL_PHASE_ONE, ERROR, GO_ON, LIMIT, OPTIMAL, PRIMAL, UNBOUNDED, Outcome, State, awaits_crash,
     set_limits, size_for_rows, size_for_variables, start_afresh, total_work,
 )
+
+cdef enum:
+    MOST_HALVINGS = 900  # in a scale, which keeps the scaled numbers far from overflow
 
 ctypedef Outcome (*Task)(State* s) except ERROR nogil
 
@@ -46,17 +49,17 @@ cdef Outcome refine_now(State* s) except ERROR nogil:
 
 
 cdef Outcome adopt_guess(State* s) except ERROR nogil:
-    """Make a basis from the statuses in s.kept_status."""
+    """Make a basis from the statuses in s.kept_status. If time runs out, the old one stands."""
     cdef index_t j, count = 0
     start_afresh(s)
-    set_limits(s, INFINITY, INFINITY, INFINITY)
     for j in range(s.model.size):
         if s.kept_status[j] == IN_BASIS:
             s.chosen[count] = j
             count += 1
     cdef double before = total_work(s)
     cdef bint square = count == s.model.m
-    choose_basis(s, count, BARELY_INDEPENDENT * 100 if square else CRASH_PIVOT, 0 if square else CRASH_PIVOT)
+    if not choose_basis(s, count, BARELY_INDEPENDENT * 100 if square else CRASH_PIVOT, 0 if square else CRASH_PIVOT):
+        return LIMIT
     s.refresh_work = total_work(s) - before + 2 * s.model.columns.used + 10.0 * s.model.size
     for j in range(s.model.size):
         s.variables[j].x = 0
@@ -72,6 +75,48 @@ cdef void change_bounds(State* s, index_t j, double lower, double upper) noexcep
     if s.status[j] != IN_BASIS and s.model.lower[j] == s.model.upper[j]:
         s.status[j], s.variables[j].x = BETWEEN, s.model.lower[j]
     s.model.lower[j], s.model.upper[j] = lower / s.model.scale[j], upper / s.model.scale[j]
+
+
+cdef double scale_of(const double* values, Py_ssize_t count) noexcept nogil:
+    """1, unless all finite values are less. Then the power of two that a quarter of the nonzero ones are under.
+
+    The tolerances take 1 for the unit, so tiny data must be scaled up if it is to be solved as accurately.
+    """
+    cdef Py_ssize_t[MOST_HALVINGS + 1] counts
+    cdef Py_ssize_t k, nonzeros = 0, smaller = 0
+    if unit_of(values, count) == 1:
+        return 1
+    memset(counts, 0, sizeof(counts))
+    for k in range(count):
+        if 0 < fabs(values[k]) < INFINITY:
+            counts[min(-ilogb(values[k]), <int>MOST_HALVINGS)] += 1
+            nonzeros += 1
+    k = MOST_HALVINGS
+    while smaller + counts[k] <= nonzeros // 4:
+        smaller, k = smaller + counts[k], k - 1
+    return ldexp(1, -k)
+
+
+cdef Units follow(State* s, Numbers new) noexcept nogil:
+    """Take these costs and bounds, divided by the scales that it returns. If none has changed, a solve goes on."""
+    cdef Model* model = &s.model
+    cdef Units scales = Units(scale_of(new.c, model.n), scale_of(new.lower, 2 * <Py_ssize_t>model.size))
+    cdef double cost, lower, upper, per_cost = 1 / scales.cost, per_bound = 1 / scales.bound
+    cdef bint has_new_bounds = False
+    cdef index_t j, new_costs = 0
+    for j in range(model.n):
+        cost = new.c[j] * per_cost * model.scale[j]
+        new_costs += cost != model.cost[j]
+        model.cost[j] = cost
+    for j in range(model.size):
+        lower, upper = new.lower[j] * per_bound, new.upper[j] * per_bound
+        if lower != model.lower[j] * model.scale[j] or upper != model.upper[j] * model.scale[j]:
+            change_bounds(s, j, lower, upper)
+            has_new_bounds = True
+    if new_costs or has_new_bounds:
+        start_afresh(s)
+        s.new_costs = new_costs
+    return scales
 
 
 cdef int add_columns(State* s, const NewLines* new) except -1 nogil:
@@ -102,13 +147,15 @@ cdef int add_rows(State* s, const NewLines* new) except -1 nogil:
 
 
 cdef inline double reported_value(const State* s, index_t j) noexcept nogil:
-    cdef double x = s.primal.value[j]
+    cdef double x = s.variables[j].x if s.cut_short else s.primal.value[j]
     if s.verdict == OPTIMAL or s.verdict == UNBOUNDED:
         x = min(max(x, s.model.lower[j]), s.model.upper[j])
     return x * s.model.scale[j] + 0.0
 
 
 cdef inline double reported_multiplier(const State* s, index_t j) noexcept nogil:
+    if s.cut_short:
+        return s.reduced[j] / s.model.scale[j] + 0.0
     if s.verdict == OPTIMAL and dual_infeasibility(s.move[j], s.dual.value[j]) > 0:
         return 0
     return s.dual.value[j] / s.model.scale[j] + 0.0

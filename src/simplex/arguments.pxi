@@ -5,8 +5,9 @@ import numpy as np
 cimport cython
 from libc.math cimport INFINITY, fabs
 
+from common.arrays cimport expect_length
 from common.indices cimport INDEX_MAX, index_dtype, index_t
-from simplex.model cimport NewLines
+from simplex.model cimport NewLines, Numbers
 
 
 cdef const double[::1] as_numbers(str name, values, Py_ssize_t count, double infinity):
@@ -39,6 +40,13 @@ cdef const index_t[::1] as_indices(str name, values, Py_ssize_t end):
 
 cdef inline const double* first_of(const double[::1] array) noexcept:
     return &array[0] if array.shape[0] else NULL
+
+
+cdef Numbers as_laid_out(const double[::1] numbers, Py_ssize_t m, Py_ssize_t n) except *:
+    """Only the length is checked. The values are those of a checked model."""
+    expect_length("numbers", numbers.shape[0], 3 * n + 2 * m)
+    cdef const double* first = first_of(numbers)
+    return Numbers(first, first + n, first + 2 * n + m)
 
 
 @cython.final

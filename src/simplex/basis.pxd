@@ -83,7 +83,7 @@ cdef inline int choose_basis(State* s, index_t count, double negligible, double 
     rank = factorise(&s.elimination, &s.model.columns, s.chosen, count)
     if rank < 0:
         return False
-    s.factorised = True
+    s.factorised, s.cut_short = True, False
     if s.stage != CRASH and rank == count == lu.m and memcmp(s.chosen, s.basic, count * sizeof(index_t)) == 0:
         for slot in range(lu.m):
             lu.slot_of_position[lu.position_of_slot[slot]] = slot
@@ -103,11 +103,13 @@ cdef inline int choose_basis(State* s, index_t count, double negligible, double 
 
 
 cdef inline int refactorise(State* s, double negligible) except -1 nogil:
-    """New factors for the basis, which is repaired if it is singular."""
+    """New factors for the basis, which is repaired if it is singular. Returns False if time runs out."""
     cdef index_t j
     cdef double before = total_work(s)
     memcpy(s.chosen, s.basic, s.model.m * sizeof(index_t))
-    choose_basis(s, s.model.m, negligible, 0)
+    s.cut_short = not choose_basis(s, s.model.m, negligible, 0)
+    if s.cut_short:
+        return False
     s.refresh_work = total_work(s) - before + 2 * s.model.columns.used + 10.0 * s.model.size
     if memcmp(s.chosen, s.basic, s.model.m * sizeof(index_t)):
         s.troubles += 1
@@ -115,7 +117,7 @@ cdef inline int refactorise(State* s, double negligible) except -1 nogil:
             for j in range(s.model.size):
                 if s.status[j] == BETWEEN:
                     make_nonbasic(s, j, BETWEEN)
-    return 0
+    return True
 
 
 cdef inline void adopt_statuses(State* s, const int8_t* status) noexcept nogil:

@@ -102,12 +102,12 @@ cdef void abandon_polish(State* s) noexcept nogil:
 
 
 cdef int refine_solution(State* s) except -1 nogil:
-    """Refine x and y, with new factors or a repaired basis if need be."""
+    """Refine x and y, with new factors or a repaired basis if need be. Returns False if time runs out."""
     cdef double negligible = BARELY_INDEPENDENT
     cdef index_t j
     while True:
-        if not s.factorised:
-            refactorise(s, negligible)
+        if not s.factorised and not refactorise(s, negligible):
+            return False
         if (refine_primal(s) and refine_dual(s, s.cost)) or negligible > 1e-4:
             break
         if s.lu.updates == 0:
@@ -119,7 +119,7 @@ cdef int refine_solution(State* s) except -1 nogil:
     s.objective = 0
     for j in range(s.model.n):
         s.objective += s.model.cost[j] * s.primal.value[j]
-    return 0
+    return True
 
 
 cdef inline bint may_hand_back(const State* s) noexcept nogil:
@@ -134,8 +134,8 @@ cdef Outcome confirm(State* s) except ERROR nogil:
     cdef int few
     cdef bint first_look, refined = False
     while True:
-        if not refined:
-            refine_solution(s)
+        if not refined and not refine_solution(s):
+            return LIMIT
         refined = False
         if s.careful_steps > 500 + 4 * <int64_t>s.model.size and not s.polishing:
             return STALLED

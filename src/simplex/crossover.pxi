@@ -280,7 +280,8 @@ cdef Outcome run_pushes(State* s, index_t end) except ERROR nogil:
         elif at_limit(s):
             return LIMIT
         elif factors_are_stale(s):
-            refactorise(s, DEPENDENT)
+            if not refactorise(s, DEPENDENT):
+                return LIMIT
         elif s.stage == DUAL_PUSHES:
             push_reduced_cost(s, s.basic[s.next_push], s.next_push)
         else:

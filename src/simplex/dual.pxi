@@ -270,7 +270,8 @@ cdef Outcome run_dual(State* s) except ERROR nogil:
     cdef index_t position
     while not run_is_lost(s):
         if factors_are_stale(s):
-            refactorise(s, DEPENDENT)
+            if not refactorise(s, DEPENDENT):
+                return LIMIT
             compute_reduced_costs(s)
             make_dual_feasible(s, s.stage == DUAL_PHASE_ONE)
             compute_values(s)

@@ -23,3 +23,14 @@ ctypedef struct NewLines:
     const double* cost
     const double* lower
     const double* upper
+
+# The unscaled costs and bounds, of columns before rows. They lie in one vector, in this order.
+ctypedef struct Numbers:
+    const double* c
+    const double* lower
+    const double* upper
+
+# What counts as 1.
+ctypedef struct Units:
+    double cost
+    double bound

@@ -183,7 +183,8 @@ cdef Outcome run_primal(State* s) except ERROR nogil:
     cdef index_t entering
     while not run_is_lost(s):
         if factors_are_stale(s):
-            refactorise(s, DEPENDENT)
+            if not refactorise(s, DEPENDENT):
+                return LIMIT
             compute_values(s)
             make_primal_feasible(s)
             compute_reduced_costs(s)

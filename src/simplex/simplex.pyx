@@ -10,6 +10,7 @@ from circuitlp._native.memory cimport Arena
 from common.indices cimport index_dtype, index_t
 from common.statuses cimport AT_LOWER, AT_UPPER, BETWEEN, IN_BASIS
 from simplex.basis cimport restore_bounds
+from simplex.model cimport Units
 from simplex.state cimport (
     CUT, ERROR, GO_ON, INFEASIBLE, LIMIT, OPTIMAL, STALLED, UNBOUNDED, Outcome, State, make_state, set_limits,
     start_afresh, total_work,
@@ -28,6 +29,9 @@ include "patches.pxi"
 include "ranging.pxi"
 include "access.pxi"
 include "arguments.pxi"
+include "check.pxi"
+include "chain.pxi"
+include "guard.pxi"
 
 LOWER, BASIC, UPPER, FREE = AT_LOWER, IN_BASIS, AT_UPPER, BETWEEN
 
@@ -87,6 +91,14 @@ cdef class Simplex:
             self.run(refine_now)
         return s
 
+    cdef State* with_latest(self) except NULL:
+        """The solution, unless it needs the very factors for which there was no time."""
+        cdef State* s = self.ready()
+        return s if s.cut_short else self.with_solution()
+
+    def stop(self):
+        self.state.deadline.end = -INFINITY
+
     @property
     def pivots(self):
         return self.state.pivots
@@ -105,7 +117,7 @@ cdef class Simplex:
                 count += dual_infeasibility(s.move[j], s.reduced[j]) > s.reduced_tolerance[j]
         return count
 
-    def set_basis(self, status):
+    def set_basis(self, status, *, double seconds=INFINITY):
         cdef State* s = self.ready()
         cdef const index_t[::1] given = as_indices("status", status, 4)
         cdef index_t j
@@ -113,7 +125,8 @@ cdef class Simplex:
             raise ValueError(f"status has {given.shape[0]} entries, not {s.model.size}")
         for j in range(s.model.size):
             s.kept_status[j] = given[j]
-        self.run(adopt_guess)
+        set_limits(s, seconds, INFINITY, INFINITY)
+        return self.run(adopt_guess) != LIMIT
 
     def cross_over(
         self, x, y, *, double seconds=INFINITY, double pivots=INFINITY, double work=INFINITY, int threads=1
@@ -142,7 +155,7 @@ cdef class Simplex:
         return OUTCOME_NAMES[s.verdict]
 
     def point(self):
-        cdef State* s = self.with_solution()
+        cdef State* s = self.with_latest()
         x, y = np.empty(s.model.n), np.empty(s.model.m)
         cdef double[::1] values = x, multipliers = y
         cdef index_t i, j
@@ -153,7 +166,7 @@ cdef class Simplex:
         return x, y
 
     def basis(self):
-        cdef State* s = self.with_solution()
+        cdef State* s = self.with_latest()
         result = np.empty(s.model.size, np.int8)
         cdef int8_t[::1] status = result
         cdef index_t j
@@ -199,6 +212,11 @@ cdef class Simplex:
         for k in range(variables.shape[0]):
             change_bounds(s, variables[k], below[k], above[k])
         start_afresh(s)
+
+    def follow(self, const double[::1] numbers):
+        cdef State* s = self.ready()
+        cdef Units scales = follow(s, as_laid_out(numbers, s.model.m, s.model.n))
+        return scales.cost, scales.bound
 
     def add_columns(self, indptr, indices, data, c, lower, upper):
         cdef State* s = self.ready()

@@ -119,6 +119,11 @@ cdef void choose_method(State* s) noexcept nogil:
         s.run_started = -1  # no run has failed on this basis
     elif s.cold and unboxed:
         begin_phase_one(s)
+    elif s.runs == 1 and unboxed == 0 and s.new_costs > dual_count > 10 + s.model.m // 4:
+        # Each new cost has made its own infeasibility, and flips repair all at once: a store under new prices takes
+        # a third of the primal method's pivots. Where a few costs have made many, as in flux variability, flips
+        # take several times as many.
+        begin_dual(s, DUAL, True)
     elif s.cold or dual_count == 0 or (primal_count and s.runs > 1):
         begin_dual(s, DUAL, s.cold)
     else:
@@ -187,8 +192,8 @@ cdef Outcome solve(State* s) except ERROR nogil:
             begin_clean_up(s)
     while True:
         if s.stage == CHOOSE:
-            if not s.factorised:
-                refactorise(s, DEPENDENT)
+            if not s.factorised and not refactorise(s, DEPENDENT):
+                return LIMIT
             choose_method(s)
         elif s.stage == CONFIRM:
             outcome = confirm(s)

@@ -91,6 +91,7 @@ ctypedef struct State:
     double* reduced  # kept up to date only for variables that can move
     double* reduced_tolerance
     bint factorised
+    bint cut_short  # time ran out during the last try at new factors
     bint cold  # the basis is the first one, or is no better
     double refresh_work  # what new factors and a new solution cost last time
     # One pivot.
@@ -112,6 +113,7 @@ ctypedef struct State:
     # The course of a solve.
     Stage stage
     Outcome verdict
+    index_t new_costs  # how many have changed just before this solve
     int runs  # of the primal or dual method
     int64_t run_started  # in pivots
     bint perturbed
@@ -217,7 +219,7 @@ cdef inline void start_afresh(State* s) noexcept nogil:
         for k in range(s.model.m):
             s.status[s.basic[k]] = IN_BASIS
     s.stage, s.verdict, s.just_pushed = CHOOSE, GO_ON, False
-    s.runs = s.troubles = s.careful_steps = 0
+    s.runs = s.troubles = s.careful_steps = s.new_costs = 0
 
 
 cdef inline double total_work(const State* s) noexcept nogil:
