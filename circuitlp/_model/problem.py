@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -11,7 +10,12 @@ from numpy.typing import ArrayLike
 
 from circuitlp._common.public import public
 from circuitlp._common.types import Sparse, Vector
+from circuitlp._model.labels import Axis, Names, by_position, is_labelled, shown
 from circuitlp._model.size import check_size, index_type
+from circuitlp._report.algebra import model_text
+
+# A model is printed in full if it has at most this many rows and columns together, and nonzeros: about a screen.
+PRINTED_LINES, PRINTED_NONZEROS = 50, 200
 
 
 @public("circuitlp")
@@ -21,12 +25,15 @@ class Problem:
     The vectors are copied. `A` becomes a ``csc_array``, which shares memory with the input if that is one already.
     Nothing in the package writes to it.
 
+    The labels of a DataFrame or Series become the names, unless names are given. Arguments with the same labels in
+    another order are aligned.
+
     Parameters
     ----------
     c : array_like
         One finite cost for each column.
     A : sparse matrix, array_like or None
-        Any SciPy sparse format, a dense array or nested lists. Repeated entries are summed.
+        Any SciPy sparse format, a dense array, a DataFrame or nested lists. Repeated entries are summed.
     row_lower, row_upper, lower, upper : array_like, float or None
         A scalar stands for all rows or columns. An infinity or ``None`` means no bound.
     offset : float
@@ -34,12 +41,12 @@ class Problem:
     maximize : bool
         Whether to maximise.
     name, row_names, column_names : optional
-        Used in messages and files.
+        Used in messages, files and frames. A row's or column's name may be any key, such as a tuple or a timestamp.
 
     Raises
     ------
     ValueError
-        For NaN, an infinite cost or coefficient, or shapes that do not match. The message names the entry.
+        For NaN, an infinite cost or coefficient, or shapes or labels that do not match. The message names the entry.
     MemoryError
         For a matrix of 2³¹ nonzeros or more that cannot be solved in the memory at hand. The message gives the need.
     """
@@ -59,9 +66,12 @@ class Problem:
         offset: float = 0.0,
         maximize: bool = False,
         name: str = "",
-        row_names: Sequence[str] | None = None,
-        column_names: Sequence[str] | None = None,
+        row_names: Names | None = None,
+        column_names: Names | None = None,
     ) -> None:
+        if any(map(is_labelled, (c, A, row_lower, row_upper, lower, upper))) and getattr(A, "ndim", 2) == 2:
+            A, row_names, row_lower, row_upper = _aligned(A, 0, row_names, row_lower=row_lower, row_upper=row_upper)
+            A, column_names, c, lower, upper = _aligned(A, 1, column_names, c=c, lower=lower, upper=upper)
         self.c: Vector = _costs(c)
         self.A: Sparse = _matrix(A, len(self.c))
         m, n = self.A.shape
@@ -72,14 +82,23 @@ class Problem:
         self.offset: float = checked_offset(offset)
         self.maximize: bool = checked_maximize(maximize)
         self.name: str = name
-        self.row_names: Sequence[str] | None = _names("row_names", row_names, m)
-        self.column_names: Sequence[str] | None = _names("column_names", column_names, n)
+        self.row_names: Names | None = _names("row_names", row_names, m)
+        self.column_names: Names | None = _names("column_names", column_names, n)
 
     def __repr__(self) -> str:
         m, n = self.A.shape
         title = f" {self.name!r}" if self.name else ""
         sense = "maximise" if self.maximize else "minimise"
         return f"<Problem{title}: {sense}, {m:,} rows, {n:,} columns, {self.A.nnz:,} nonzeros>"
+
+    def __str__(self) -> str:
+        """The size, and under it a small model's algebra."""
+        is_small = sum(self.A.shape) <= PRINTED_LINES and self.A.nnz <= PRINTED_NONZEROS
+        return f"{self!r}\n{model_text(self)}" if is_small else repr(self)
+
+    def _repr_pretty_(self, printer: Any, cycle: bool) -> None:
+        """What IPython and notebooks show."""
+        printer.text(str(self))
 
 
 def origin(model: Problem) -> tuple[Vector, Vector]:
@@ -117,12 +136,12 @@ def minimising(problem: Problem, *, share: bool = False) -> Problem:
     return model
 
 
-def label(kind: str, index: int, names: Sequence[str] | None) -> str:
+def label(kind: str, index: int, names: Names | None) -> str:
     """How messages refer to a row or column: ``row 'demand'``, or ``row 3`` where there are no names."""
-    return f"{kind} {index}" if names is None else f"{kind} {names[index]!r}"
+    return f"{kind} {index}" if names is None else f"{kind} {shown(names[index])}"
 
 
-def crossed_bounds(kind: str, lower: Vector, upper: Vector, names: Sequence[str] | None) -> str:
+def crossed_bounds(kind: str, lower: Vector, upper: Vector, names: Names | None) -> str:
     """A message that names the first row or column whose bounds leave no value, or "" if there is none."""
     empty = (lower > upper) | (lower == np.inf) | (upper == -np.inf)
     if not empty.any():
@@ -186,10 +205,29 @@ def _bounds(name: str, values: Any, size: int, kind: str, infinity: float) -> Ve
     return bounds
 
 
-def _names(name: str, names: Sequence[str] | None, size: int) -> Sequence[str] | None:
-    if names is not None and len(names) != size:
+def _aligned(A: Any, along: int, names: Any, **vectors: Any) -> list[Any]:
+    """A, the names and the vectors, in one order along this axis of A.
+
+    A Series of names goes by position like any list, unless its own labels are those of the other arguments.
+    """
+    kind = ("row", "column")[along]
+    if is_labelled(names):
+        order = Axis(kind)
+        order.align("A", A, along)
+        for argument, values in vectors.items():
+            order.align(argument, values)
+        names = order.align(f"{kind}_names", names)
+    axis = Axis(kind, None if names is None else by_position(names))
+    A, aligned = axis.align("A", A, along), [axis.align(*item) for item in vectors.items()]
+    return [A, axis.names, *aligned]
+
+
+def _names(name: str, names: Any, size: int) -> Names | None:
+    if names is None:
+        return None
+    if len(names := by_position(names)) != size:
         raise ValueError(f"{name} has {len(names)} entries, but {size} are needed")
-    return names
+    return names  # type: ignore[no-any-return]
 
 
 def _matrix(A: Any, n: int) -> Sparse:

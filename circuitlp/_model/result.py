@@ -7,11 +7,16 @@ from dataclasses import dataclass, field
 from enum import StrEnum
 from typing import Any, ClassVar, NamedTuple
 
+import numpy as np
+import scipy.sparse as sp
+
 from circuitlp._common.public import public
 from circuitlp._common.types import Vector
-from circuitlp._model.basis import Basis
+from circuitlp._model.basis import Basis, BasisStatus
 from circuitlp._model.exact import Exact
-from circuitlp._report.plot import plot_history
+from circuitlp._model.labels import Names
+from circuitlp._report.frames import lines_frame
+from circuitlp._report.plot import plot_history, plot_pivots
 
 
 @public("circuitlp")
@@ -148,8 +153,14 @@ class Result:
     stages: tuple[StageReport, ...] = ()
     """What ran, in order."""
 
+    # What a solve leaves on its result for `to_frame`. They are no fields, since they describe the model.
+    _row_names: ClassVar[Names | None] = None
+    _column_names: ClassVar[Names | None] = None
+    _activity: ClassVar[Vector | None] = None
+
     def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | {"bound": self.bound}
+        names = {"_row_names": _written_out(self._row_names), "_column_names": _written_out(self._column_names)}
+        return vars(self) | names | {"bound": self.bound}
 
     def __str__(self) -> str:
         lines = [("status", f"{self.status}{'' if self.exact is None else ', in rational arithmetic'}")]
@@ -167,18 +178,82 @@ class Result:
         return "\n".join(f"{name:<10} {text}" for name, text in lines)
 
     def __repr__(self) -> str:
-        return f"<Result {self.status}: objective {self.objective:.12g}, {self.steps:,} steps, {self.seconds:.3g} s>"
+        if self.status in (Status.INFEASIBLE, Status.UNBOUNDED):
+            return f"<Result {self.status}{': ' * bool(self.message)}{self.message}>"
+        pivots = f", {self.pivots:,} pivots" * (self.pivots > 0)
+        work = f"{self.steps:,} steps{pivots}, {self.seconds:.3g} s"
+        return f"<Result {self.status}: objective {self.objective:.12g}, {work}>"
 
-    def plot(self) -> Any:
-        """A matplotlib figure of the errors and of the share of columns fixed. Needs the 'plot' extra."""
-        return plot_result(self, str(self.status))
+    def to_frame(self, kind: str = "columns", problem: Any = None) -> Any:
+        """A pandas DataFrame of the "columns" or the "rows" by name, with `value`, `dual` and `basis`.
+
+        A column has its x and its reduced cost, and a row its ``A @ x`` and its y. What is not known is missing. Needs
+        the 'pandas' extra.
+
+        Parameters
+        ----------
+        kind : {"columns", "rows"}
+        problem : optional
+            The model, for the names and the rows' values where the result lacks them: if it was read from a file, or
+            the model is not in memory.
+        """
+        if kind not in ("columns", "rows"):
+            raise ValueError(f"kind must be 'columns' or 'rows', not {kind!r}")
+        x, activity = self.x, self._activity
+        names = self._row_names if kind == "rows" else self._column_names
+        if sp.issparse(x):
+            x, names, activity = _of_plan(x, kind)
+        elif problem is not None:
+            if (shape := getattr(problem, "A", problem).shape) != (len(self.y), len(x)):
+                sizes = f"{len(self.y)} rows and {len(x)} columns, and the model {shape[0]} and {shape[1]}"
+                raise ValueError(f"the result is for another model: it has {sizes}")
+            names = problem.row_names if kind == "rows" else problem.column_names
+            if kind == "rows":
+                activity = problem.A @ x if hasattr(problem, "A") else problem.activity(x)
+        values, duals = (activity, self.y) if kind == "rows" else (x, self.reduced_costs)
+        values = np.full(len(self.y), np.nan) if values is None else values
+        basis = None if self.basis is None or x is not self.x else getattr(self.basis, kind)
+        return lines_frame(kind[:-1], names, values, duals, basis, [status.name.lower() for status in BasisStatus])
+
+    def plot(self, ax: Any = None) -> Any:
+        """Draw how the solve went, and return the matplotlib figure. Needs the 'plot' extra.
+
+        The upper panel has the errors, and the lower one the share of columns fixed. After a solve that took no
+        gradient steps they have the final errors and the time of each stage.
+
+        Parameters
+        ----------
+        ax : Axes or a pair of Axes, optional
+            Where to draw the upper panel, or both. By default in a new figure, of which pyplot knows nothing.
+        """
+        return plot_result(self, str(self.status), ax)
 
 
-def plot_result(result: Result, title: str) -> Any:
+def _written_out(names: Names | None) -> Names | None:
+    """What makes names on demand may not pickle, and a file that held them may be gone."""
+    try:
+        return None if names is None else tuple(names)
+    except (OSError, ValueError):
+        return None
+
+
+def _of_plan(plan: Any, kind: str) -> tuple[Vector, Names | None, Vector]:
+    """The values and the names of the pairs that a transport plan uses, and what each source and target moves."""
+    used = plan.tocoo()
+    pairs = list(zip(used.row.tolist(), used.col.tolist(), strict=True)) if kind == "columns" else None
+    return used.data, pairs, np.concatenate([plan.sum(axis=1), plan.sum(axis=0)])
+
+
+def plot_result(result: Result, title: str, ax: Any = None) -> Any:
     history = result.history
+    if not result.steps:
+        has_point = result.status not in (Status.INFEASIBLE, Status.UNBOUNDED)
+        stages = [(stage.name, stage.seconds) for stage in result.stages]
+        title = f"{title}, after {result.pivots:,} pivot{'s' * (result.pivots != 1)}"
+        return plot_pivots(labelled(result.errors) if has_point else {}, result.message, stages, result.tol, title, ax)
     errors = {name: [progress.errors[k] for progress in history] for k, name in enumerate(ERROR_LABELS)}
     steps, fixed = [progress.steps for progress in history], [progress.fixed for progress in history]
-    return plot_history(steps, errors, fixed, result.tol, title)
+    return plot_history(steps, errors, fixed, result.tol, title, ax)
 
 
 @dataclass

@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Hashable, Iterable
+from contextlib import suppress
+from datetime import datetime
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
@@ -11,9 +13,10 @@ import scipy.sparse as sp
 from numpy.typing import NDArray
 
 from circuitlp._common.types import Ids, Vector
+from circuitlp._model.labels import Names, plain, shown
 from circuitlp._model.problem import check_structure, real_array
 
-Selection: TypeAlias = int | np.integer[Any] | str | slice | Iterable[int | str] | NDArray[Any]
+Selection: TypeAlias = Hashable | slice | Iterable[Hashable] | NDArray[Any]
 
 # What a table of names holds for a name that several rows, or several columns, have.
 AMBIGUOUS = -1
@@ -25,43 +28,103 @@ class Entries(NamedTuple):
     values: Vector
 
 
-def name_table(names: Sequence[str] | None, numbers: Iterable[int]) -> dict[str, int]:
+class NameTable(dict[Any, int]):
     """The number that goes with each name."""
-    table: dict[str, int] = {}
+
+    has_tuples = False
+    least_integer: float = math.inf
+    """The least size of a name that is a whole number."""
+
+    def enter(self, name: Any, number: int) -> None:
+        if not isinstance(name, str):
+            name = plain(name)
+            self.has_tuples |= isinstance(name, tuple)
+            if isinstance(name, int):
+                self.least_integer = min(self.least_integer, abs(name))
+        self[name] = AMBIGUOUS if name in self else number
+
+
+class _NoSuchName(ValueError):
+    """The table does not have it, and the item may be meant in another way."""
+
+
+def name_table(names: Names | None, numbers: Iterable[int]) -> NameTable:
+    table = NameTable()
     for name, number in zip(() if names is None else names, numbers, strict=False):
-        table[name] = AMBIGUOUS if name in table else number
+        table.enter(name, number)
     return table
 
 
-def look_up(kind: str, table: dict[str, int], name: str) -> int:
-    if name not in table:
-        raise ValueError(f"no {kind} is called {name!r}" + f"; the {kind}s have no names" * (not table))
-    if table[name] == AMBIGUOUS:
-        raise ValueError(f"several {kind}s are called {name!r}; use an index")
-    return table[name]
+def look_up(kind: str, table: dict[Any, int], name: Any) -> int:
+    """As `number_of`, for an item that would have been an index if it could. Names and indices are never mixed."""
+    assert isinstance(table, NameTable)
+    number = number_of(kind, table, name)
+    if isinstance(name, int | np.integer) and table.least_integer < len(table):
+        raise ValueError(f"some {kind}s' names are indices too, so whole numbers are indices; write '{name}' as text")
+    return number
 
 
-def select(kind: str, chosen: Selection, size: int, index_of: Callable[[str], int]) -> Ids:
-    """The indices meant by an index, a name, a sequence of either, a slice or a mask. -1 is the last, as in NumPy."""
+def number_of(kind: str, table: NameTable, name: Any) -> int:
+    """Text also finds the whole number or the time that it spells."""
+    key = plain(name)
+    if isinstance(key, str) and key not in table:
+        key = _spelled(key)
+    if not is_key(key) or key not in table:
+        message = f"no {kind} is called {shown(name)}" + f"; the {kind}s have no names" * (not table)
+        raise ValueError(message) if isinstance(key, tuple) and table.has_tuples else _NoSuchName(message)
+    if table[key] == AMBIGUOUS:
+        raise ValueError(f"several {kind}s are called {shown(name)}; use an index")
+    return table[key]
+
+
+def _spelled(text: str) -> object:
+    for read in (int, datetime.fromisoformat):
+        with suppress(ValueError):
+            return read(text)
+    return text
+
+
+def is_key(name: object) -> bool:
+    try:
+        hash(name)
+    except TypeError:
+        return False
+    return name is not None and not isinstance(name, bool)
+
+
+def select(kind: str, chosen: Selection, size: int, index_of: Callable[[Any], int]) -> Ids:
+    """The indices meant by an index, a name, a sequence of either, a slice or a mask. -1 is the last, as in NumPy.
+
+    A whole number is an index if it can be one, and a tuple is a name if the names are tuples.
+    """
     if isinstance(chosen, slice):
         return np.arange(*chosen.indices(size))
     if isinstance(chosen, np.ndarray) and chosen.dtype.kind in "iub":
-        return _from_array(kind, chosen, size)
+        return _from_array(kind, chosen, size, index_of)
+    if isinstance(chosen, tuple) and chosen and not any(isinstance(item, tuple) for item in chosen):
+        with suppress(_NoSuchName):
+            return np.array([index_of(chosen)], np.int64)
     items = list(chosen) if isinstance(chosen, Iterable) and not isinstance(chosen, str | bytes) else [chosen]
-    if items and all(isinstance(item, bool | np.bool_) for item in items):
-        return _from_array(kind, np.array(items), size)
-    return np.array([index_of(item) if isinstance(item, str) else _index(kind, item, size) for item in items], np.int64)
+    if items and set(map(type, items)) <= {bool, np.bool_}:
+        return _from_array(kind, np.array(items), size, index_of)
+    return np.array([_index(kind, item, size, index_of) for item in items], np.int64)
 
 
-def _index(kind: str, item: object, size: int) -> int:
-    if isinstance(item, bool) or not isinstance(item, int | np.integer):
-        raise ValueError(f"a {kind} is picked by a whole number or a name, not by {item!r}")
-    if not -size <= item < size:
-        raise ValueError(f"there is no {kind} {item}; the model has {size} {kind}s")
-    return int(item) % size
+def _index(kind: str, item: object, size: int, index_of: Callable[[Any], int]) -> int:
+    if isinstance(item, str):
+        return index_of(item)
+    is_whole = isinstance(item, int | np.integer) and not isinstance(item, bool)
+    if is_whole and -size <= (place := int(item)) < size:  # type: ignore[call-overload]
+        return int(place % size)
+    try:
+        return index_of(item)
+    except _NoSuchName as error:
+        if is_whole:
+            raise ValueError(f"there is no {kind} {item}; the model has {size} {kind}s") from None
+        raise ValueError(f"{error}; a {kind} is picked by a whole number or a name") from None
 
 
-def _from_array(kind: str, chosen: NDArray[Any], size: int) -> Ids:
+def _from_array(kind: str, chosen: NDArray[Any], size: int, index_of: Callable[[Any], int]) -> Ids:
     if chosen.ndim > 1:
         raise ValueError(f"the indices of {kind}s must be one-dimensional, but have shape {chosen.shape}")
     if chosen.dtype.kind == "b":
@@ -70,8 +133,8 @@ def _from_array(kind: str, chosen: NDArray[Any], size: int) -> Ids:
         return np.flatnonzero(chosen)
     if not chosen.size:
         return np.zeros(0, np.int64)
-    for extreme in (chosen.min(), chosen.max()):
-        _index(kind, int(extreme), size)
+    if not -size <= int(chosen.min()) <= int(chosen.max()) < size:
+        return np.array([_index(kind, item, size, index_of) for item in chosen.reshape(-1).tolist()], np.int64)
     return chosen.reshape(-1).astype(np.int64) % size
 
 

@@ -1,1 +1,1 @@
-"""Pictures, drawn from plain arrays."""
+"""Pictures, tables and text, made from plain arrays."""

@@ -111,7 +111,7 @@ def solve_shown(
     options = _for_memory(problem, options) if solve_kind is solve_in_memory else _for_streaming(problem, options)
     with Monitor(options, callback, sense, display) as monitor:
         run = Run(options, thread_count(options.threads), monitor, start, client)
-        return build_result(solve_kind(problem, run), run, sense)
+        return build_result(solve_kind(problem, run), run, sense, problem)
 
 
 def _for_memory(problem: Problem, options: Options) -> Options:
