@@ -2,124 +2,26 @@
 
 Every row and column has an id for life, and ids rise with the index. So whatever was noted about a line before some
 edits (an entry of the matrix, its status in a basis) finds the line again by bisection.
+
+An edit is made whole or not at all. It prepares everything aside, and takes effect in one call of compiled code, which
+allocates nothing and within which Python handles no signal.
 """
 
 from __future__ import annotations
 
 import copy
-from collections.abc import Iterable, Sequence
 from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
 from circuitlp._common.types import Ids, Mask, Sparse, Vector
-from circuitlp._model.problem import Problem, crossed_bounds, minimising
-from circuitlp._model.selection import Selection, look_up, name_table, select
+from circuitlp._model.lines import Lines
+from circuitlp._model.problem import Problem, minimising
+from circuitlp._model.selection import Entries
 from circuitlp._model.size import by_columns, check_shape
 
 Scalar = TypeVar("Scalar", bound=np.generic)
-
-
-class Lines:
-    """The rows, or the columns: their ids, bounds, costs and names, with spare capacity at the end."""
-
-    def __init__(self, kind: str, lower: Vector, upper: Vector, costs: Vector, names: Sequence[str] | None) -> None:
-        self.kind, self.size = kind, len(lower)
-        self.names = None if names is None else list(names)
-        self._numbers, self._ids = np.array([lower, upper, costs]), np.arange(self.size)
-        self._next_id = self.size
-        self.may_cross = True
-        """False while the bounds are known to leave every line a value."""
-        self._id_by_name: dict[str, int] | None = None
-        self._resize(self.size)
-
-    def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if name not in ("ids", "lower", "upper", "costs")}
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        # Unpickled arrays may be read-only views of a buffer that other copies share.
-        vars(self).update(state, _numbers=state["_numbers"].copy(), _ids=state["_ids"].copy())
-        self._resize(self.size)
-
-    def has_crossed_bounds(self) -> bool:
-        self.may_cross = self.may_cross and bool(crossed_bounds(self.kind, self.lower, self.upper, None))
-        return self.may_cross
-
-    def select(self, chosen: Selection) -> Ids:
-        if isinstance(chosen, int | np.integer) and not isinstance(chosen, bool) and 0 <= chosen < self.size:
-            return np.array([chosen], np.int64)  # the commonest case, ahead of the others for speed
-        return select(self.kind, chosen, self.size, self._index_of)
-
-    def new_names(self, names: str | Iterable[str] | None, count: int) -> list[str] | None:
-        """The names for `count` more lines, once it is sure that they are strings and not in use."""
-        if names is None:
-            return None
-        given = list(names) if isinstance(names, Iterable) and not isinstance(names, str) else [names]
-        if len(given) != count:
-            raise ValueError(f"names has {len(given)} entries, but {count} {self.kind}s are added")
-        seen: set[str] = set()
-        for name in given:
-            if not isinstance(name, str):
-                raise ValueError(f"names must be strings, not {name!r}")
-            if name in seen or name in self._table():
-                raise ValueError(f"there is a {self.kind} called {name!r} already")
-            seen.add(name)
-        return given
-
-    def append(
-        self, count: int, lower: Vector | float, upper: Vector | float, costs: Vector | float, names: list[str] | None
-    ) -> range:
-        start, end = self.size, self.size + count
-        if end > len(self._ids):
-            self._numbers, self._ids = np.pad(self._numbers, ((0, 0), (0, end))), np.pad(self._ids, (0, end))
-        if names and self.names is None:
-            self.names = []
-            self._name(self.ids.tolist(), None, set(names))
-        ids = range(self._next_id, self._next_id + count)
-        if self.names is not None:
-            self._name(ids, names, set())
-        self._ids[start:end] = ids
-        self._numbers[0, start:end], self._numbers[1, start:end], self._numbers[2, start:end] = lower, upper, costs
-        self._next_id, self.may_cross = ids.stop, True
-        self._resize(end)
-        return range(start, end)
-
-    def remove(self, indices: Ids) -> None:
-        kept = np.ones(self.size, bool)
-        kept[indices] = False
-        if self.names is not None:
-            self.names = [name for name, keep in zip(self.names, kept.tolist(), strict=True) if keep]
-        self._numbers, self._ids = self._numbers[:, : self.size].compress(kept, axis=1), self.ids[kept]
-        self._id_by_name = None
-        self._resize(len(self._ids))
-
-    def _resize(self, size: int) -> None:
-        """Make the views of the part in use. No later edit writes to `ids`."""
-        self.size = size
-        self.ids: Ids = self._ids[:size]
-        self.lower: Vector = self._numbers[0, :size]
-        self.upper: Vector = self._numbers[1, :size]
-        self.costs: Vector = self._numbers[2, :size]
-
-    def _table(self) -> dict[str, int]:
-        if self._id_by_name is None:
-            self._id_by_name = name_table(self.names, self.ids.tolist())
-        return self._id_by_name
-
-    def _index_of(self, name: str) -> int:
-        return int(self.ids.searchsorted(look_up(self.kind, self._table(), name)))
-
-    def _name(self, ids: Sequence[int], names: list[str] | None, reserved: set[str]) -> None:
-        """Lines that come without names, among lines that have them, are called as in a written file: R1 or x1."""
-        assert self.names is not None
-        table = self._table()
-        for k, number in enumerate(ids):
-            name = names[k] if names else f"{'R' if self.kind == 'row' else 'x'}{number + 1}"
-            while name in table or name in reserved:
-                name += "_"
-            self.names.append(name)
-            table[name] = number
 
 
 def locate(ids: Ids, among: Ids) -> tuple[Ids, Mask]:
@@ -141,9 +43,12 @@ def carried(values: NDArray[Scalar], old_ids: Ids, ids: Ids, default: float) -> 
 class EditableModel:
     """A copy of a problem, held as a minimisation: `sense` times the user's costs and offset."""
 
+    relaxed = 0
+
     def __init__(self, problem: Problem) -> None:
         model = minimising(problem)
         self.name, self.offset, self.sense = model.name, model.offset, -1.0 if problem.maximize else 1.0
+        self.relaxed = problem.relaxed
         self.rows = Lines("row", model.row_lower, model.row_upper, np.zeros(model.A.shape[0]), model.row_names)
         self.columns = Lines("column", model.lower, model.upper, model.c, model.column_names)
         self.revision = 0
@@ -152,27 +57,64 @@ class EditableModel:
         """How many numbers and lines were changed, since this was last set to 0."""
         self._A, self._row_ids, self._column_ids = model.A.copy(), self.rows.ids, self.columns.ids
         self._entries: list[tuple[Ids, Ids, Vector]] = []
+        self._entry_count = 0
+        """Any further items of `_entries` are those of an edit that did not end."""
 
-    def assign(self, numbers: Vector, indices: Ids | slice, values: Vector | float) -> None:
-        """Change some of the costs or the bounds of `rows` or `columns`."""
-        self.edits += len((numbers[indices] != values).nonzero()[0])
-        numbers[indices] = values
+    def __getstate__(self) -> dict[str, Any]:
+        state = vars(self).copy()
+        state["_entries"] = state["_entries"][: state.pop("_entry_count")]
+        return state
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state, _entry_count=len(state["_entries"]))
+
+    def copy(self) -> EditableModel:
+        """It shares only what no edit writes to."""
+        other = copy.copy(self)
+        other.rows, other.columns = copy.copy(other.rows), copy.copy(other.columns)
+        return other
+
+    def lines(self, kind: str) -> Lines:
+        return self.rows if kind == "row" else self.columns
+
+    def set_objective(self, costs: Vector | float, offset: float, sense: float) -> None:
+        columns = self.columns.with_costs(sense * costs)
+        changed = int(np.count_nonzero(columns.costs != self.columns.costs))
+        self._commit(changed, columns=columns, offset=sense * offset, sense=sense)
+
+    def set_entries(self, entries: Entries) -> None:
+        self._commit(len(entries.values), _entry_count=self._note(entries, self.rows, self.columns))
+
+    def append(self, grown: Lines, entries: Entries | None) -> range:
+        """Take the rows or columns with more at their end, whose entries count from the first new one."""
+        added = range(self.lines(grown.kind).size, grown.size)
+        rows, columns = (grown, self.columns) if grown.kind == "row" else (self.rows, grown)
+        check_shape(rows.size, columns.size)
+        count = self._entry_count
+        if entries is not None:
+            i, j, values = entries
+            moved = Entries(i + added.start, j, values) if grown is rows else Entries(i, j + added.start, values)
+            count = self._note(moved, rows, columns)
+        self._commit(len(added), rows=rows, columns=columns, _entry_count=count)
+        return added
+
+    def remove(self, kind: str, indices: Ids) -> None:
+        if len(indices):
+            self._commit(len(indices), **{f"{kind}s": self.lines(kind).without(indices)})
 
     def has_crossed_bounds(self) -> bool:
         return self.rows.has_crossed_bounds() or self.columns.has_crossed_bounds()
 
-    def set_entries(self, rows: Ids, columns: Ids, values: Vector) -> None:
-        if len(values):
-            self._entries.append((self.rows.ids[rows], self.columns.ids[columns], values))
-
-    def check_room(self, rows: int, columns: int) -> None:
-        """Raise if that many more would be too many for 32-bit indices."""
-        check_shape(self.rows.size + rows, self.columns.size + columns)
+    @property
+    def is_assembled(self) -> bool:
+        return (
+            not self._entry_count and _same(self.rows.ids, self._row_ids) and _same(self.columns.ids, self._column_ids)
+        )
 
     def current(self) -> Problem:
         """The minimising model. It shares this object's arrays, so it is for reading, and only until the next edit."""
         rows, columns = self.rows, self.columns
-        if self._entries or not (_same(rows.ids, self._row_ids) and _same(columns.ids, self._column_ids)):
+        if not self.is_assembled:
             self._assemble()
         model = Problem.__new__(Problem)  # every edit has been checked already
         model.c, model.A, model.offset, model.maximize = columns.costs, self._A, self.offset, False
@@ -182,13 +124,27 @@ class EditableModel:
         return model
 
     def as_given(self) -> Problem:
-        """The model in the user's sense, sharing nothing with this object."""
-        problem = self.current()
-        for name, value in vars(problem).items():
-            setattr(problem, name, value.copy() if name == "A" else copy.copy(value))
-        problem.c, problem.offset = self.sense * problem.c + 0.0, self.sense * problem.offset + 0.0
-        problem.maximize = self.sense < 0
+        """The model in the user's sense, sharing nothing with this object, which it does not change."""
+        model = copy.copy(self)
+        problem = model.current()
+        for name in ("A", "row_lower", "row_upper", "lower", "upper"):
+            setattr(problem, name, getattr(problem, name).copy())
+        names = (None if names is None else list(names) for names in (problem.row_names, problem.column_names))
+        problem.row_names, problem.column_names = names
+        problem.c, problem.offset = model.sense * problem.c + 0.0, model.sense * problem.offset + 0.0
+        # Which columns were integer is not known, so the count falls only when it must.
+        problem.maximize, problem.relaxed = model.sense < 0, min(model.relaxed, len(problem.c))
         return problem
+
+    def _note(self, entries: Entries, rows: Lines, columns: Lines) -> int:
+        """Put entries after those in force, and return the count that brings them into force."""
+        if not len(entries.values):
+            return self._entry_count
+        self._entries[self._entry_count :] = [(rows.ids[entries.rows], columns.ids[entries.columns], entries.values)]
+        return self._entry_count + 1
+
+    def _commit(self, edits: int, **attributes: Any) -> None:
+        vars(self).update(attributes, edits=self.edits + edits)
 
     def _assemble(self) -> None:
         """Bring the matrix up to date, in a few passes over it. The old one is left as it is."""
@@ -198,15 +154,15 @@ class EditableModel:
         if not (kept := locate(self._column_ids, column_ids)[1]).all():
             A = A[:, kept]
         (m, n), (rows, columns, values) = (len(row_ids), len(column_ids)), self._live_entries()
-        revised = A is not self._A or bool(((rows < A.shape[0]) & (columns < A.shape[1])).any())
-        self._A, self._row_ids, self._column_ids = _overwritten(A, (m, n), rows, columns, values), row_ids, column_ids
-        self._entries, self.revision = [], self.revision + revised
+        revision = self.revision + (A is not self._A or bool(((rows < A.shape[0]) & (columns < A.shape[1])).any()))
+        A = _overwritten(A, (m, n), rows, columns, values)
+        self._commit(0, _A=A, _row_ids=row_ids, _column_ids=column_ids, _entries=[], _entry_count=0, revision=revision)
 
     def _live_entries(self) -> tuple[Ids, Ids, Vector]:
         """The entries that were set, oldest first, less those of lines that have since been removed."""
-        if not self._entries:
+        if not self._entry_count:
             return np.zeros(0, np.int64), np.zeros(0, np.int64), np.zeros(0)
-        row_ids, column_ids, values = map(np.concatenate, zip(*self._entries, strict=True))
+        row_ids, column_ids, values = map(np.concatenate, zip(*self._entries[: self._entry_count], strict=True))
         (rows, has_row), (columns, has_column) = locate(row_ids, self.rows.ids), locate(column_ids, self.columns.ids)
         live = has_row & has_column
         return rows[live], columns[live], values[live]

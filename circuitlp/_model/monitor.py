@@ -57,6 +57,11 @@ class Monitor:
     def has_callback(self) -> bool:
         return self._callback is not None
 
+    @property
+    def is_watched(self) -> bool:
+        """Whether anybody would see a report."""
+        return self._callback is not None or self._audience is not None
+
     def seconds(self) -> float:
         return perf_counter() - self._began
 

@@ -14,12 +14,18 @@ from circuitlp._common.types import Ids, Statuses, Vector
 from circuitlp._model.basis import Basis
 from circuitlp._model.bound import rigorous_bound
 from circuitlp._model.editable import EditableModel, carried
-from circuitlp._model.result import Deferred, Outcome, Status
+from circuitlp._model.monitor import Monitor
+from circuitlp._model.options import Options
+from circuitlp._model.problem import Problem
+from circuitlp._model.result import Deferred, Outcome, Result, Status
 from circuitlp._model.start import start_basis, start_pair, start_vector
+from circuitlp._native import thread_count
 from circuitlp._native.simplex import BASIC, FREE
 from circuitlp._simplex.budget import FIXED_WORK
 from circuitlp._simplex.kept import KeptSimplex, Numbers
+from circuitlp._solver.in_memory import InMemory
 from circuitlp._solver.memory import answer_of, solve_in_memory
+from circuitlp._solver.results import build_result
 from circuitlp._solver.run import Answer, Run
 from circuitlp._solver.stages import Adaptive
 from circuitlp._solver.state import Point, State
@@ -88,17 +94,67 @@ class Restart:
         (x, y), m, n = start_pair(start), model.rows.size, model.columns.size
         point = start_vector("x", x, n, "columns"), model.sense * start_vector("y", y, m, "rows")
         basis = start_basis(start, m, n)
-        self._last = self._last_basic = self._earlier = self._kept = None
-        self._remember(model, None if isinstance(start, Basis) else point, basis)
+        last = Last(None if isinstance(start, Basis) else point, basis, model.columns.ids, model.rows.ids)
+        vars(self).update(_last=last, _last_basic=None if basis is None else last, _earlier=None, _kept=None)
 
-    def solve(self, editable: EditableModel, run: Run, wants_basis: bool) -> Answer:
+    def start_of_batch(self, model: EditableModel) -> tuple[Statuses | None, float]:
+        """The last basis, and the work of a cold solve as far as that is known."""
+        return None if self._last_basic is None else self._last_basic.basis_for(model), self._cold_work
+
+    def interrupted(self, editable: EditableModel, run: Run) -> Result:
+        """The last point, measured on the model as it stands."""
+        source = InMemory(editable.current(), run, self._last and self._last.point_for(editable))
+        x, y = source.start()
+        answer = source.answer(Outcome(Status.INTERRUPTED, np.nan_to_num(x, posinf=0, neginf=0), y))
+        return build_result(answer, run, editable.sense, source.model)
+
+    def solve(self, editable: EditableModel, options: Options, monitor: Monitor, wants_basis: bool) -> Result:
         """`wants_basis` leaves it to this object when to pay for a vertex."""
-        options, edits = run.options, editable.edits
-        if options.method == "paper" or editable.has_crossed_bounds():
-            return solve_in_memory(editable.current(), run)
-        if wants_basis and (edits <= FEW_EDITS or self._last_basic is None):
-            run = run._replace(options=options.at_a_vertex())
-        source = Edited(self, editable, run)
+        model, run, tried = editable.current(), Run(options, 1, monitor), None
+        is_for_plan = options.method != "paper" and not editable.has_crossed_bounds()
+        if is_for_plan and self._kept and self._revision == editable.revision and self.has_fair_basis(editable, run):
+            found = self._first_pivots(editable, model, run)
+            if isinstance(found, Result):
+                return found
+            tried = found
+        run = run._replace(threads=thread_count(options.threads))
+        answer = self._by_the_plan(editable, run, wants_basis, tried) if is_for_plan else solve_in_memory(model, run)
+        return build_result(answer, run, editable.sense, model)
+
+    def has_fair_basis(self, editable: EditableModel, run: Run) -> bool:
+        """An older basis than the last answer's is still a fair start after a large edit, but not after a small one."""
+        is_fair = self._last_basic is not None and (self._last_basic is self._last or editable.edits > FEW_EDITS)
+        return is_fair and run.options.vertex is not False
+
+    def _first_pivots(self, editable: EditableModel, model: Problem, run: Run) -> Result | Outcome:
+        """The beginning of the plan's first stage. Most re-solves end here, in less time than setting the plan up."""
+        kept, self._kept = self._kept, None  # one that raises is not used again
+        assert kept is not None
+        options, monitor = run.options, run.monitor
+        monitor.begin_stage("kept simplex")
+        kept.follow(model)
+        found = kept.pivot(monitor, options.tol, LONG * kept.setup_work)
+        self._kept = kept
+        if found.status != Status.OPTIMAL or options.exact:
+            return found
+        x, y, numbers = found.x, found.y, kept.numbers
+        objective, errors, reduced_costs, activity = kept.measure(x, y)
+        if not max(errors) <= options.tol:
+            return found
+        fixed = 1 - found.basis[: len(x)].tobytes().count(BASIC) / len(x) if len(x) else 0.0
+        monitor.report_pivots(objective, errors, fixed, lambda: (x, y))
+        monitor.end_stage(Status.OPTIMAL)
+        if monitor.pivots:
+            self._earlier = self._last_basic
+        editable.edits = 0
+        self._remember(editable, (x.copy(), y), found.basis)
+        answer = Answer(found, objective, errors, reduced_costs, _later_bound(numbers, model, y))
+        return build_result(answer, run, editable.sense, model, activity)
+
+    def _by_the_plan(self, editable: EditableModel, run: Run, wants_basis: bool, tried: Outcome | None) -> Answer:
+        if wants_basis and (editable.edits <= FEW_EDITS or self._last_basic is None):
+            run = run._replace(options=run.options.at_a_vertex())
+        source = Edited(self, editable, run, tried)
         answer = answer_of(source)
         outcome, first, later = answer.outcome, run.monitor.stages[:1], run.monitor.stages[1:]
         if later or not source.has_kept_basis:
@@ -121,13 +177,12 @@ class Restart:
 class Edited(Adaptive):
     """The model of a `Solver`, which has one stage more than others."""
 
-    def __init__(self, restart: Restart, editable: EditableModel, run: Run) -> None:
+    def __init__(self, restart: Restart, editable: EditableModel, run: Run, tried: Outcome | None) -> None:
+        """`tried` is where the first pivots ended, if the kernel could be kept."""
         super().__init__(editable.current(), run)
-        self._restart, self._editable, last_basic = restart, editable, restart._last_basic
+        self._restart, self._editable, self._tried = restart, editable, tried
         self._numbers: Numbers | None = None
-        # An older basis than the last answer's is still a fair start after a large edit, but not after a small one.
-        is_fair = last_basic is not None and (last_basic is restart._last or editable.edits > FEW_EDITS)
-        self.has_kept_basis = is_fair and run.options.vertex is not False
+        self.has_kept_basis = restart.has_fair_basis(editable, run)
         self.cold_work = restart._cold_work + self.warm_work()
 
     def given_start(self) -> Point | None:
@@ -137,20 +192,18 @@ class Edited(Adaptive):
         restart, editable, model, monitor = self._restart, self._editable, self.model, self.run.monitor
         origin, kept, restart._kept = restart._last_basic, restart._kept, None  # one that raises is not used again
         assert origin is not None
-        if kept is not None and restart._revision == editable.revision:
-            kept.follow(model, self._fine_units)
-        else:
-            kept = KeptSimplex(model, self._fine_units, origin.basis_for(editable))
-        found = None
-        if restart._earlier is not None and editable.edits <= FEW_EDITS:
+        if (found := self._tried) is None or kept is None:
+            if not (kept := KeptSimplex(model)).start_at(origin.basis_for(editable), monitor):
+                return Outcome(Status.TIME_LIMIT, *self.start())
             found = kept.pivot(monitor, self.run.options.tol, LONG * kept.setup_work)
-            if found.status == Status.TIME_LIMIT and not monitor.stop():
-                other = KeptSimplex(model, self._fine_units, restart._earlier.basis_for(editable))
-                if NEARER * other.infeasibilities() < kept.infeasibilities():
+        if found.status == Status.TIME_LIMIT:
+            if restart._earlier is not None and editable.edits <= FEW_EDITS and not monitor.stop():
+                other = KeptSimplex(model)
+                is_in_time = other.start_at(restart._earlier.basis_for(editable), monitor)
+                if is_in_time and NEARER * other.infeasibilities() < kept.infeasibilities():
                     kept, origin = other, restart._earlier
-        if found is None or found.status == Status.TIME_LIMIT:
             found = self._pivot_while_it_pays(kept, cold_work)
-        restart._kept, restart._revision, self._numbers = kept, editable.revision, kept.numbers
+        restart._revision, restart._kept, self._numbers = editable.revision, kept, kept.numbers
         if monitor.pivots:
             restart._earlier = origin
         return found
@@ -172,11 +225,14 @@ class Edited(Adaptive):
                 return None
 
     def _bound(self, y: Vector) -> float | Deferred | None:
-        """After a few pivots the bound would cost more than the solve did."""
-        if (numbers := self._numbers) is None or len(self.run.monitor.stages) > 1:
+        if self._numbers is None or len(self.run.monitor.stages) > 1:
             return super()._bound(y)
-        model = self.model
-        return Deferred(lambda: rigorous_bound(numbers.put_into(model), y))
+        return _later_bound(self._numbers, self.model, y)
+
+
+def _later_bound(numbers: Numbers, model: Problem, y: Vector) -> Deferred:
+    """After a few pivots the bound would cost more than the solve did."""
+    return Deferred(lambda: rigorous_bound(numbers.put_into(model), y))
 
 
 def _forecast(before: Pace, now: Pace) -> float:

@@ -1,9 +1,10 @@
-"""`Solver`: a model that is edited and solved again. This file has the edits; restart.py has the solving."""
+"""`Solver`: a model that is edited and solved again. _model/edits.py has the edits, and restart.py the solving."""
 
 from __future__ import annotations
 
 import copy
-from collections.abc import Iterable
+from collections.abc import Hashable, Iterable
+from contextlib import suppress
 from types import EllipsisType
 from typing import Any
 
@@ -13,19 +14,25 @@ from numpy.typing import ArrayLike
 from circuitlp._common.extras import require
 from circuitlp._common.memory import Limits, memory_limits
 from circuitlp._common.public import public
-from circuitlp._model.editable import EditableModel, Lines
+from circuitlp._model import edits
+from circuitlp._model.batch import Batch, Members
+from circuitlp._model.editable import EditableModel
 from circuitlp._model.monitor import Monitor
 from circuitlp._model.options import Options
-from circuitlp._model.problem import Problem, checked_maximize, checked_offset, real_array
+from circuitlp._model.problem import Problem
 from circuitlp._model.result import Result
-from circuitlp._model.selection import Selection, bound_values, entries_of, finite_values
+from circuitlp._model.selection import Selection
 from circuitlp._native import thread_count
+from circuitlp._native.simplex import Guard
+from circuitlp._solver.batch import solve_batch
 from circuitlp._solver.restart import Restart
-from circuitlp._solver.results import build_result
 from circuitlp._solver.room import FEW_LINES, fitted
 from circuitlp._solver.run import Run
 
 Bounds = ArrayLike | Iterable[float | None] | None
+NewNames = Hashable | Iterable[Hashable] | None
+
+BUSY = "this Solver is in the middle of a solve or an edit, and takes no other until it ends"
 
 
 @public("circuitlp")
@@ -33,9 +40,11 @@ class Solver:
     """A model that is kept between solves, so that after an edit the next solve starts from the last answer.
 
     Rows and columns are picked by an index, a name, a sequence of either, a slice or a mask. One number stands for
-    all that are picked. An edit that is refused raises ValueError and changes nothing.
+    all that are picked, and a Series is aligned with their names. An edit that is refused raises ValueError and
+    changes nothing. One that meets Ctrl-C or a MemoryError is made whole or not at all.
 
-    A solver serves one thread at a time. It can be copied and pickled, and the copy starts from the same basis.
+    A solver serves one call at a time, and raises RuntimeError for another. It can be copied and pickled at any time,
+    and the copy starts from the same basis.
 
     Parameters
     ----------
@@ -52,27 +61,42 @@ class Solver:
         if (start := options.pop("start", None)) is not None:
             self._restart.start_from(self._model, start)
         self._keywords, self._options = options, _options_from(options)
-        self._solving = False
+        self._guard = Guard(BUSY)
         self._limits: Limits | None = None
 
     def __getstate__(self) -> dict[str, Any]:
         """Without the limits on memory, since the copy may be loaded on another machine."""
-        return {name: value for name, value in vars(self).items() if name != "_limits"}
+        return {name: value for name, value in vars(self).items() if name not in ("_limits", "_guard")}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         """The options are made again, so that a pickle of an earlier release gets the present defaults."""
-        vars(self).update(state, _options=_options_from(state["_keywords"]), _limits=None)
+        vars(self).update(state, _options=_options_from(state["_keywords"]), _limits=None, _guard=Guard(BUSY))
 
     def __repr__(self) -> str:
         return repr(self.problem).replace("<Problem", "<Solver", 1)
 
     def __copy__(self) -> Solver:
-        """Two solvers cannot share a model, so every copy is a deep one."""
-        return copy.deepcopy(self)
+        """The copy has a model of its own, and the same callback."""
+        other = type(self).__new__(type(self))
+        other.__setstate__(self.__getstate__() | {"_restart": copy.copy(self._restart), "_model": self._model.copy()})
+        return other
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> Solver:
+        """The callback is copied only along with the object that it belongs to."""
+        other = memo[id(self)] = copy.copy(self)
+        for name in vars(self).keys() - {"_model", "_restart", "_keywords", "_options", "_limits", "_guard"}:
+            setattr(other, name, copy.deepcopy(getattr(self, name), memo))  # a subclass's
+        callback = self._keywords.get("callback")
+        if id(getattr(callback, "__self__", callback)) in memo:
+            other._keywords = self._keywords | {"callback": copy.deepcopy(callback, memo)}
+        return other
 
     @property
     def problem(self) -> Problem:
         """A copy of the model as it stands."""
+        if not self._model.is_assembled:
+            with suppress(RuntimeError):  # then the matrix is put together for this copy alone
+                self._guard.run(self._model.current)
         return self._model.as_given()
 
     @property
@@ -89,65 +113,63 @@ class Solver:
             Keywords of `circuitlp.solve`, for this solve only. Limits count from this call. Unless `vertex` is given,
             the first solve ends at a basis.
         """
-        model, start = self._idle_model(), options.pop("start", None)
-        keywords = self._keywords | options
-        settings = _options_from(keywords) if options else self._options
-        if settings.exact:
-            require("gmpy2", "exact")
-        if model.rows.size + model.columns.size > FEW_LINES:
-            settings = self._fitted(settings)
-        if start is not None:
-            self._restart.start_from(model, start)
-        self._solving = True
         try:
-            with Monitor(settings, keywords.get("callback"), model.sense) as monitor:
-                run = Run(settings, thread_count(settings.threads), monitor)
-                return build_result(self._restart.solve(model, run, "vertex" not in keywords), run, model.sense)
-        finally:
-            self._solving = False
+            return self._guard.run(self._solve, options)
+        except KeyboardInterrupt:
+            return self._interrupted(options)
+
+    def solve_many(
+        self,
+        *,
+        c: Any = None,
+        lower: Any = None,
+        upper: Any = None,
+        row_lower: Any = None,
+        row_upper: Any = None,
+        **options: Any,
+    ) -> Batch:
+        """Solve many models that differ from this one in their costs and bounds, and check each answer on its own.
+
+        The solver stays as it is. The members start from its last basis, if it has one.
+
+        Parameters
+        ----------
+        c, lower, upper, row_lower, row_upper : array_like, sparse matrix or DataFrame, optional
+            With a row for each member. A vector or a number holds for all members, and what is not given is as in the
+            model. A DataFrame needs columns only for the names that vary.
+        **options
+            As for `solve`. `time_limit` is for the whole batch, and `max_steps` for each member.
+        """
+        given = {"c": c, "lower": lower, "upper": upper, "row_lower": row_lower, "row_upper": row_upper}
+        return self._guard.run(self._solve_many, given, options)
 
     def set_costs(self, indices: Selection, values: ArrayLike) -> None:
         """Change the costs of some columns."""
-        model = self._idle_model()
-        columns = model.columns.select(indices)
-        model.assign(model.columns.costs, columns, model.sense * finite_values("values", values, len(columns)))
+        self._guard.run(edits.set_costs, self._model, indices, values)
 
     def set_objective(
         self, c: ArrayLike | None = None, *, offset: float | None = None, maximize: bool | None = None
     ) -> None:
         """Change all costs, the constant or the sense. What is not given stays as it is."""
-        model = self._idle_model()
-        costs = model.sense * model.columns.costs if c is None else finite_values("c", c, model.columns.size)
-        constant = model.sense * model.offset if offset is None else checked_offset(offset)
-        if maximize is not None:
-            model.sense = -1.0 if checked_maximize(maximize) else 1.0
-        model.assign(model.columns.costs, slice(None), model.sense * costs)
-        model.offset = model.sense * constant
+        self._guard.run(edits.set_objective, self._model, c, offset, maximize)
 
     def set_bounds(
         self, indices: Selection, lower: Bounds | EllipsisType = ..., upper: Bounds | EllipsisType = ...
     ) -> None:
         """Change the bounds of some columns. A bound that is not given stays as it is, and None is an infinite one."""
-        self._set_bounds(self._model.columns, indices, lower, upper)
+        self._guard.run(edits.set_bounds, self._model, "column", indices, lower, upper)
 
     def set_row_bounds(
         self, indices: Selection, lower: Bounds | EllipsisType = ..., upper: Bounds | EllipsisType = ...
     ) -> None:
         """Change the bounds of some rows, as `set_bounds` does for columns. For an equation, give both."""
-        self._set_bounds(self._model.rows, indices, lower, upper)
+        self._guard.run(edits.set_bounds, self._model, "row", indices, lower, upper)
 
     def set_coefficients(self, rows: Selection, columns: Selection, values: ArrayLike) -> None:
         """Set ``A[rows[k], columns[k]] = values[k]``. A single row or column serves for every k; 0 deletes."""
-        model = self._idle_model()
-        i, j = model.rows.select(rows), model.columns.select(columns)
-        if len(i) != len(j) and 1 not in (len(i), len(j)):
-            raise ValueError(f"{len(i)} rows cannot be paired with {len(j)} columns")
-        count = len(j) if len(i) == 1 else len(i)
-        entries = np.full(count, finite_values("values", values, count))
-        model.set_entries(np.full(count, i), np.full(count, j), entries)
-        model.edits += count
+        self._guard.run(edits.set_coefficients, self._model, rows, columns, values)
 
-    def add_rows(self, A: Any, lower: Bounds, upper: Bounds, names: str | Iterable[str] | None = None) -> range:
+    def add_rows(self, A: Any, lower: Bounds, upper: Bounds, names: NewNames = None) -> range:
         """Append the constraints ``lower <= A @ x <= upper``, and return their indices.
 
         Parameters
@@ -155,22 +177,10 @@ class Solver:
         A : sparse matrix, array_like or None
             With a column for each of the model's. A vector is one row. None gives empty rows, as many as the bounds.
         lower, upper : array_like, float or None
-        names : str or sequence of str, optional
-            Where some rows have names and others have none, those get names such as R7.
+        names : name or sequence of names, optional
+            By default a DataFrame's labels, if free. Where some rows have names, the others get names such as R7.
         """
-        model = self._idle_model()
-        if A is None:
-            count, entries = _longest(lower, upper, names), None
-        else:
-            count, entries = entries_of(A, "row", model.columns.size)
-        bounds = bound_values("lower", lower, count, -np.inf), bound_values("upper", upper, count, np.inf)
-        labels = model.rows.new_names(names, count)
-        model.check_room(count, 0)
-        added = model.rows.append(count, *bounds, 0.0, labels)
-        if entries:
-            model.set_entries(entries.rows + added.start, entries.columns, entries.values)
-        model.edits += count
-        return added
+        return self._guard.run(edits.add, self._model, "row", 0.0, A, lower, upper, names)
 
     def add_columns(
         self,
@@ -178,7 +188,7 @@ class Solver:
         A: Any,
         lower: Bounds = 0.0,
         upper: Bounds = np.inf,
-        names: str | Iterable[str] | None = None,
+        names: NewNames = None,
     ) -> range:
         """Append columns, and return their indices.
 
@@ -189,45 +199,49 @@ class Solver:
         A : sparse matrix, array_like or None
             With a row for each of the model's. A vector is one column. None gives empty columns, as many as the costs.
         lower, upper : array_like, float or None
-        names : str or sequence of str, optional
-            Where some columns have names and others have none, those get names such as x7.
+        names : name or sequence of names, optional
+            By default a DataFrame's labels, if free. Where some columns have names, the others get names such as x7.
         """
-        model = self._idle_model()
-        if A is None:
-            count, entries = _longest(real_array("c", c), lower, upper, names), None
-        else:
-            count, entries = entries_of(A, "column", model.rows.size)
-        costs = model.sense * finite_values("c", c, count)
-        bounds = bound_values("lower", lower, count, -np.inf), bound_values("upper", upper, count, np.inf)
-        labels = model.columns.new_names(names, count)
-        model.check_room(0, count)
-        added = model.columns.append(count, *bounds, costs, labels)
-        if entries:
-            model.set_entries(entries.rows, entries.columns + added.start, entries.values)
-        model.edits += count
-        return added
+        return self._guard.run(edits.add, self._model, "column", c, A, lower, upper, names)
 
     def remove_rows(self, indices: Selection) -> None:
         """Remove some rows. The later ones move down."""
-        self._remove(self._model.rows, indices)
+        self._guard.run(edits.remove, self._model, "row", indices)
 
     def remove_columns(self, indices: Selection) -> None:
         """Remove some columns. The later ones move down."""
-        self._remove(self._model.columns, indices)
+        self._guard.run(edits.remove, self._model, "column", indices)
 
-    def _set_bounds(self, lines: Lines, indices: Selection, lower: Any, upper: Any) -> None:
-        model, chosen = self._idle_model(), lines.select(indices)
-        lower = lines.lower[chosen] if lower is ... else bound_values("lower", lower, len(chosen), -np.inf)
-        upper = lines.upper[chosen] if upper is ... else bound_values("upper", upper, len(chosen), np.inf)
-        lines.may_cross = True
-        model.assign(lines.lower, chosen, lower)
-        model.assign(lines.upper, chosen, upper)
+    def _solve(self, options: dict[str, Any]) -> Result:
+        settings, monitor = self._begin(self._restart, options)
+        with monitor:
+            wants_basis = "vertex" not in options and "vertex" not in self._keywords
+            return self._restart.solve(self._model, settings, monitor, wants_basis)
 
-    def _remove(self, lines: Lines, indices: Selection) -> None:
-        model, chosen = self._idle_model(), lines.select(indices)
-        if len(chosen):
-            lines.remove(chosen)
-            model.edits += len(chosen)
+    def _solve_many(self, given: dict[str, Any], options: dict[str, Any]) -> Batch:
+        settings, monitor = self._begin(restart := copy.copy(self._restart), options)
+        run, members = Run(settings, thread_count(settings.threads), monitor), Members(self._model, given)
+        with monitor:
+            return solve_batch(members, run, *restart.start_of_batch(self._model))
+
+    def _begin(self, restart: Restart, options: dict[str, Any]) -> tuple[Options, Monitor]:
+        """The settings and the monitor of one call. A `start` among its options goes to `restart`."""
+        model, start = self._model, options.pop("start", None)
+        keywords = self._keywords | options
+        settings = _options_from(keywords) if options else self._options
+        if settings.exact:
+            require("gmpy2", "exact")
+        if model.rows.size + model.columns.size > FEW_LINES:
+            settings = self._fitted(settings)
+        if start is not None:
+            restart.start_from(model, start)
+        return settings, Monitor(settings, keywords.get("callback"), model.sense)
+
+    def _interrupted(self, options: dict[str, Any]) -> Result:
+        """For Ctrl-C before or after the stages, which see to it themselves."""
+        options.pop("start", None)
+        settings = _options_from(self._keywords | options)
+        return self._restart.interrupted(copy.copy(self._model), Run(settings, 1, Monitor(settings)))
 
     def _fitted(self, options: Options) -> Options:
         """Looking the limits up can take as long as a re-solve, so they are kept, unless they refuse the model."""
@@ -235,13 +249,6 @@ class Solver:
         options = fitted(options, self._model.current().A, limits)
         self._limits = limits
         return options
-
-    def _idle_model(self) -> EditableModel:
-        if self._solving:
-            raise RuntimeError(
-                "this Solver is in the middle of a solve, and takes no edit or other solve until it ends"
-            )
-        return self._model
 
 
 def _options_from(keywords: dict[str, Any]) -> Options:
@@ -255,11 +262,3 @@ def _options_from(keywords: dict[str, Any]) -> Options:
     for name in plain.keys() - Options.__dataclass_fields__.keys():
         raise TypeError(f"{name!r} is not an option of solve")
     return Options(**plain)
-
-
-def _longest(*arguments: Any) -> int:
-    """How many lines these arguments describe: the length of the longest sequence, or 1 if there is none."""
-    sequences = [
-        value for value in arguments if isinstance(value, list | tuple | range) or getattr(value, "shape", None)
-    ]
-    return max(map(len, sequences), default=1)

@@ -125,7 +125,7 @@ def test_a_name_is_free_again_once_its_row_is_removed():
         ("add_rows", (np.eye(2), 0, 1, "ab"), "names has 1 entries"),
         ("add_columns", (1, sp.eye_array(3)), "has 3 entries, but the model has 2 rows"),
         ("add_columns", (np.nan, [1, 1]), "must be finite"),
-        ("add_columns", (1, [1, 1], 0, 1, [3]), "names must be strings"),
+        ("add_columns", (1, [1, 1], 0, 1, [[3]]), "a name must be a string or another key"),
         ("remove_rows", ([0, 5],), "there is no row 5"),
         ("remove_columns", (["chairs", "wood"],), "no column is called 'wood'"),
     ],
@@ -201,3 +201,13 @@ def test_crossed_bounds_are_infeasible_until_they_are_mended():
         assert result.status == "infeasible" and "'chairs'" in result.message
     solver.set_bounds("chairs", upper=2)
     assert solver.solve().objective == pytest.approx(18)
+
+
+def test_a_relaxation_stays_one_while_it_has_columns():
+    problem = workshop()
+    problem.relaxed = 2
+    solver = Solver(problem)
+    solver.add_rows([1, 1], 0, 4)
+    assert pickle.loads(pickle.dumps(solver)).problem.relaxed == 2
+    solver.remove_columns(0)
+    assert solver.problem.relaxed == 1

@@ -125,10 +125,29 @@ def test_ctrl_c_among_the_pivots_loses_nothing(solver, monkeypatch):
     assert result.steps == 0
 
 
-def test_a_wrong_candidate_of_the_pivots_is_not_passed_on(solver, monkeypatch):
+@pytest.mark.parametrize("has_factors", [False, True])
+def test_a_wrong_candidate_of_the_pivots_is_not_passed_on(solver, monkeypatch, has_factors):
+    if has_factors:
+        solver.solve()
     pivot = KeptSimplex.pivot
     monkeypatch.setattr(KeptSimplex, "pivot", lambda *arguments: replace(pivot(*arguments), y=np.zeros(900)))
     assert_proved(solver.problem, solver.solve())
+
+
+def test_a_short_re_solve_skips_the_plan_and_reports_all_that_the_plan_would(monkeypatch):
+    solver, seen = Solver(changed(diet(), c=[-2, -3], offset=1, maximize=True)), []
+    solver.solve()
+    solver.solve()
+    solver.set_row_bounds(0, 1)
+    expected = pickle.loads(pickle.dumps(solver)).solve()
+    monkeypatch.setattr(restart, "answer_of", None)
+    result = solver.solve(callback=lambda progress: seen.append(progress.point()))
+    for name in ("status", "objective", "errors", "bound", "basis", "pivots", "message"):
+        assert getattr(result, name) == getattr(expected, name)
+    assert np.array_equal([result.x, result.y, result.reduced_costs], [expected.x, expected.y, expected.reduced_costs])
+    assert [(stage.name, stage.outcome) for stage in result.stages] == [("kept simplex", "optimal")] and result.pivots
+    assert [replace(one, seconds=0) for one in result.history] == [replace(one, seconds=0) for one in expected.history]
+    assert np.array_equal(seen, [[result.x, result.y]])
 
 
 def test_a_callback_cannot_edit_the_model_under_the_solve():
