@@ -19,6 +19,7 @@ from typing import Any
 
 import numpy as np
 
+from benchmarks.models.batches import near_optimal
 from benchmarks.peers.kept import STRATEGIES, KeptHighs
 from benchmarks.support.harness import find_models, geometric_mean, print_header, print_row
 from circuitlp import BasisStatus, Problem, Result, Solver
@@ -54,15 +55,6 @@ def bound_changes(problem: Problem, first: Result, count: int) -> Changes:
 def variability_changes(problem: Problem, first: Result, count: int) -> Changes:
     columns = range(min(count // 2, len(problem.c)))
     return [(("set_costs", j, sign), ("set_costs", j, 0.0)) for sign in (1.0, -1.0) for j in columns]
-
-
-def near_optimal(problem: Problem) -> Problem:
-    solver = Solver(problem, threads=1)
-    optimum = solver.solve().objective
-    level, slack = optimum - problem.offset, 0.1 * abs(optimum)
-    solver.add_rows(problem.c, level - slack, level + slack)
-    solver.set_objective(0.0, offset=0.0)
-    return solver.problem
 
 
 def timed_run(

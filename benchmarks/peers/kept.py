@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import time
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,8 @@ from benchmarks.peers.solvers import _load_highs
 from circuitlp import Basis, BasisStatus, Problem
 
 STRATEGIES = {"dual": 1, "primal": 4}
+
+Changes = list[tuple[Any, ...]]  # each the name of a method of HiGHS, and its arguments
 
 
 class KeptHighs:
@@ -25,6 +28,31 @@ class KeptHighs:
         self._highs.run()
         self._highs.getSolution()
         return self._highs.getObjectiveValue() if self._highs.getModelStatus().name == "kOptimal" else None
+
+    def solve_each(self, changes: list[Changes], seconds: float) -> list[float | None]:
+        """The optimum after each set of changes, for as many as the time allows."""
+        end, optima = time.perf_counter() + seconds, []
+        for member in changes:
+            for method, *arguments in member:
+                getattr(self._highs, method)(*arguments)
+            optima.append(self.solve())
+            if time.perf_counter() > end:
+                break
+        return optima
+
+
+def changes_of(problem: Problem, tables: dict[str, Any]) -> list[Changes]:
+    """For each member of a batch, the calls that make it from the one before."""
+    kinds = {"changeColsCost": ("c",), "changeColsBounds": ("lower", "upper")}
+    kinds["changeRowsBounds"] = "row_lower", "row_upper"
+    changes: list[Changes] = [[] for _ in next(iter(tables.values()))]
+    for method, names in kinds.items():
+        last = np.array([getattr(problem, name) for name in names])
+        for k, member in enumerate(changes if tables.keys() & set(names) else ()):
+            new = np.array([tables[name][k] if name in tables else getattr(problem, name) for name in names])
+            places, last = np.flatnonzero((new != last).any(axis=0)).astype(np.int32), new
+            member.append((method, len(places), places, *np.ascontiguousarray(new[:, places])))
+    return changes
 
 
 def _with_basis(problem: Problem, basis: Basis, **settings: object) -> Any:
