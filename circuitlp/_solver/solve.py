@@ -117,7 +117,7 @@ def solve_shown(
         options = _for_streaming(model.border if isinstance(model, PartProblem) else model, options)
     with Monitor(options, callback, sense, display) as monitor:
         run = Run(options, thread_count(options.threads), monitor, start, client)
-        return build_result(solve_kind(model, run), run, sense)
+        return build_result(solve_kind(model, run), run, sense, model)
 
 
 def _for_memory(problem: Problem, options: Options) -> Options:
