@@ -49,6 +49,8 @@ nav:
       - Solve exactly: how-to/exact.md
       - End at a vertex: how-to/vertex.md
       - Solve again after a change: how-to/solve-again.md
+      - Solve a batch: how-to/batches.md
+      - pandas and notebooks: how-to/pandas.md
       - See how far a price holds: how-to/sensitivity.md
       - Explain an infeasible model: how-to/conflicts.md
       - Embed the solver: how-to/embed.md

@@ -16,6 +16,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from circuitlp._model.basis import Basis, BasisStatus
+from circuitlp._model.batch import Batch
 from circuitlp._model.exact import Exact
 from circuitlp._model.problem import Problem
 from circuitlp._model.result import Errors, Progress, Result, StageReport, Status
@@ -61,6 +62,7 @@ _LAZY = {
 __all__ = [
     "Basis",
     "BasisStatus",
+    "Batch",
     "Conflict",
     "Errors",
     "Exact",

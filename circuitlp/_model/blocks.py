@@ -48,7 +48,7 @@ class Block:
         self, c: ArrayLike, A: Any, lower: Any = 0.0, upper: Any = np.inf, *, names: Sequence[str] | None = None
     ) -> None:
         part = Problem(c, A, None, None, lower, upper, column_names=names)
-        self.c, self.A, self.lower, self.upper, self.names = part.c, part.A, part.lower, part.upper, names
+        self.c, self.A, self.lower, self.upper, self.names = part.c, part.A, part.lower, part.upper, part.column_names
 
     @classmethod
     def _trusted(cls, c: Vector, A: Sparse, lower: Vector, upper: Vector, names: Sequence[str] | None) -> Block:
@@ -97,7 +97,7 @@ class BlockProblem:
             raise ValueError("row_lower or row_upper must be an array, to give the number of rows")
         empty = sp.csc_array((sizes[0], 0))
         rows = Problem([], empty, row_lower, row_upper, offset=offset, maximize=maximize, row_names=row_names)
-        self.row_lower, self.row_upper, self.row_names = rows.row_lower, rows.row_upper, row_names
+        self.row_lower, self.row_upper, self.row_names = rows.row_lower, rows.row_upper, rows.row_names
         self.offset, self.maximize, self.name = rows.offset, rows.maximize, name
         self.blocks: tuple[BlockSource, ...] = tuple(checked(k, source) for k, source in enumerate(blocks))
 

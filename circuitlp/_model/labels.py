@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Sequence
 from typing import Any
 
@@ -44,7 +45,7 @@ class Axis:
     """Some rows, or some columns. It puts each labelled argument into the order of the earlier ones.
 
     Labels that have nothing in common with the earlier ones go by position, as do those that pandas counts by default.
-    Labels that are only partly the same are refused.
+    Labels that are only partly the same go by position with a warning, and are refused if the common ones are jumbled.
     """
 
     def __init__(self, kind: str, names: Names | None = None, *, may_slide: bool = False) -> None:
@@ -84,9 +85,13 @@ class Axis:
                 return order
             shifts = {k - place for k, place in enumerate(order) if place >= 0}
             if shifts and not (_is_default(labels) or _is_default(known) or (is_given and self._fits(labels, shifts))):
-                misfit = known
+                is_in_step = shifts == {0} or (len(shifts) == 1 and not isinstance(labels[0], str))
+                misfit = known, not is_in_step or len(known) != len(labels)
         if misfit is not None:
-            raise ValueError(self._complaint(argument, labels, misfit))
+            complaint = self._complaint(argument, labels, misfit[0])
+            if misfit[1]:
+                raise ValueError(f"{complaint}; to go by position, give it as an array")
+            warnings.warn(f"{complaint}, so it goes by position", stacklevel=4)
         self._orders.append(labels)
         if self.names is None and not _is_default(labels):
             self.names = labels
@@ -103,7 +108,7 @@ class Axis:
         faults = [f"has the label {shown(label)}, which is none of the" for label in labels if label not in wanted][:1]
         faults += [f"lacks the label {shown(label)} of one of the" for label in known if label not in have][:1]
         fault = faults[0] if faults else f"has {len(labels)} labels for {len(known)}"
-        return f"{argument} {fault} {self.kind}s; to go by position, give it as an array"
+        return f"{argument} {fault} {self.kind}s"
 
 
 def _is_default(labels: list[Any]) -> bool:

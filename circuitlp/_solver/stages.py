@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -267,7 +268,8 @@ class Adaptive(InMemory):
             fitted = as_vertex(self.model, found, pivots.tolerance, self._fine_units, self.run.threads)
             if fitted is not None:
                 return fitted
-        return pivots.from_basis(found.basis)
+        cleaned = pivots.from_basis(found.basis)
+        return replace(found, status=Status.TIME_LIMIT) if cleaned and cleaned.status == Status.TIME_LIMIT else cleaned
 
     def _is_overtaken(self) -> bool:
         """Only an answer that holds on the user's model wins the race."""

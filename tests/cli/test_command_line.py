@@ -157,7 +157,7 @@ def test_inspect(run):
 
 def test_the_plot_shows_the_history(run):
     pytest.importorskip("matplotlib")
-    result = circuitlp.solve(circuitlp.read(GRID))
+    result = circuitlp.solve(circuitlp.read(GRID), vertex=False)
     top, bottom = result.plot().axes
     np.testing.assert_array_equal(top.lines[2].get_ydata(), [max(p.errors.gap, 1e-8 * 1e-4) for p in result.history])
     np.testing.assert_array_equal(bottom.lines[0].get_xydata(), [(p.steps, 100 * p.fixed) for p in result.history])

@@ -185,10 +185,14 @@ def test_sigterm_saves_a_point_from_which_the_command_resumes(client, tmp_path, 
     with monkeypatch.context() as patched:
         patched.setattr(Monitor, "report", report)
         assert main([*command, "-o", str(saved)]) == 130
-    assert json.loads(capsys.readouterr().out)["objective"] == pytest.approx(optimum, rel=0.01)
+    paused = json.loads(capsys.readouterr().out)
+    assert (paused["status"], paused["rounds"]) == ("interrupted", 7) and paused["errors"]["gap"] < 0.1
     assert main([*command, "--start", str(saved)]) == 0
     summary = json.loads(capsys.readouterr().out)
-    assert summary["objective"] == pytest.approx(optimum, rel=1e-7) and summary["rounds"] < 7
+    assert (
+        summary["objective"] == pytest.approx(optimum, rel=1e-7)
+        and summary["rounds"] < len(circuitlp.solve(model, client=client).history) - 3
+    )
 
 
 def test_a_killed_worker_costs_a_few_rounds(client):

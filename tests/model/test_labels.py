@@ -82,10 +82,18 @@ def test_labels_that_say_nothing_of_the_others_go_by_position():
     assert Problem([1, 2], pd.DataFrame([[3, 4]]), 0, 1, column_names=[1, 0]).A.toarray().tolist() == [[3, 4]]
 
 
+def test_labels_that_differ_but_keep_in_step_go_by_position_with_a_warning():
+    with pytest.warns(UserWarning, match="c has the label 'beds'.*goes by position"):
+        assert workshop(c=pd.Series({"chairs": 1, "beds": 2})).c.tolist() == [1, 2]
+    with pytest.warns(UserWarning, match="upper has the label 2032"):
+        lagged = Problem(pd.Series({2030: 1, 2031: 1}), None, None, None, upper=pd.Series({2031: 5, 2032: 6}))
+    assert lagged.upper.tolist() == [5, 6]
+
+
 @pytest.mark.parametrize(
     ("labels", "message"),
     [
-        (["chairs", "beds"], "c has the label 'beds'"),
+        (["beds", "chairs"], "c has the label 'beds'"),
         (["tables"], "c lacks the label 'chairs'"),
         (["chairs"] * 2, "lacks"),
     ],

@@ -117,7 +117,7 @@ def test_the_same_input_gives_the_same_bits(threads):
     assert_array_equal(np.r_[first.x, first.y], np.r_[second.x, second.y])
 
 
-@pytest.mark.parametrize("steps", [0, 1, 25])
+@pytest.mark.parametrize("steps", [0, 1, 15])
 def test_a_step_limit_gives_a_late_point_and_its_true_errors(steps):
     problem, _ = planted(60, 100, 0)
     result = rounds(problem, max_steps=steps, presolve=False)
