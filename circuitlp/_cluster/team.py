@@ -4,13 +4,11 @@ from __future__ import annotations
 
 import asyncio
 import math
-import pickle
 import uuid
 from collections.abc import Awaitable, Callable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor, wait
 from contextlib import contextmanager, suppress
 from functools import partial
-from itertools import repeat
 from socket import socket
 from time import monotonic, sleep
 from traceback import format_tb
@@ -80,7 +78,10 @@ class Actors:
             client.submit(_Host, kind, threads, actor=True, workers=[address], key=f"circuitlp-{name}{k:04x}")
             for k, (address, threads) in enumerate(workers.items())
         ]
-        self._protocol = require("distributed.protocol", "dask")
+        self._wrap, self._dumps = (
+            require("distributed.protocol", "dask").to_serialize,
+            require("cloudpickle", "dask").dumps,
+        )
         # The exchanges run in order on a thread of their own, where Ctrl-C cannot cut a message in two.
         self._courier, self._is_direct = ThreadPoolExecutor(1, "circuitlp caller"), False
         self._wires: list[socket] = []
@@ -151,33 +152,27 @@ class Actors:
         return "by Dask's connections"
 
     def _exchange(self, method: str, arguments: Sequence[tuple[Any, ...]]) -> list[Any]:
-        requests = map(self._request, repeat(method), arguments)
+        requests = [wire.packed((method, each), self._dumps) for each in arguments]
         if self._wires:
             for k, request in enumerate(requests):
                 with self._watching(k):
                     wire.send(self._wires[k], request)
-            replies = [self._opened(self._receive(k)) for k in range(len(arguments))]
+            messages = [self._receive(k) for k in range(len(requests))]
         else:
-            asked = [self._ask(k, "run", self._protocol.to_serialize(each)) for k, each in enumerate(requests)]
-            replies = [self._opened(reply) for reply in self._on_loop(asked)]
+            messages = self._on_loop(
+                [self._ask(k, "relay", self._wrap(_copied(each))) for k, each in enumerate(requests)]
+            )
         self.exchanges += 1
+        self.bytes += sum(len(frame) for message in (*requests, *messages) for frame in message)
+        replies = list(map(wire.unpacked, messages))
         for _, error in replies:
             if error is not None:
                 raise error
         return [value for value, _ in replies]
 
-    def _request(self, method: str, arguments: tuple[Any, ...]) -> bytes:
-        request: bytes = self._protocol.pickle.dumps((method, arguments))
-        self.bytes += len(request)
-        return request
-
-    def _receive(self, share: int) -> bytearray:
+    def _receive(self, share: int) -> wire.Message:
         with self._watching(share):
             return wire.receive(self._wires[share])
-
-    def _opened(self, reply: bytes | bytearray) -> Any:
-        self.bytes += len(reply)
-        return pickle.loads(reply)
 
     def _on_loop(self, calls: Sequence[Awaitable[Any]], seconds: float | None = None) -> list[Any]:
         async def together() -> list[Any]:
@@ -207,6 +202,11 @@ class Actors:
             raise _lost(self._addresses[share]) from error
 
 
+def _copied(message: wire.Message) -> wire.Message:
+    """In a form that Dask passes on as it is, and that leaves the arrays writable."""
+    return [bytearray(frame) for frame in message]
+
+
 def _lost(address: str) -> WorkersLost:
     return WorkersLost(f"the worker {address} has gone", address)
 
@@ -221,16 +221,18 @@ class _Host:
     def listen(self) -> wire.Invitation:
         return wire.listen(urlsplit(self._address).hostname or "", self.run)
 
-    def run(self, request: bytes | bytearray) -> bytes:
+    def relay(self, request: wire.Message) -> wire.Message:
+        return _copied(self.run(request))
+
+    def run(self, request: wire.Message) -> wire.Message:
         """Returns a value and an exception, of which one is None."""
         try:
-            method, arguments = pickle.loads(request)
-            del request
-            return pickle.dumps((getattr(self._guest, method)(*arguments), None), pickle.HIGHEST_PROTOCOL)
+            method, arguments = wire.unpacked(request)
+            return wire.packed((getattr(self._guest, method)(*arguments), None))
         except Exception as error:
             where = f"This happened on the worker {self._address}, in:\n{''.join(format_tb(error.__traceback__))}"
             error.add_note(where)
             with suppress(Exception):
-                pickle.loads(reply := pickle.dumps((None, error.with_traceback(None))))
+                wire.unpacked(reply := wire.packed((None, error.with_traceback(None))))
                 return reply
-            return pickle.dumps((None, RuntimeError(f"{error!r}\n{where}")))
+            return wire.packed((None, RuntimeError(f"{error!r}\n{where}")))

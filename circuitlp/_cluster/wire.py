@@ -3,11 +3,14 @@
 from __future__ import annotations
 
 import hmac
+import pickle
 import secrets
 import socket
+import struct
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import suppress
+from typing import Any
 
 # A worker that the caller has not reached in this many seconds is taken to be behind a firewall.
 CONNECT_WAIT = 5.0
@@ -15,11 +18,16 @@ CONNECT_WAIT = 5.0
 LISTEN_WAIT = 60.0
 TOKEN_BYTES = 32
 
+# Buffers of this many bytes are frames of their own, which spares copying them into a pickle and out again.
+LARGE = 2**16
+
+Message = Sequence[Any]
+"""A pickle and its large buffers."""
 Invitation = tuple[str, int, bytes]
 """A host, a port, and the token that the caller must show."""
 
 
-def listen(host: str, answer: Callable[[bytearray], bytes]) -> Invitation:
+def listen(host: str, answer: Callable[[Message], Message]) -> Invitation:
     """Answer one caller on a thread, until it hangs up. Nothing is read from a peer beyond the token unless it fits."""
     server = socket.create_server((host, 0), family=socket.AF_INET6 if ":" in host else socket.AF_INET)
     token, port = secrets.token_bytes(TOKEN_BYTES), server.getsockname()[1]
@@ -51,14 +59,30 @@ def hang_up(wire: socket.socket) -> None:
         wire.shutdown(socket.SHUT_RDWR)
 
 
-def send(wire: socket.socket, message: bytes) -> None:
-    size = len(message).to_bytes(8, "little")
-    for piece in [size + message] if len(message) < 2**16 else [size, message]:
-        wire.sendall(piece)
+def packed(content: object, dumps: Callable[..., bytes] = pickle.dumps) -> Message:
+    frames: list[memoryview] = []
+
+    def stays_inside(buffer: pickle.PickleBuffer) -> bool:
+        if is_large := buffer.raw().nbytes >= LARGE:
+            frames.append(buffer.raw())
+        return not is_large
+
+    return [dumps(content, protocol=5, buffer_callback=stays_inside), *frames]
 
 
-def receive(wire: socket.socket) -> bytearray:
-    return _read(wire, int.from_bytes(_read(wire, 8), "little"))
+def unpacked(message: Message) -> Any:
+    return pickle.loads(message[0], buffers=message[1:])
+
+
+def send(wire: socket.socket, message: Message) -> None:
+    wire.sendall(struct.pack(f"<{len(message) + 1}Q", len(message), *map(len, message)) + message[0])
+    for frame in message[1:]:
+        wire.sendall(frame)
+
+
+def receive(wire: socket.socket) -> Message:
+    (count,) = struct.unpack("<Q", _read(wire, 8))
+    return [_read(wire, size) for size in struct.unpack(f"<{count}Q", _read(wire, 8 * count))]
 
 
 def _admitted(server: socket.socket, token: bytes) -> socket.socket | None:

@@ -12,6 +12,7 @@ from unittest.mock import Mock
 
 import numpy as np
 import pytest
+import scipy.sparse as sp
 from block_models import wide_model
 from models import assert_proved
 from part_models import planted_parts, with_a_ray, with_cost_held
@@ -20,7 +21,7 @@ import circuitlp
 from circuitlp._cli import main
 from circuitlp._cluster import wire
 from circuitlp._model.monitor import Monitor
-from circuitlp.parts import PartProblem, open_parts, write_parts
+from circuitlp.parts import Part, PartProblem, open_parts, write_parts
 
 distributed = pytest.importorskip("distributed")
 
@@ -53,6 +54,13 @@ def frees_the_workers(client):
     pytest.fail("a share has stayed on its worker")
 
 
+def large_parts():
+    """Each has vectors that travel as frames of their own."""
+    n, border = 9000, circuitlp.Problem([1], None, None, None)
+    part = Part(np.linspace(1, 2, n) / n, sp.eye_array(n), np.linspace(0, 1, n), None, border_columns=np.ones((n, 1)))
+    return PartProblem(border, [part, part])
+
+
 def path(result):
     return [stage.name for stage in result.stages]
 
@@ -78,20 +86,22 @@ def test_the_calls_take_the_shortest_way_that_is_open(client, way, monkeypatch):
         monkeypatch.setattr(wire, "connect", Mock(side_effect=ConnectionRefusedError))
     direct = False if "scheduler" in way else None
     with distributed.Client(client.scheduler.address, set_as_default=False, direct_to_workers=direct) as other:
-        before, result = counts(), circuitlp.solve(planted_parts(1)[0], client=other)
+        before, result = counts(), circuitlp.solve(large_parts(), client=other)
     assert result.status == "optimal" and f"reached {way};" in result.stages[0].detail
     assert list(counts() - before > result.steps) == ["scheduler" in way, "own" not in way]
 
 
 def test_a_share_answers_only_the_caller_with_its_token():
-    heard = []
-    host, port, token = wire.listen("127.0.0.1", lambda request: heard.append(bytes(request)) or b"yes" * 50_000)
+    heard, large = [], np.arange(50_000.0)
+    host, port, token = wire.listen(
+        "127.0.0.1", lambda request: heard.append(wire.unpacked(request)) or wire.packed(large)
+    )
     with wire.connect((host, port, bytes(len(token)))) as stranger, pytest.raises(ConnectionError):
-        wire.send(stranger, b"first")
+        wire.send(stranger, wire.packed("first"))
         wire.receive(stranger)
     with wire.connect((host, port, token)) as caller:
-        wire.send(caller, b"second")
-        assert wire.receive(caller) == b"yes" * 50_000 and heard == [b"second"]
+        wire.send(caller, wire.packed("second"))
+        assert np.array_equal(wire.unpacked(wire.receive(caller)), large) and heard == ["second"]
 
 
 def test_a_tall_problem_goes_in_parts_and_a_wide_one_by_columns(client):
