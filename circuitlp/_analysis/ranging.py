@@ -2,30 +2,32 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
 from circuitlp._analysis.text import name_of, table
+from circuitlp._common.extras import require
 from circuitlp._common.public import public
 from circuitlp._common.types import Ids, Mask, Vector
-from circuitlp._model.errors import fine_units, measure
+from circuitlp._model.basis import Basis
+from circuitlp._model.errors import Units, fine_units, measure, view
 from circuitlp._model.problem import Problem, minimising
 from circuitlp._model.result import Result, Status
 from circuitlp._model.selection import Selection, look_up, name_table, select
-from circuitlp._native.simplex import LOWER, UPPER, Simplex
+from circuitlp._native import kernels
+from circuitlp._native.simplex import BASIC, LOWER, UPPER, Simplex
 from circuitlp._solver import solve
 
 Ends = tuple[Vector, Vector]
 
-# A range that ends within this share of the number itself, or of its unit, ends at it: the pivots' own tolerance.
-DEGENERATE = 1e-9
-# A basis's own solution is refined, so it differs from the reported one by far less than this.
+# A basis's own solution is refined, so it differs from the reported one by far less than this share, or of the unit.
 AGREEMENT = 1e-7
 
 HEADER = ("", "name", "number", "value", "rate", "low", "high", "objective at low", "at high", "one-sided")
+ARRAYS = ("value", "rate", "low", "high", "objective_low", "objective_high", "one_sided")
 
 
 @public("circuitlp")
@@ -56,6 +58,8 @@ class _Variables(NamedTuple):
     lower: Vector
     upper: Vector
     level: Vector
+    terms: Vector
+    """The size of what was added up to give `level`."""
     price: Vector
 
 
@@ -91,8 +95,27 @@ class Sensitivity:
     row_upper: Ranges
     result: Result
     """The basic solution that they are for: the one given, unless that had no optimal basis."""
-    _row_names: Sequence[str] | None = field(kw_only=True)
-    _column_names: Sequence[str] | None = field(kw_only=True)
+    _row_names: Sequence[Hashable] | None = field(kw_only=True)
+    _column_names: Sequence[Hashable] | None = field(kw_only=True)
+
+    def to_frame(self, kind: Literal["columns", "rows"] = "columns") -> Any:
+        """A pandas DataFrame of the "columns" or the "rows", indexed by name, or by index where there are no names.
+
+        Its columns have two levels: the number ("cost", "lower" or "upper"), and then the arrays of `Ranges`.
+        """
+        if kind not in ("columns", "rows"):
+            raise ValueError(f"kind must be 'columns' or 'rows', not {kind!r}")
+        pandas, (names, numbers) = require("pandas", "pandas"), self._parts()[kind[:-1]]
+        indices = numbers["lower"].indices
+        index = pandas.Index(indices if names is None else [names[k] for k in indices.tolist()])
+        arrays = {(number, array): getattr(ranges, array) for number, ranges in numbers.items() for array in ARRAYS}
+        return pandas.DataFrame(arrays, index.rename(kind[:-1]) if index.nlevels == 1 else index)
+
+    def _parts(self) -> dict[str, tuple[Sequence[Hashable] | None, dict[str, Ranges]]]:
+        return {
+            "row": (self._row_names, {"lower": self.row_lower, "upper": self.row_upper}),
+            "column": (self._column_names, {"cost": self.costs, "lower": self.lower, "upper": self.upper}),
+        }
 
     def __repr__(self) -> str:
         return f"<Sensitivity: {len(self.row_lower.indices):,} rows, {len(self.costs.indices):,} columns>"
@@ -109,11 +132,7 @@ class Sensitivity:
 
 def lines(report: Sensitivity) -> Iterator[Line]:
     """Each row's finite bounds, and then each column's cost and finite bounds. Equal bounds share a line."""
-    parts = {
-        "row": (report._row_names, {"lower": report.row_lower, "upper": report.row_upper}),
-        "column": (report._column_names, {"cost": report.costs, "lower": report.lower, "upper": report.upper}),
-    }
-    for kind, (names, numbers) in parts.items():
+    for kind, (names, numbers) in report._parts().items():
         fixed = numbers["lower"].value == numbers["upper"].value
         figures = {number: list(_figures(ranges)) for number, ranges in numbers.items()}
         for k, index in enumerate(numbers["lower"].indices.tolist()):
@@ -141,7 +160,7 @@ def sensitivity(
     result : Result
         An optimum of `problem`. If it has no basis, one is found from its point.
     rows, columns : optional
-        Indices or names, where only some are wanted. Each takes up to one solve with the basis.
+        Indices or names, where only some are wanted. Each takes three or four solves with the basis.
 
     Raises
     ------
@@ -156,22 +175,23 @@ def sensitivity(
     m, n = model.A.shape
     i, j = _chosen("row", rows, m, model.row_names), _chosen("column", columns, n, model.column_names)
     _check_optimal(model, result, sense)
-    simplex = _factorised(model, result)
-    if simplex is None or not _is_its_solution(simplex, result, sense):
+    simplex = factorised(model, result.basis)
+    if simplex is None or not _is_its_solution(simplex, result, sense, fine_units(model)):
         result = solve(problem, start=result, vertex=True)
-        if (simplex := _factorised(model, result)) is None or result.status != Status.OPTIMAL:
-            if result.status == Status.INTERRUPTED:
-                raise KeyboardInterrupt
-            raise ValueError(f"no optimal basis was found from this result: {result.message or result.status}")
+        if result.status == Status.INTERRUPTED:
+            raise KeyboardInterrupt
+        if (simplex := factorised(model, result.basis)) is None:
+            reason = result.message or ("the basis is nearly singular" if result.basis else result.status)
+            raise ValueError(f"no optimal basis was found from this result: {reason}")
 
-    units = fine_units(model)
+    x = result.x
+    activity, terms = kernels.accurate_times(view(model.A, 1), x), view(abs(model.A), 1).times(np.abs(x))
+    columns_at = _Variables(j, j, model.lower[j], model.upper[j], x[j], np.abs(x[j]), result.reduced_costs[j])
+    rows_at = _Variables(i, n + i, model.row_lower[i], model.row_upper[i], activity[i], terms[i], result.y[i])
+    lower, upper, level = _bound_ranges(simplex, columns_at, result.objective)
+    row_lower, row_upper, _ = _bound_ranges(simplex, rows_at, result.objective)
     c, (fall, rise) = sense * model.c[j], simplex.cost_ranges(j)[:: int(sense)]
-    costs = _ranges(j, c, result.x[j], (c - fall, c + rise), result.objective, units.cost)
-    activity = np.asarray(model.A @ result.x)
-    columns_at = _Variables(j, j, model.lower[j], model.upper[j], result.x[j], result.reduced_costs[j])
-    rows_at = _Variables(i, n + i, model.row_lower[i], model.row_upper[i], activity[i], result.y[i])
-    lower, upper = _bound_ranges(simplex, columns_at, result.objective, units.bound)
-    row_lower, row_upper = _bound_ranges(simplex, rows_at, result.objective, units.bound)
+    costs = _ranges(j, c, level, (c - fall, c + rise), result.objective)
     names = {"_row_names": model.row_names, "_column_names": model.column_names}
     return Sensitivity(costs, lower, upper, row_lower, row_upper, result, **names)
 
@@ -194,49 +214,58 @@ def _check_optimal(model: Problem, result: Result, sense: float) -> None:
         raise ValueError("the result is not an optimum of this model; if the model has changed, solve it again")
 
 
-def _factorised(model: Problem, result: Result) -> Simplex | None:
-    if result.basis is None:
+def factorised(model: Problem, basis: Basis | None) -> Simplex | None:
+    """The kernel at this basis of a minimising model. None if there is no basis, or it had to be repaired."""
+    if basis is None:
         return None
     A, bounds = model.A, (model.lower, model.upper, model.row_lower, model.row_upper)
     simplex = Simplex(A.shape[0], A.indptr, A.indices, A.data, model.c, *bounds)
-    simplex.set_basis(np.concatenate([result.basis.columns, result.basis.rows]))
-    return simplex
+    simplex.set_basis(status := np.concatenate([basis.columns, basis.rows]))
+    return simplex if np.array_equal(simplex.basis() == BASIC, status == BASIC) else None
 
 
-def _is_its_solution(simplex: Simplex, result: Result, sense: float) -> bool:
+def _is_its_solution(simplex: Simplex, result: Result, sense: float, units: Units) -> bool:
     """A point can stay optimal under a change to the model that its basis does not survive."""
     x, y = simplex.point()
-    return np.allclose(x, result.x, AGREEMENT, AGREEMENT) and np.allclose(sense * y, result.y, AGREEMENT, AGREEMENT)
+    same_x = np.allclose(x, result.x, AGREEMENT, AGREEMENT * units.bound)
+    return same_x and np.allclose(sense * y, result.y, AGREEMENT, AGREEMENT * units.cost)
 
 
-def _bound_ranges(simplex: Simplex, variables: _Variables, objective: float, unit: float) -> tuple[Ranges, Ranges]:
-    """The ranges of the lower bounds, and of the upper ones.
+def _bound_ranges(simplex: Simplex, variables: _Variables, objective: float) -> tuple[Ranges, Ranges, Vector]:
+    """The ranges of the lower bounds and of the upper ones, and the variables' values in the basic solution.
 
     A bound that binds takes its variable along, until that or a basic one meets another bound. One that does not bind
     may come as near as the variable.
     """
-    indices, numbers, lower, upper, level, price = variables
+    indices, numbers, lower, upper, level, terms, price = variables
     status, fixed = simplex.basis()[numbers], lower == upper
-    binding = (status == LOWER) | (status == UPPER)
-    fall, rise = np.zeros((2, len(indices)))
-    fall[binding], rise[binding] = simplex.bound_ranges(numbers[binding])
+    basic, binding = status == BASIC, (status == LOWER) | (status == UPPER)
+    fall, rise = simplex.bound_ranges(numbers)
+    # Near a bound, the distance to it is known to more digits than the value.
+    is_near = basic & (np.minimum(fall, rise) <= terms)
+    with np.errstate(invalid="ignore"):  # at infinite bounds, which are never near
+        level = np.where(is_near, np.where(fall <= rise, lower + fall, upper - rise), level)
     level = np.select([status == LOWER, status == UPPER], [lower, upper], np.clip(level, lower, upper))
-    price, low, high = price * binding, level - fall, level + rise
+    low, high = level - np.where(binding, fall, 0.0), level + np.where(binding, rise, 0.0)
+    # A price that is only rounding would take the objective to infinity at an infinite end.
+    has_price = binding.copy()
+    has_price[binding] = np.minimum(*simplex.cost_ranges(numbers[binding])) > 0
 
     at_lower, at_upper = fixed | (status == LOWER), fixed | (status == UPPER)
     highest_lower = np.select([fixed, at_lower], [high, np.minimum(high, upper)], level)
     lowest_upper = np.select([fixed, at_upper], [low, np.maximum(low, lower)], level)
+    lower_ends = np.where(at_lower, low, -np.inf), highest_lower
+    upper_ends = lowest_upper, np.where(at_upper, high, np.inf)
     return (
-        _ranges(indices, lower, price * at_lower, (np.where(at_lower, low, -np.inf), highest_lower), objective, unit),
-        _ranges(indices, upper, price * at_upper, (lowest_upper, np.where(at_upper, high, np.inf)), objective, unit),
+        _ranges(indices, lower, price * (has_price & at_lower), lower_ends, objective),
+        _ranges(indices, upper, price * (has_price & at_upper), upper_ends, objective),
+        level,
     )
 
 
-def _ranges(indices: Ids, value: Vector, rate: Vector, ends: Ends, objective: float, unit: float) -> Ranges:
-    finite = np.isfinite(value)
+def _ranges(indices: Ids, value: Vector, rate: Vector, ends: Ends, objective: float) -> Ranges:
+    low, high = (end + 0.0 for end in ends)
     with np.errstate(invalid="ignore"):  # infinite bounds less infinite ends, and rates of 0 times infinite moves
-        near = DEGENERATE * (unit + np.abs(value))
-        low, high = (np.where(finite & (np.abs(end - value) <= near), value, end) + 0.0 for end in ends)
         at_low, at_high = (objective + np.where(rate == 0, 0.0, rate * (end - value)) for end in (low, high))
-    one_sided = finite & ((low == value) | (high == value))
+    one_sided = np.isfinite(value) & ((low == value) | (high == value))
     return Ranges(indices, value + 0.0, rate + 0.0, low, high, at_low, at_high, one_sided)

@@ -3,14 +3,27 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Hashable, Iterable, Sequence
 
 
-def name_of(kind: str, index: int, names: Sequence[str] | None) -> str:
-    """Its name, or where there are none, ``row 3`` or ``x[3]``."""
+def name_of(kind: str, index: int, names: Sequence[Hashable] | None) -> str:
+    """Its name as text, or where there are none, ``row 3`` or ``x[3]``."""
     if names is not None:
-        return str(names[index])
+        return _as_text(names[index])
     return f"row {index}" if kind == "row" else f"x[{index}]"
+
+
+def symbol_of(index: int, names: Sequence[Hashable] | None) -> str:
+    """A column in a formula. A name that is no string goes in brackets, since ``3 2030`` would read as two numbers."""
+    name = name_of("column", index, names)
+    if names is None or isinstance(names[index], str):
+        return name
+    return f"x[{name[1:-1] if isinstance(names[index], tuple) else name}]"
+
+
+def _as_text(name: Hashable) -> str:
+    """``str`` of a tuple would show the ``repr`` of its parts, such as ``np.int64(2030)``."""
+    return f"({', '.join(map(_as_text, name))})" if isinstance(name, tuple) else str(name)
 
 
 def number(value: float) -> str:

@@ -1,12 +1,16 @@
 """The ranges of an optimal basis: by hand, beside HiGHS's, and by moving each number to its ends."""
 
+import sys
+
 import numpy as np
 import pytest
+from hard_families import FAMILIES, instance
 from models import INF, changed, diet
 
 import circuitlp
-from benchmarks.support.ranges import KINDS, end_fault
+from benchmarks.support.ranges import KINDS, end_fault, in_other_units, rational_faults
 from circuitlp import Problem
+from circuitlp._analysis.ranging import lines
 
 
 def workshop():
@@ -69,6 +73,17 @@ def test_ranges_are_highs(seed):
     assert compared >= 28 and differing == 0
 
 
+@pytest.mark.parametrize("name", ["bnl1", "bnl2", "degen3", "truss"])
+def test_what_rounding_leaves_of_a_zero_ends_no_range(data, name):
+    """Their degenerate bases leave noise at many scales in the solves, and no true entry that HiGHS would drop."""
+    pytest.importorskip("highspy")
+    from benchmarks.commands.ranges import compare_with_highs
+
+    problem = circuitlp.read(data / "netlib" / f"{name}.mps.gz")
+    report = circuitlp.sensitivity(problem, circuitlp.solve(problem, threads=1, vertex=True))
+    assert compare_with_highs(problem, report)[1] == 0
+
+
 def test_a_degenerate_price_is_marked_and_holds_on_its_other_side():
     """Three rows meet at (1, 1). Less of any costs 1 for each unit, and more gains nothing."""
     problem = Problem([1, 1], [[1, 0], [0, 1], [1, 1]], None, [1, 1, 2], maximize=True)
@@ -85,6 +100,88 @@ def test_tiny_units_are_not_taken_for_degeneracy():
     np.testing.assert_allclose(report.costs.high, [6e-12, 10e-12, 1.25e-12])
     np.testing.assert_allclose(report.row_upper.low, [20e-13, 4e-13, 1.5e-13])
     assert not any(getattr(report, kind).one_sided.any() for kind in KINDS)
+
+
+def rescaled(problem, seed, most=20):
+    rng, (m, n) = np.random.default_rng(seed), problem.A.shape
+    return in_other_units(problem, *(2.0 ** rng.integers(-most, most + 1, size) for size in (m, n, None)))
+
+
+@pytest.mark.parametrize("scaled", [False, True], ids=["as given", "in other units"])
+@pytest.mark.parametrize("family", FAMILIES)
+def test_ranges_are_the_rational_ones_on_hard_models(family, scaled):
+    ranged_models = 0
+    for seed in range(4):
+        problem = rescaled(instance(family, seed), seed) if scaled else instance(family, seed)
+        if (result := circuitlp.solve(problem, vertex=True)).basis is not None:
+            assert rational_faults(problem, circuitlp.sensitivity(problem, result)) == []
+            ranged_models += 1
+    assert ranged_models
+
+
+@pytest.mark.parametrize("power", [-40, -20, 20, 40])
+@pytest.mark.parametrize("seed", range(4))
+def test_the_unit_of_one_row_or_column_changes_no_other_range(seed, power):
+    problem = nondegenerate(seed)
+    rows, columns = 2.0 ** (power * (np.arange(5) == seed)), 2.0 ** (power * (np.arange(8) == 7 - seed))
+    plain, other = ranged(problem), ranged(in_other_units(problem, rows, columns, 1.0))
+    for kind, factors in zip(KINDS, (1 / columns, columns, columns, rows, rows), strict=True):
+        before, after = getattr(plain, kind), getattr(other, kind)
+        np.testing.assert_allclose([after.low, after.high], factors * [before.low, before.high], rtol=1e-9)
+        assert not after.one_sided.any()
+
+
+@pytest.mark.parametrize(("stages", "kept"), [(45, 0.5), (900, 0.5), (300, 0.25)])
+def test_the_far_end_of_a_lossy_chain_ends_a_range(stages, kept):
+    """The last stage gets 4 and must have 1, so the feed may fall to a quarter."""
+    feed = 4 / kept ** (stages - 1) * np.eye(stages)[0]
+    A, last = np.eye(stages) - kept * np.eye(stages, k=-1), np.eye(stages)[-1]
+    report = ranged(Problem(np.zeros(stages), A, feed, feed, last), rows=0, columns=[])
+    assert report.row_lower.low[0] == pytest.approx(feed[0] / 4)
+
+
+@pytest.mark.parametrize(("budget", "slack"), [(7e9, 3), (2.0**44, 1), (1e9 + 0.1, 1e-4), (1e-9, 1e-18)])
+def test_a_small_slack_beside_a_large_budget_is_no_degeneracy(budget, slack):
+    problem = Problem([2, 1], [[1, 1]], None, budget, upper=[budget - slack, INF], maximize=True)
+    ranges = ranged(problem).row_upper
+    assert (ranges.low[0], ranges.one_sided[0]) == (budget - slack, False)
+
+
+def test_the_rounding_of_decimals_is_no_slack_and_no_price():
+    """0.1 + 0.2 exceeds 0.3 by 3e-17."""
+    report = ranged(Problem([1, 1, 1], [[1, 1, -1]], 0, 0, [0.1, 0.2, 0], [1, 1, 0.3 + 1e-16]))
+    assert report.lower.one_sided[:2].all()
+    report = ranged(Problem([0.1, 0.2, 0.3], [[1, 0, 1], [0, 1, 1]], 1, 1))
+    assert report.costs.one_sided.all() and not report.lower.rate.any()
+
+
+def test_frames_by_name():
+    pytest.importorskip("pandas")
+    report = ranged(workshop(), columns=["shelves", "chairs"])
+    columns, rows = report.to_frame("columns"), report.to_frame("rows")
+    assert columns.index.tolist() == ["shelves", "chairs"] and rows.index.tolist() == ["wood", "labour", "paint"]
+    assert columns["cost"].loc["chairs"].tolist() == pytest.approx([5, 3, 2, 6, 12, 24, False])
+    assert rows["upper", "high"].tolist() == pytest.approx([36, 20 / 3, INF]) and "cost" not in rows
+    assert ranged(diet(), rows=[1]).to_frame("rows").index.tolist() == [1]
+    assert ranged(workshop(), rows=[]).to_frame("rows").shape == (0, 14)
+    with pytest.raises(ValueError, match="kind must be 'columns' or 'rows', not 'costs'"):
+        report.to_frame("costs")
+
+
+def test_a_frame_needs_pandas(monkeypatch):
+    monkeypatch.setitem(sys.modules, "pandas", None)
+    with pytest.raises(ImportError, match="'pandas' extra"):
+        ranged(workshop()).to_frame("rows")
+
+
+def test_names_that_are_no_strings():
+    pandas = pytest.importorskip("pandas")
+    days, plants = pandas.date_range("2030-01-01", periods=2), [("coal", np.int64(2030)), ("wind", np.int64(2040))]
+    report = ranged(changed(diet(), row_names=list(days), column_names=plants))
+    assert report.to_frame("rows").index.equals(days)
+    assert report.to_frame("columns").loc["wind", ("cost", "value")].tolist() == [3]
+    assert [line.name for line in lines(report)][1:3] == ["2030-01-02 00:00:00", "(coal, 2030)"]
+    assert "column  (wind, 2040)" in str(report)
 
 
 def test_equal_bounds_move_together():
