@@ -52,7 +52,7 @@ class InMemory(Source):
         model, monitor, outcome = self.model, self.run.monitor, state.outcome()
         if outcome.status in (Status.TIME_LIMIT, Status.STEP_LIMIT, Status.INTERRUPTED):
             return outcome
-        began, before = monitor.seconds(), monitor.finish_seconds
+        began, before, shortage = monitor.seconds(), monitor.finish_seconds, ""
         try:
             proved = prove(model, outcome, monitor)
         except TimeIsUp:
@@ -61,8 +61,12 @@ class InMemory(Source):
         except KeyboardInterrupt:
             message = f"Ctrl-C came before the exact answer; in floats the status was {outcome.status}"
             return replace(outcome, status=Status.INTERRUPTED, ray=None, certificate=None, message=message)
+        except MemoryError as error:
+            shortage = f"the exact answer does not fit in memory: {error}".removesuffix(": ")
         finally:
             monitor.finish_seconds = before + monitor.seconds() - began
+        if shortage:  # raised out here, since the first error's traceback would keep all the numbers alive
+            raise MemoryError(f"{shortage}; in floats the status is {outcome.status}")
         if proved.status == Status.INFEASIBLE and outcome.status in (Status.OPTIMAL, Status.UNBOUNDED):
             proved.message = f"the model is feasible only within the tolerance: {proved.message}"
         elif proved.status == Status.UNBOUNDED and outcome.status == Status.OPTIMAL:

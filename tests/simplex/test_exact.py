@@ -11,13 +11,14 @@ from hard_families import FAMILIES, instance, reference
 
 pytest.importorskip("gmpy2")
 
+from benchmarks.models.chains import LONG_ANSWERS
 from benchmarks.models.paper_models import flow
 from circuitlp import BasisStatus, Exact, Problem, read, solve, verify
 from circuitlp._model.monitor import Monitor
 from circuitlp._model.options import Options
 from circuitlp._model.problem import minimising
 from circuitlp._model.result import Outcome, Status
-from circuitlp._simplex.exact import driver, pivoting
+from circuitlp._simplex.exact import driver, pivoting, tearing
 
 inf = np.inf
 THIRDS = Problem([1, 1], [[2, 1], [1, 2]], None, [1, 1], offset=0.5, maximize=True)
@@ -67,6 +68,28 @@ def test_netlib_needs_no_exact_pivot(data, monkeypatch, name, status):
     model = read(data / "netlib" / f"{name}.mps.gz")
     result = solve(model, exact=True)
     assert result.status == status and verify(model, result, exact=True).proved
+
+
+@pytest.mark.parametrize("kind", LONG_ANSWERS)
+def test_a_chain_takes_few_exact_vertices(monkeypatch, kind):
+    """Its values fall far below what float64 sees beside the largest. Exact pivots would take one for each state."""
+    made, make, model = [], driver.Vertex.__init__, LONG_ANSWERS[kind](230)
+    monkeypatch.setattr(driver.Vertex, "__init__", lambda *arguments: made.append(1) or make(*arguments))
+    result = solve(model, exact=True)
+    assert result.status == "optimal" and verify(model, result, exact=True).proved and len(made) <= 15
+    assert kind not in ("random walk", "visits") or result.exact.objective == Fraction(2, 3**231 - 1)
+
+
+def test_a_long_cycle_with_a_short_answer_makes_no_long_numbers(monkeypatch):
+    model = LONG_ANSWERS["leaky cyclic store"](1000)
+    model.row_lower[0] = model.row_upper[0] = 1.1
+    monkeypatch.setattr(tearing.TornSystem, "_substitute", None)
+    assert set(solve(model, exact=True).exact.x) == {Fraction(1.1) / (1 - Fraction(0.9))}
+
+
+def test_the_fractions_of_a_cycle_share_their_denominator():
+    x = solve(LONG_ANSWERS["leaky cyclic store"](100), exact=True).exact.x
+    assert x[0].denominator.bit_length() > 5000 and len({id(value.denominator) for value in x}) < 60
 
 
 @pytest.mark.parametrize("method", ["adaptive", "paper"])

@@ -12,7 +12,7 @@ from circuitlp import Problem
 from circuitlp._model.monitor import Monitor
 from circuitlp._model.options import Options
 from circuitlp._model.problem import minimising
-from circuitlp._simplex.exact import dixon, ratios
+from circuitlp._simplex.exact import dixon, ratios, tearing
 from circuitlp._simplex.exact.linear import substitutions
 from circuitlp._simplex.exact.pivoting import pivot_to_optimum
 from circuitlp._simplex.exact.vertex import Program, Vertex
@@ -51,6 +51,30 @@ def test_solves_leave_no_residual(size, density, bits):
             assert [Fraction(total, common) for total in matrix @ whole] == list(map(as_fraction, b))
 
 
+@pytest.mark.parametrize("seed", range(30))
+def test_tearing_and_lifting_agree_on_bands_and_cycles(seed):
+    rng = np.random.default_rng(seed)
+    size, offsets = rng.integers(4, 30), rng.choice([-2, -1, 1, 2], rng.integers(1, 4), replace=False)
+    pattern = sum(np.roll(np.eye(size, dtype=int), k, 1) if seed % 2 else np.eye(size, k=k, dtype=int) for k in offsets)
+    rows = terms(random_integers(rng, (size, size), 56) * pattern + 2**57 * np.eye(size, dtype=object))
+    b = [(top, 3 ** int(rng.choice([0, 1, 3000]))) for top in random_integers(rng, (size,), 16)]
+    torn, lifted = tearing.TornSystem(rows, tearing.tear(rows), no_limit), dixon.IntegerSystem(rows, no_limit)
+    assert ratios.fractions(torn.solve(b), no_limit) == ratios.fractions(lifted.solve(b), no_limit)
+
+
+def test_a_long_chain_does_not_gather_the_scales_of_its_rows():
+    """Each row is 2**60 * (2 z[k] - z[k - 1]) = 0, so the answer gains one bit a row."""
+    B = 2**60 * (2 * np.eye(200, dtype=object) - np.eye(200, k=-1, dtype=object))
+    z = substitutions(terms(B.T), no_limit)[0].solve([(1, 3**3000)] + [(0, 1)] * 199)
+    assert z[-1] == (1, 3**3000 * 2**260)
+
+
+@pytest.mark.parametrize("count", [1, 2, 7, 8, 21])
+def test_sums_in_pairs(count):
+    values = [((-1) ** k * k, k + 2) for k in range(count)]
+    assert as_fraction(ratios.sum_of(values, no_limit)) == sum(map(as_fraction, values))
+
+
 def test_a_determinant_that_the_prime_divides_is_not_zero():
     p = dixon.PRIMES[0]
     z = dixon.IntegerSystem([[(0, 1), (1, 1)], [(0, 1), (1, 1 + p)]], no_limit).solve([(0, 1), (1, 1)])
@@ -66,7 +90,7 @@ def test_singular_matrices_are_told(B):
 def test_long_fractions_come_out_in_lowest_terms():
     common = 3**3000 * 2**70 * 35
     values = [(top, common) for top in (0, 1, -7, 6 * 3**2990, 2**90 + 1, common)] + [(6, 4)]
-    found = ratios.fractions(values, no_limit)
+    found = ratios.fractions(values.copy(), no_limit)
     assert [(f.numerator, f.denominator) for f in found] == [as_fraction(v).as_integer_ratio() for v in values]
     assert all(type(f.numerator) is int and type(f.denominator) is int for f in found)
 

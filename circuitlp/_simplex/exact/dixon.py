@@ -10,7 +10,7 @@ from gmpy2 import lcm, mpz, next_prime
 from numpy.typing import NDArray
 
 from circuitlp._native.lifting import Lifting
-from circuitlp._simplex.exact.ratios import Checkpoint, Integer, Ratio, Terms
+from circuitlp._simplex.exact.ratios import Checkpoint, Integer, Ratio, Terms, paced
 
 # Nearly the largest that the kernel takes. A determinant that all three divide is taken for zero.
 PRIMES = tuple(int(next_prime(2**28 - 1000 * k)) for k in (1, 2, 3))
@@ -26,11 +26,20 @@ class Singular(ArithmeticError):
     """The matrix has no inverse."""
 
 
+class TooLong(Exception):
+    """The answer's denominator has more bits than were allowed."""
+
+
+def determinant_bits(rows: list[Terms]) -> int:
+    """Hadamard's bound on the determinant, and so on every denominator."""
+    return int(sum(sum(a * a for _, a in row).bit_length() + 1 for row in rows)) // 2 + 1
+
+
 class IntegerSystem:
     """A square matrix by rows, factorised. A solve costs in proportion to the length of its answer."""
 
-    def __init__(self, rows: list[Terms], checkpoint: Checkpoint) -> None:
-        self._rows, self._checkpoint = rows, checkpoint
+    def __init__(self, rows: list[Terms], checkpoint: Checkpoint, most_bits: float = math.inf) -> None:
+        self._rows, self._checkpoint, self._most_bits = rows, checkpoint, most_bits
         for self._p in PRIMES:
             self._lifting = Lifting(rows, self._p)
             while (state := self._lifting.factorise(WORK_PER_CALL)) == "unfinished":
@@ -39,28 +48,27 @@ class IntegerSystem:
                 break
         else:
             raise Singular
-        # Hadamard's bound on the determinant, and so on every denominator.
-        self._most_bits = sum(sum(a * a for _, a in row).bit_length() + 1 for row in rows) // 2 + 1
-        self._bits = self._most_bits if self._most_bits < 2048 else 64
+        self._bits = most if (most := determinant_bits(rows)) < 2048 else 64
         self._random = np.random.default_rng(0)
 
     def solve(self, b: Sequence[Ratio]) -> list[Ratio]:
         common = mpz(1)
-        for denominator in {denominator for _, denominator in b}:
+        for denominator in paced({denominator for _, denominator in b}, self._checkpoint):
             common = lcm(common, denominator)
-        numerators, denominator = self._solve([numerator * (common // below) for numerator, below in b])
+        whole = [numerator * (common // below) for numerator, below in paced(b, self._checkpoint)]
+        numerators, denominator = self._solve(whole)
         denominator *= common
         return [(numerator, denominator) for numerator in numerators]
 
     def _solve(self, b: list[Integer]) -> tuple[list[Integer], Integer]:
         """Lift until a denominator of `_bits` bits, and numerators as much longer as b is, solve the system."""
         b_bits = max(entry.bit_length() for entry in b)
-        b_digits = _digits(b, self._places(b_bits), self._p)
+        b_digits = _digits(b, self._places(b_bits), self._p, self._checkpoint)
         digits = np.zeros((0, len(b)), np.int32)
         self._lifting.restart()
-        while True:
+        while self._bits <= self._most_bits:
             known, places = len(digits), self._places(b_bits + 2 * self._bits + 4 * MARGIN)
-            digits = np.concatenate([digits, np.zeros((places - known, len(b)), np.int32)])
+            digits.resize((places, len(b)), refcheck=False)  # in place, with zeros: this is the largest array of all
             digits[known : len(b_digits)] = b_digits[known:]
             burst = WORK_PER_CALL // self._lifting.entries + 1
             for first in range(known, places, burst):
@@ -69,6 +77,7 @@ class IntegerSystem:
             if (found := self._reconstruct(digits)) and self._solves(*found, b):
                 return found
             self._bits = math.ceil(self._bits * GROWTH)
+        raise TooLong
 
     def _places(self, bits: int) -> int:
         return int(bits / math.log2(self._p)) + 1
@@ -98,7 +107,9 @@ class IntegerSystem:
             if (found := self._fraction(_number(column, self._p) * denominator, modulus, MARGIN)) is None:
                 return None
             if found[1] != 1:
-                numerators, denominator = [numerator * found[1] for numerator in numerators], denominator * found[1]
+                denominator *= found[1]
+                for k in paced(range(len(numerators)), self._checkpoint):
+                    numerators[k] *= found[1]
             numerators.append(found[0])
         return numerators, denominator
 
@@ -116,14 +127,17 @@ class IntegerSystem:
         return (numerator, denominator) if denominator > 0 else (-numerator, -denominator)
 
 
-def _digits(numbers: list[Integer], places: int, p: int) -> NDArray[np.int32]:
+def _digits(numbers: list[Integer], places: int, p: int, checkpoint: Checkpoint) -> NDArray[np.int32]:
     """The digits of each number, with its sign, in a column. Halving them in turn takes less than quadratic time."""
-    parts = [abs(number) for number in numbers]
-    for level in reversed(range((places - 1).bit_length())):
-        base = mpz(p) ** 2**level
-        parts = [half for part in parts for half in divmod(part, base)[::-1]]
-    signs = np.array([1 if number > 0 else -1 for number in numbers], np.int32)
-    return np.array(list(map(int, parts)), np.int32).reshape(len(numbers), -1).T[:places] * signs
+    digits = np.full((places, len(numbers)), 0, np.int32)  # touched now, so that the checkpoints see it
+    bases = [mpz(p) ** 2**level for level in paced(reversed(range((places - 1).bit_length())), checkpoint)]
+    for j, number in enumerate(paced(numbers, checkpoint)):
+        if number:
+            parts = [abs(number)]
+            for base in bases:
+                parts = [half for part in parts for half in divmod(part, base)[::-1]]
+            digits[:, j] = [int(part if number > 0 else -part) for part in parts[:places]]
+    return digits
 
 
 def _number(digits: NDArray[np.int32] | NDArray[np.int64], p: int) -> Integer:

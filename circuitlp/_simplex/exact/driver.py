@@ -14,6 +14,7 @@ from circuitlp._model.monitor import Monitor
 from circuitlp._model.problem import Problem
 from circuitlp._model.result import Outcome, Status
 from circuitlp._simplex.exact.dixon import Singular
+from circuitlp._simplex.exact.limits import Lookout, TimeIsUp
 from circuitlp._simplex.exact.pivoting import pivot_to_optimum
 from circuitlp._simplex.exact.ratios import fractions, scientific
 from circuitlp._simplex.exact.refinement import Zoom, next_basis
@@ -21,7 +22,7 @@ from circuitlp._simplex.exact.vertex import BASIC, LOWER, UPPER, Program, Vertex
 from circuitlp._simplex.pivots import Pivots
 
 # A level that repairs one side may break the other, when both have errors of the size of rounding. If this many
-# have brought no better vertex, float64 does not see what is wrong.
+# have brought neither fewer errors nor smaller ones, float64 does not see what is wrong.
 MOST_SETBACKS = 6
 # The levels ask for no more than the simplex method's usual accuracy.
 LEVEL_TOL = 1e-8
@@ -29,13 +30,9 @@ LEVEL_TOL = 1e-8
 NO_OPTIMUM = (Status.INFEASIBLE, Status.UNBOUNDED)
 
 
-class TimeIsUp(Exception):
-    """The time limit came before the proof."""
-
-
 def prove(model: Problem, guess: Outcome, monitor: Monitor) -> Outcome:
     """The exact outcome of a minimising model with no crossed bounds. Nothing in `guess` has to be right."""
-    prover, (m, n) = _Prover(monitor), model.A.shape
+    prover, (m, n) = _Prover(model, monitor), model.A.shape
     basis = guess.basis
     if guess.status not in NO_OPTIMUM:
         if basis is None:
@@ -46,19 +43,20 @@ def prove(model: Problem, guess: Outcome, monitor: Monitor) -> Outcome:
         if vertex.optimal:
             return _optimal(vertex)
         basis = vertex.status
+        del vertex
     basis = _slack_basis(model) if basis is None else basis
 
     nearest = prover.optimum(_elastic(model), np.insert(basis, n, np.full(2 * m, LOWER)))
-    x = fractions(nearest.values[:n], prover.checkpoint)
-    if nearest.objective[0] > 0:
+    violation, x = nearest.objective, nearest.take_values(n)
+    if violation[0] > 0:
         # The duals of a positive violation have 1 as their largest size.
-        ray = fractions(nearest.reduced_costs[n + 2 * m :], prover.checkpoint)
-        message = f"the least sum of the rows' violations is {scientific(nearest.objective)}"
+        ray = nearest.take_duals()
+        message = f"the least sum of the rows' violations is {scientific(violation)}"
         return Outcome(Status.INFEASIBLE, rounded(x), np.zeros(m), rounded(ray), message, exact=Exact(ray=ray))
 
     steepest = prover.optimum(_directions(model), basis)
     if steepest.objective[0] < 0:
-        ray = fractions(steepest.values[:n], prover.checkpoint)
+        ray = steepest.take_values(n)
         return Outcome(Status.UNBOUNDED, rounded(x), np.zeros(m), rounded(ray), exact=Exact(x=x, ray=ray))
 
     # A column that is basic at zero violation stands for its row, to which it is parallel.
@@ -70,12 +68,8 @@ def prove(model: Problem, guess: Outcome, monitor: Monitor) -> Outcome:
 class _Prover:
     """The steps that run under the limits of one solve."""
 
-    def __init__(self, monitor: Monitor) -> None:
-        self._monitor = monitor
-
-    def checkpoint(self) -> None:
-        if self._monitor.seconds_left() <= 0:
-            raise TimeIsUp
+    def __init__(self, model: Problem, monitor: Monitor) -> None:
+        self._monitor, self._checkpoint = monitor, Lookout(model, monitor)
 
     def basis_of(self, outcome: Outcome | None) -> Statuses:
         if outcome is None or outcome.basis is None or outcome.status == Status.TIME_LIMIT:
@@ -90,13 +84,13 @@ class _Prover:
 
     def refined(self, model: Problem, basis: Statuses) -> tuple[Status, Vertex]:
         """Alternate exact vertices and levels in float64, for as long as that helps. The status is only a hint."""
-        program, zoom, ending = Program(model, self.checkpoint), Zoom(), Status.OPTIMAL
+        program, zoom, ending = Program(model, self._checkpoint), Zoom(), Status.OPTIMAL
         try:
             vertex = Vertex(program, basis)
         except Singular:
             vertex = Vertex(program, _slack_basis(model))
         seen: set[bytes] = set()
-        best, setbacks = vertex, 0
+        best, fewest, finest, setbacks = vertex.status, vertex.errors, vertex.bits, 0
         with suppress(Singular):
             while not vertex.optimal and setbacks < MOST_SETBACKS:
                 seen.add(vertex.status.tobytes())
@@ -104,11 +98,11 @@ class _Prover:
                 if ending != Status.OPTIMAL or program.placed(basis).tobytes() in seen:
                     break
                 vertex = Vertex(program, basis)
-                if vertex.errors < best.errors:
-                    best = vertex
+                if vertex.errors < fewest or vertex.bits > finest:
+                    best, fewest, finest = vertex.status, min(fewest, vertex.errors), max(finest, vertex.bits)
                 else:
                     setbacks += 1
-        return ending, best
+        return ending, vertex if best is vertex.status else Vertex(program, best)
 
     def _solve_level(self, level: Problem, basis: Statuses) -> tuple[Status, Statuses]:
         outcome = Pivots(level, self._monitor, LEVEL_TOL, Units(1.0, 1.0)).from_basis(basis)
@@ -117,15 +111,13 @@ class _Prover:
 
 def _optimal(vertex: Vertex) -> Outcome:
     program = vertex.program
-    x, y = (
-        fractions(part, program.checkpoint) for part in (vertex.values[: program.n], vertex.reduced_costs[program.n :])
-    )
-    exact = Exact(fractions([vertex.objective], program.checkpoint)[0], x, y)
     # A fixed variable counts as being at the bound that its reduced cost points at.
     pressed_up = np.array([numerator < 0 for numerator, _ in vertex.reduced_costs], bool)
     fixed = (program.lower == program.upper) & (vertex.status != BASIC)
     basis = np.where(fixed, np.where(pressed_up, UPPER, LOWER), vertex.status).astype(np.int8)
-    return Outcome(Status.OPTIMAL, rounded(x), rounded(y), basis=basis, exact=exact)
+    (objective,) = fractions([vertex.objective], program.checkpoint)
+    x, y = vertex.take_values(program.n), vertex.take_duals()
+    return Outcome(Status.OPTIMAL, rounded(x), rounded(y), basis=basis, exact=Exact(objective, x, y))
 
 
 def _slack_basis(model: Problem) -> Statuses:

@@ -3,17 +3,43 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from contextlib import suppress
 from graphlib import TopologicalSorter
 
 import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.csgraph import connected_components
 
-from circuitlp._simplex.exact.dixon import IntegerSystem, Singular
-from circuitlp._simplex.exact.ratios import ZERO, Checkpoint, Ratio, Terms, dot, over
+from circuitlp._simplex.exact.dixon import IntegerSystem, Singular, TooLong, determinant_bits
+from circuitlp._simplex.exact.ratios import ZERO, Checkpoint, Ratio, Terms, dot, over, paced
+from circuitlp._simplex.exact.tearing import TornSystem, tear
 
 Block = tuple[list[int], list[int]]
 """The equations and the unknowns of a diagonal block. Those at equal positions share a nonzero."""
+
+# Tearing's numbers are as long as the determinant, however short the answer. Where that may pass these bits, lifting
+# first looks for an answer with this share of them, which costs about a third as much.
+LONG_BITS, SHORT_SHARE = 2**15, 1 / 32
+
+
+class BlockSystem:
+    """A block of several rows. It is solved by tearing if it is thin, and else by lifting."""
+
+    def __init__(self, rows: list[Terms], checkpoint: Checkpoint) -> None:
+        tearing = tear(rows)
+        self._torn = tearing and TornSystem(rows, tearing, checkpoint)
+        self._lifted: IntegerSystem | None = None
+        if tearing is None:
+            self._lifted = IntegerSystem(rows, checkpoint)
+        elif (bits := determinant_bits(rows)) > LONG_BITS:
+            self._lifted = IntegerSystem(rows, checkpoint, SHORT_SHARE * bits)
+
+    def solve(self, b: Sequence[Ratio]) -> list[Ratio]:
+        if self._lifted:
+            with suppress(TooLong):
+                return self._lifted.solve(b)
+        assert self._torn
+        return self._torn.solve(b)
 
 
 class Substitution:
@@ -21,30 +47,30 @@ class Substitution:
 
     def __init__(self, equations: list[Terms], blocks: list[Block], checkpoint: Checkpoint) -> None:
         self._equations, self._blocks, self._checkpoint = equations, blocks, checkpoint
-        self._factors: dict[int, IntegerSystem] = {}
+        self._factors: dict[int, BlockSystem] = {}
 
     def solve(self, b: Sequence[Ratio]) -> list[Ratio]:
-        # Holding -z turns each right-hand side into one dot product, in which the unknowns still count as zero.
-        negated = [ZERO] * len(b)
+        # A block's own unknowns still count as zero in the dot products.
+        z, equations = [ZERO] * len(b), self._equations
         for number, (rows, columns) in enumerate(self._blocks):
-            self._checkpoint()
-            sides = [dot(self._equations[i], negated, b[i]) for i in rows]
-            if not any(numerator for numerator, _ in sides):
-                continue
             if len(rows) == 1:
-                pivot = next(a for j, a in self._equations[rows[0]] if j == columns[0])
-                negated[columns[0]] = over(sides[0], (-pivot, 1))
-            else:
-                for j, (numerator, denominator) in zip(columns, self._factor(number).solve(sides), strict=True):
-                    negated[j] = -numerator, denominator
-        return [(-numerator, denominator) for numerator, denominator in negated]
+                self._checkpoint()
+                (i,), (unknown,) = rows, columns
+                if (excess := dot(equations[i], z, (-b[i][0], b[i][1])))[0]:
+                    z[unknown] = over(excess, (-next(a for j, a in equations[i] if j == unknown), 1))
+                continue
+            sides = [dot([(j, -a) for j, a in equations[i]], z, b[i]) for i in paced(rows, self._checkpoint)]
+            if any(numerator for numerator, _ in sides):
+                for j, value in zip(columns, self._factor(number).solve(sides), strict=True):
+                    z[j] = value
+        return z
 
-    def _factor(self, number: int) -> IntegerSystem:
+    def _factor(self, number: int) -> BlockSystem:
         if number not in self._factors:
             rows, columns = self._blocks[number]
             place = {j: k for k, j in enumerate(columns)}
             block = [[(place[j], a) for j, a in self._equations[i] if j in place] for i in rows]
-            self._factors[number] = IntegerSystem(block, self._checkpoint)
+            self._factors[number] = BlockSystem(block, self._checkpoint)
         return self._factors[number]
 
 
@@ -64,6 +90,9 @@ def _matching(rows: list[Terms], checkpoint: Checkpoint) -> list[int]:
     row_of, column_of = [-1] * len(rows), [-1] * len(rows)
     for root in sorted(range(len(rows)), key=lambda i: len(rows[i])):
         checkpoint()
+        if (end := next((j for j, _ in rows[root] if row_of[j] < 0), -1)) >= 0:
+            row_of[end], column_of[root] = root, end
+            continue
         reached_from: dict[int, int] = {}
         queue = [root]
         for i in queue:

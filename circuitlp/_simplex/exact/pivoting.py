@@ -7,7 +7,7 @@ from functools import cmp_to_key
 from typing import NamedTuple
 
 from circuitlp._model.monitor import Monitor
-from circuitlp._simplex.exact.ratios import ZERO, Ratio, exponent, minus, over
+from circuitlp._simplex.exact.ratios import ZERO, Checkpoint, Ratio, exponent, minus, over, paced
 from circuitlp._simplex.exact.vertex import BASIC, LOWER, UPPER, Vertex
 
 
@@ -47,9 +47,9 @@ def _dual_pivot(vertex: Vertex, cycling: bool) -> Pivot | None:
     rates = vertex.improving(vertex.reduced(_violation_costs(vertex, [leaving])))
     pivots = [
         Pivot(over(minus(ZERO, vertex.reduced_costs[j]), rate), j, leaving, excess[0] > 0, exponent(rate))
-        for j, rate in rates.items()
+        for j, rate in paced(rates.items(), vertex.program.checkpoint)
     ]
-    return _shortest(pivots, cycling)
+    return _shortest(pivots, cycling, vertex.program.checkpoint)
 
 
 def _primal_pivot(vertex: Vertex, cycling: bool) -> Pivot | None:
@@ -72,7 +72,7 @@ def _primal_pivot(vertex: Vertex, cycling: bool) -> Pivot | None:
         if rate[0] and (bound := vertex.program.bounds[j][to_upper]):
             vertex.program.checkpoint()
             pivots.append(Pivot(over(minus(bound, vertex.values[j]), rate), entering, j, to_upper, exponent(rate)))
-    return _shortest(pivots, cycling)
+    return _shortest(pivots, cycling, vertex.program.checkpoint)
 
 
 def _violation_costs(vertex: Vertex, violating: Iterable[int]) -> list[Ratio]:
@@ -86,10 +86,10 @@ def _worst(errors: dict[int, Ratio], cycling: bool) -> int:
     return min(errors) if cycling else max(errors, key=lambda j: exponent(errors[j]))
 
 
-def _shortest(pivots: list[Pivot], cycling: bool) -> Pivot | None:
+def _shortest(pivots: list[Pivot], cycling: bool, checkpoint: Checkpoint) -> Pivot | None:
     """Of those with the shortest step, the one with the largest element, or by Bland's rule the first."""
 
     def compare(one: Pivot, other: Pivot) -> int:
         return int(minus(one.step, other.step)[0]) or (0 if cycling else other.size - one.size)
 
-    return min(pivots, key=cmp_to_key(compare), default=None)
+    return min(paced(pivots, checkpoint), key=cmp_to_key(compare), default=None)

@@ -7,10 +7,11 @@ each operation would then cost a thousand times as much as the operation.
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterable, Sequence
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from fractions import Fraction
 from numbers import Rational
-from typing import Any, NamedTuple, TypeAlias, cast
+from typing import Any, NamedTuple, TypeAlias, TypeVar, cast
 
 from gmpy2 import gcd, mpz
 
@@ -20,12 +21,19 @@ Ratio: TypeAlias = tuple[Integer, Integer]
 Terms: TypeAlias = list[tuple[int, Integer]]
 """A sparse row or column, as (index, coefficient)."""
 Checkpoint: TypeAlias = Callable[[], None]
-"""Called between pieces of work. It raises when a limit is reached."""
+"""Raises when time or memory runs short. Every loop that makes numbers must call it, or GMP may end the process."""
+T = TypeVar("T")
 
 ZERO: Ratio = (0, 1)
 
 # Up to this many bits a gcd takes some tens of microseconds, and repays that in smaller numbers later.
 CHEAP_BITS = 4096
+
+
+def paced(items: Iterable[T], checkpoint: Checkpoint) -> Iterator[T]:
+    for item in items:
+        checkpoint()
+        yield item
 
 
 def dot(terms: Iterable[tuple[int, Integer]], values: Sequence[Ratio], start: Ratio = ZERO) -> Ratio:
@@ -48,11 +56,23 @@ def minus(a: Ratio, b: Ratio) -> Ratio:
 
 
 def over(a: Ratio, b: Ratio) -> Ratio:
+    if not a[0]:
+        return ZERO
     numerator, denominator = (a[0] * b[1], a[1] * b[0]) if b[0] > 0 else (-a[0] * b[1], -a[1] * b[0])
-    if denominator.bit_length() > CHEAP_BITS:
-        return (numerator, denominator) if numerator else ZERO
-    shared = gcd(numerator, denominator)
-    return numerator // shared, denominator // shared
+    # A short divisor can still be cancelled, which keeps a long chain from gathering the scales of all its rows.
+    part = denominator if denominator.bit_length() <= CHEAP_BITS else b[0] if b[0].bit_length() <= CHEAP_BITS else 1
+    shared = gcd(numerator, part)
+    return (numerator, denominator) if shared == 1 else (numerator // shared, denominator // shared)
+
+
+def sum_of(terms: Iterable[Ratio], checkpoint: Checkpoint) -> Ratio:
+    """In pairs, since unrelated denominators make a running sum ever longer. One sum is held for each power of two."""
+    sums: list[Ratio] = []
+    for count, term in enumerate(paced(terms, checkpoint), 1):
+        sums.append(term)
+        while count % 2 == 0:
+            count, sums[-2:] = count // 2, [dot([(-1, 1)], sums, sums[-2])]
+    return dot([(k, 1) for k in reversed(range(len(sums)))], sums)
 
 
 def exponent(a: Ratio) -> int:
@@ -87,20 +107,27 @@ class _LowestTerms(NamedTuple):
 Rational.register(_LowestTerms)
 
 
-def fractions(values: Sequence[Ratio], checkpoint: Checkpoint) -> tuple[Fraction, ...]:
-    # What cancels in any numerator over one denominator divides their product too. That is one long gcd for them all.
-    products: dict[Integer, Integer] = {}
-    for numerator, denominator in values:
-        if numerator and denominator.bit_length() > CHEAP_BITS:
-            checkpoint()
-            products[denominator] = products.get(denominator, mpz(1)) * numerator % denominator
-    cancelling = {}
-    for denominator, product in products.items():
+def fractions(values: list[Ratio], checkpoint: Checkpoint) -> tuple[Fraction, ...]:
+    """In lowest terms. `values` is emptied on the way, so that the answer is never held twice."""
+    cancelling = _cancelling(values, checkpoint)
+    result: list[Fraction] = []
+    last = 1
+    while values:
         checkpoint()
-        cancelling[denominator] = gcd(product, denominator)
-    result = []
-    for numerator, denominator in values:
-        checkpoint()
+        numerator, denominator = values.pop()
         shared = gcd(numerator, cancelling.get(denominator, denominator)) if numerator else denominator
-        result.append(Fraction(cast(Rational, _LowestTerms(int(numerator // shared), int(denominator // shared)))))
-    return tuple(result)
+        if numerator and (lowest := int(denominator // shared)) != last:
+            last = lowest  # neighbours often have the same, and then hold one copy of it
+        result.append(Fraction(cast(Rational, _LowestTerms(int(numerator // shared), last if numerator else 1))))
+    return tuple(reversed(result))
+
+
+def _cancelling(values: list[Ratio], checkpoint: Checkpoint) -> dict[Integer, Integer]:
+    """What cancels in any numerator over one denominator divides their product too: one long gcd serves them all."""
+    long = [value for value in values if value[0] and value[1].bit_length() > CHEAP_BITS]
+    uses = Counter(denominator for _, denominator in paced(long, checkpoint))
+    products: dict[Integer, Integer] = {}
+    for numerator, denominator in paced(long, checkpoint):
+        if uses[denominator] > 2:
+            products[denominator] = products.get(denominator, mpz(1)) * numerator % denominator
+    return {denominator: gcd(products.pop(denominator), denominator) for denominator in paced([*products], checkpoint)}

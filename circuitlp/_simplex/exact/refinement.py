@@ -10,12 +10,11 @@ from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
 import numpy as np
-import scipy.sparse as sp
 
 from circuitlp._common.types import Statuses
 from circuitlp._model.problem import Problem
 from circuitlp._model.result import Status
-from circuitlp._simplex.exact.ratios import Ratio, approximate, exponent, minus
+from circuitlp._simplex.exact.ratios import Ratio, approximate, exponent, minus, paced
 from circuitlp._simplex.exact.vertex import BASIC, Vertex
 
 FloatSolve = Callable[[Problem, Statuses], tuple[Status, Statuses]]
@@ -55,7 +54,7 @@ def _zoom(errors: Iterable[Ratio], otherwise: int) -> int:
 
 def _solve_level(vertex: Vertex, zoom: Zoom, solve: FloatSolve) -> tuple[Status, Statuses]:
     program = vertex.program
-    costs = np.array([approximate(cost, zoom.dual) for cost in vertex.reduced_costs])
+    costs = np.array([approximate(cost, zoom.dual) for cost in paced(vertex.reduced_costs, program.checkpoint)])
     lower, upper = program.lower.copy(), program.upper.copy()
     for j, (value, bounds) in enumerate(zip(vertex.values, program.bounds, strict=True)):
         program.checkpoint()
@@ -68,9 +67,8 @@ def _solve_level(vertex: Vertex, zoom: Zoom, solve: FloatSolve) -> tuple[Status,
         lower[lower < -SETTLED], upper[upper > SETTLED] = -np.inf, np.inf
 
     # The rows' variables have costs now, so they become columns. One that the new rows make basic is parallel to them.
-    matrix = sp.hstack([program.model.A, -sp.eye_array(program.m)], format="csc")
     start = np.concatenate([vertex.status, np.zeros(program.m, np.int8)])
-    ending, found = solve(Problem(costs, matrix, 0, 0, lower, upper), start)
+    ending, found = solve(Problem(costs, program.matrix, 0, 0, lower, upper), start)
     status, rows = found[: len(costs)], found[len(costs) :]
     status = np.where(settled & (status != BASIC), vertex.status, status)
     status[program.n :][rows == BASIC] = BASIC

@@ -2,16 +2,31 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
+from fractions import Fraction
 from functools import cached_property
+from itertools import chain
 
 import numpy as np
+import scipy.sparse as sp
 
-from circuitlp._common.types import Statuses
+from circuitlp._common.types import Sparse, Statuses
 from circuitlp._model.basis import BasisStatus
 from circuitlp._model.problem import Problem
 from circuitlp._simplex.exact.linear import substitutions
-from circuitlp._simplex.exact.ratios import ZERO, Checkpoint, Ratio, Terms, dot, minus
+from circuitlp._simplex.exact.ratios import (
+    ZERO,
+    Checkpoint,
+    Ratio,
+    Terms,
+    dot,
+    exponent,
+    fractions,
+    minus,
+    paced,
+    sum_of,
+)
 
 LOWER, BASIC, UPPER, FREE = map(int, BasisStatus)
 
@@ -45,6 +60,11 @@ class Program:
             for j, a in self.rows[-1]:
                 self.columns[j].append((i, a))
 
+    @cached_property
+    def matrix(self) -> Sparse:
+        """[A, -I] in floats."""
+        return sp.csc_array(sp.hstack([self.model.A, -sp.eye_array(self.m, format="csc")], format="csc"))
+
     def placed(self, status: Statuses) -> Statuses:
         """The statuses, with each nonbasic variable at a bound that it has, or at 0 between its bounds."""
         has_lower, has_upper = np.isfinite(self.lower), np.isfinite(self.upper)
@@ -71,9 +91,9 @@ class Vertex:
     def completed(self, nonbasic: Sequence[Ratio]) -> list[Ratio]:
         """The v with [A, -I] @ v = 0 that has these nonbasic entries. The basic ones come in as zero."""
         values = list(nonbasic)
-        solution = self._primal.solve([dot(row, nonbasic) for row in self.program.rows])
-        for j, (numerator, denominator) in zip(self.basic, solution, strict=True):
-            values[j] = -numerator, denominator
+        sums = (dot(row, nonbasic) for row in paced(self.program.rows, self.program.checkpoint))
+        for j, value in zip(self.basic, self._primal.solve([(-top, bottom) for top, bottom in sums]), strict=True):
+            values[j] = value
         return values
 
     def reduced(self, costs: Sequence[Ratio]) -> list[Ratio]:
@@ -89,7 +109,7 @@ class Vertex:
     def primal_infeasibilities(self) -> dict[int, Ratio]:
         """For each variable outside its bounds, by how much: negative below the lower, positive above the upper."""
         found = {}
-        for j in self.basic:
+        for j in paced(self.basic, self.program.checkpoint):
             lower, upper = self.program.bounds[j]
             if lower and (excess := minus(self.values[j], lower))[0] < 0:
                 found[j] = excess
@@ -115,21 +135,31 @@ class Vertex:
         return len(self.primal_infeasibilities) + len(self.dual_infeasibilities)
 
     @property
+    def bits(self) -> float:
+        """The binary places to which the vertex is feasible and optimal."""
+        errors = chain(self.primal_infeasibilities.values(), self.dual_infeasibilities.values())
+        return -max(map(exponent, errors), default=-math.inf)
+
+    @property
     def optimal(self) -> bool:
         return not self.errors
 
     @cached_property
     def objective(self) -> Ratio:
         """c @ x + offset"""
-        costs, terms = self.program.costs, [self.program.model.offset.as_integer_ratio()]
-        terms += [(c[0] * x[0], c[1] * x[1]) for c, x in zip(costs, self.values, strict=True) if c[0] and x[0]]
-        while len(terms) > 1:  # in pairs, since unrelated denominators make a running sum ever longer
-            self.program.checkpoint()
-            terms = [
-                dot([(k, 1) for k in range(first, min(first + 2, len(terms)))], terms)
-                for first in range(0, len(terms), 2)
-            ]
-        return terms[0]
+        program = self.program
+        terms = ((c[0] * x[0], c[1] * x[1]) for c, x in zip(program.costs, self.values, strict=True) if c[0] and x[0])
+        return sum_of(chain([program.model.offset.as_integer_ratio()], terms), program.checkpoint)
+
+    def take_values(self, count: int) -> tuple[Fraction, ...]:
+        """The first `count` values, as fractions. The vertex gives up all its values, which may fill the memory."""
+        del self.values[count:]
+        return fractions(self.values, self.program.checkpoint)
+
+    def take_duals(self) -> tuple[Fraction, ...]:
+        """y, for which the vertex gives up its reduced costs."""
+        del self.reduced_costs[: self.program.n]
+        return fractions(self.reduced_costs, self.program.checkpoint)
 
 
 def _finite(bound: float) -> Ratio | None:
