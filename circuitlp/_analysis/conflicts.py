@@ -1,8 +1,4 @@
-"""An irreducible infeasible set, by a deletion filter that starts from a ray's support.
-
-Each row of the set is dropped in turn. If the rest is feasible the row is needed, in every smaller set too. If not, the
-new ray's support becomes the set, which often drops many rows at once.
-"""
+"""An irreducible infeasible set: the search from the first solve to the answer, and its text."""
 
 from __future__ import annotations
 
@@ -13,22 +9,20 @@ from typing import NamedTuple
 
 import numpy as np
 
-from circuitlp._analysis.text import counted, linear_sum, name_of, relation
+from circuitlp._analysis.deletion import Filter, pressed_bounds
+from circuitlp._analysis.text import counted, linear_sum, name_of, relation, symbol_of
 from circuitlp._common.public import public
-from circuitlp._common.types import Ids, Mask, Vector
+from circuitlp._common.types import Ids, Vector
 from circuitlp._model.errors import view
 from circuitlp._model.monitor import Monitor
 from circuitlp._model.options import Options
-from circuitlp._model.problem import Problem, minimising
+from circuitlp._model.problem import Problem, minimising, origin
 from circuitlp._model.rays import proves_infeasible
 from circuitlp._model.result import Outcome, Result, Status
-from circuitlp._solver import Solver, solve
+from circuitlp._solver import solve
 from circuitlp._solver.in_memory import InMemory
 from circuitlp._solver.results import build_result
 from circuitlp._solver.run import Run
-
-# An entry of A.T @ ray under this share of its terms is what rounding left of a zero, so its column takes no part.
-CANCELLED = 1e-11
 
 
 class Member(NamedTuple):
@@ -97,7 +91,7 @@ def members(found: Conflict) -> Iterator[Member]:
         if lower < upper and weight:
             lower, upper = (lower, math.inf) if weight > 0 else (-math.inf, upper)
         entries = slice(by_row.indptr[k], by_row.indptr[k + 1])
-        names = (name_of("column", j, model.column_names) for j in by_row.indices[entries].tolist())
+        names = (symbol_of(j, model.column_names) for j in by_row.indices[entries].tolist())
         text = relation(linear_sum(by_row.data[entries].tolist(), names), lower, upper)
         yield Member("row", i, name_of("row", i, model.row_names), lower, upper, weight, text)
     weights, below, above = (
@@ -108,8 +102,8 @@ def members(found: Conflict) -> Iterator[Member]:
     for j in sorted(below | above):
         lower = float(model.lower[j]) if j in below else -math.inf
         upper = float(model.upper[j]) if j in above else math.inf
-        name = name_of("column", j, model.column_names)
-        yield Member("column", j, name, lower, upper, float(weights[j]), relation(name, lower, upper))
+        name, text = name_of("column", j, model.column_names), relation(symbol_of(j, model.column_names), lower, upper)
+        yield Member("column", j, name, lower, upper, float(weights[j]), text)
 
 
 def conflict(problem: Problem, *, time_limit: float | None = None) -> Conflict:
@@ -130,109 +124,60 @@ def conflict(problem: Problem, *, time_limit: float | None = None) -> Conflict:
     """
     if not isinstance(problem, Problem):
         raise TypeError(f"problem must be a Problem, not {type(problem).__name__}")
-    options = Options(time_limit=time_limit)
-    monitor, model = Monitor(options), minimising(problem)
-    first = solve(_without_costs(model), time_limit=time_limit)
-    if first.status == Status.OPTIMAL:
-        raise ValueError("the model is feasible, so it has no conflict")
-
-    ray, doubt = first.ray, ""
-    lower_bounds = upper_bounds = np.zeros(0, np.int64)
-    if first.status != Status.INFEASIBLE:
-        rows = np.arange(len(first.y))
-        doubt = f"the search ended ({first.status}) before the model was shown infeasible"
-    elif ray is None:
-        # Crossed bounds of a column are infeasible with no rows at all, so they come first.
-        lower_bounds = upper_bounds = _first_crossed(model.lower, model.upper)
-        rows = _first_crossed(model.row_lower, model.row_upper)[: 1 - len(lower_bounds)]
-    else:
-        search = _Filter(model, ray, monitor)
-        doubt, ray = search.run(), search.ray
-        rows, (lower_bounds, upper_bounds) = np.flatnonzero(ray), _bounds_in_proof(model, ray)
-
-    outcome = Outcome(first.status, first.x, first.y, ray, "" if ray is not None else first.message)
-    run = Run(options, 1, monitor)
-    result = build_result(InMemory(model, run).answer(outcome), run, -1.0 if problem.maximize else 1.0)
-    return Conflict(rows, lower_bounds, upper_bounds, not doubt, result, doubt, _problem=model)
+    search = _Search(problem, Options(time_limit=time_limit))
+    try:
+        search.run()
+        return search.conflict()
+    except KeyboardInterrupt:
+        search.monitor.interrupt()
+        return search.conflict()
 
 
-class _Filter:
-    """`ray` always proves the whole model infeasible, and its support only shrinks."""
+class _Search:
+    """At any moment of its run, it can say what it has found."""
 
-    def __init__(self, model: Problem, ray: Vector, monitor: Monitor) -> None:
-        self.ray, self._model, self._monitor = ray, model, monitor
-        self._needed = np.zeros(len(ray), bool)
-        self._undecided = np.zeros(len(ray), bool)
+    def __init__(self, problem: Problem, options: Options) -> None:
+        self.monitor, self._options = Monitor(options), options
+        self._model, self._sense = minimising(problem), -1.0 if problem.maximize else 1.0
+        self._first: Result | None = None
+        self._filter: Filter | None = None
 
-    def run(self) -> str:
-        """Shrink the support, and return why it may still be reducible, or "" if it is not."""
-        try:
-            while self._candidates().any() and not self._monitor.stop():
-                self._halve()
-        except KeyboardInterrupt:
-            self._monitor.interrupt()
-        if not (untested := np.count_nonzero((self.ray != 0) & ~self._needed)):
-            return ""
-        reasons = {Status.TIME_LIMIT: "the time limit came", Status.INTERRUPTED: "the search was interrupted"}
-        if (stop := self._monitor.stop()) is not None:
-            return f"{reasons[stop]} with {counted(int(untested), 'constraint')} still to test"
-        return f"rounding left the test of {counted(int(untested), 'constraint')} undecided"
+    def run(self) -> None:
+        self._first = first = solve(_without_costs(self._model), time_limit=self._options.time_limit)
+        if first.status == Status.INFEASIBLE and first.ray is not None:
+            self._filter = Filter(self._model, first.ray, self.monitor)
+            self._filter.run()
 
-    def _candidates(self) -> Mask:
-        candidates: Mask = (self.ray != 0) & ~self._needed & ~self._undecided
-        return candidates
+    def conflict(self) -> Conflict:
+        model, first = self._model, self._first
+        if first is None:
+            x, y = origin(model)
+            outcome = Outcome(Status.INTERRUPTED, np.nan_to_num(x, posinf=0, neginf=0), y)
+        else:
+            outcome = Outcome(first.status, first.x, first.y, first.ray, first.message * (first.ray is None))
+        if outcome.status == Status.OPTIMAL:
+            raise ValueError("the model is feasible, so it has no conflict")
 
-    def _halve(self) -> None:
-        """Test rows on a model of the support alone, until half of its rows have gone and a smaller one pays."""
-        model, rows = self._model, np.flatnonzero(self.ray)
-        part = _restricted(model, rows)
-        solver, sizes = Solver(part), np.bincount(part.A.indices, np.abs(part.A.data), len(rows))
-        has_basis = False
-        while (candidates := self._candidates()[rows]).any() and 2 * np.count_nonzero(self.ray) > len(rows):
-            # The row that weighs least in the proof is the likeliest to be spared. But only a feasible solve leaves
-            # a basis for the later ones, so the heaviest come first until there has been one.
-            weights = np.abs(self.ray[rows]) * sizes
-            if has_basis:
-                k = int(np.argmin(np.where(candidates, weights, np.inf)))
-            else:
-                k = int(np.argmax(np.where((self.ray[rows] != 0) & ~self._undecided[rows], weights, -1)))
-            active = self.ray[rows] != 0
-            active[k] = False
-            lower, upper = np.where(active, part.row_lower, -np.inf), np.where(active, part.row_upper, np.inf)
-            solver.set_row_bounds(slice(None), lower, upper)
-            result = solver.solve(time_limit=max(self._monitor.seconds_left(), 0.0))
-            if result.status == Status.INTERRUPTED:
-                self._monitor.interrupt()
-            if result.status == Status.OPTIMAL:
-                self._needed[rows[k]] = has_basis = True
-            elif not self._adopt(rows, result.ray):
-                self._undecided[rows[k]] = True
-            if self._monitor.stop():
-                return
-
-    def _adopt(self, rows: Ids, ray: Vector | None) -> bool:
-        """Take a ray over `rows` as the proof, if it is one. Tests that were undecided may be clear on fewer rows."""
-        if ray is None:
-            return False
-        whole = np.zeros(len(self.ray))
-        whole[rows] = ray
-        if not proves_infeasible(self._model, whole, 1):
-            return False
-        self.ray, self._undecided[:] = whole, False
-        return True
+        doubt, lower_bounds, upper_bounds = "", np.zeros(0, np.int64), np.zeros(0, np.int64)
+        if outcome.status != Status.INFEASIBLE:
+            rows = np.arange(len(outcome.y))
+            doubt = f"the search ended ({outcome.status}) before the model was shown infeasible"
+        elif outcome.ray is None:
+            # Crossed bounds of a column are infeasible with no rows at all, so they come first.
+            lower_bounds = upper_bounds = _first_crossed(model.lower, model.upper)
+            rows = _first_crossed(model.row_lower, model.row_upper)[: 1 - len(lower_bounds)]
+        else:
+            found = self._filter or Filter(model, outcome.ray, self.monitor)
+            doubt, outcome.ray = found.doubt(), found.ray
+            rows, (lower_bounds, upper_bounds) = np.flatnonzero(found.ray), _bounds_in_proof(model, found.ray)
+        run = Run(self._options, 1, self.monitor)
+        result = build_result(InMemory(model, run).answer(outcome), run, self._sense)
+        return Conflict(rows, lower_bounds, upper_bounds, not doubt, result, doubt, _problem=model)
 
 
 def _without_costs(model: Problem) -> Problem:
     return Problem(np.zeros(len(model.c)), model.A, model.row_lower, model.row_upper, model.lower, model.upper,
                    row_names=model.row_names, column_names=model.column_names)  # fmt: skip
-
-
-def _restricted(model: Problem, rows: Ids) -> Problem:
-    """These rows and the columns that they hold, with no costs."""
-    A = model.A[rows]
-    columns = np.flatnonzero(np.diff(A.indptr))
-    bounds = model.row_lower[rows], model.row_upper[rows], model.lower[columns], model.upper[columns]
-    return Problem(np.zeros(len(columns)), A[:, columns], *bounds)
 
 
 def _first_crossed(lower: Vector, upper: Vector) -> Ids:
@@ -241,10 +186,8 @@ def _first_crossed(lower: Vector, upper: Vector) -> Ids:
 
 def _bounds_in_proof(model: Problem, ray: Vector) -> tuple[Ids, Ids]:
     """The columns whose lower bounds, and those whose upper bounds, the ray needs."""
-    image = view(model.A, 1).transposed_times(ray)
-    below, above = (image < 0) & np.isfinite(model.lower), (image > 0) & np.isfinite(model.upper)
-    real = np.abs(image) > CANCELLED * view(abs(model.A), 1).transposed_times(np.abs(ray))
-    box = np.where(below & real, model.lower, -np.inf), np.where(above & real, model.upper, np.inf)
-    if proves_infeasible(Problem(model.c, model.A, model.row_lower, model.row_upper, *box), ray, 1):
-        below, above = below & real, above & real
+    below, above = pressed_bounds(model, ray)
+    box = np.where(below, model.lower, -np.inf), np.where(above, model.upper, np.inf)
+    if not proves_infeasible(Problem(model.c, model.A, model.row_lower, model.row_upper, *box), ray, 1):
+        below, above = pressed_bounds(model, ray, 0.0)
     return np.flatnonzero(below), np.flatnonzero(above)

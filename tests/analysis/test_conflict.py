@@ -1,15 +1,18 @@
 """Irreducible infeasible sets. SciPy's solver judges whether a set of rows is feasible."""
 
+import datetime
 import pickle
 
 import numpy as np
 import pytest
-from models import INF, changed, diet, planted
+from models import INF, changed, diet, planted, shuffled
 from scipy.optimize import Bounds, LinearConstraint, milp
 
 import circuitlp
+from benchmarks.models import chains
 from benchmarks.support import checker
 from circuitlp import Problem, Solver
+from circuitlp._analysis.conflicts import members
 from circuitlp._solver import restart
 
 
@@ -80,6 +83,58 @@ def test_a_large_conflict_takes_few_cold_solves(monkeypatch):
     monkeypatch.setattr(restart, "solve_in_memory", lambda *arguments: cold.append(1) or solve(*arguments))
     found = circuitlp.conflict(solver.problem)
     assert found.irreducible and len(found.rows) > 30 and len(cold) <= 3
+
+
+@pytest.mark.parametrize("kind", chains.INFEASIBLE)
+def test_short_chains_are_irreducible(kind):
+    problem = shuffled(chains.INFEASIBLE[kind](14), 0)
+    assert_irreducible(problem, circuitlp.conflict(problem))
+
+
+@pytest.mark.parametrize("kind", chains.INFEASIBLE)
+def test_a_long_chain_takes_few_solves(monkeypatch, kind):
+    """The store that loses half would need 2**1200 in stock to do without one of its rows."""
+    problem, solve, solves = shuffled(chains.INFEASIBLE[kind](1200), 0), Solver.solve, []
+    monkeypatch.setattr(Solver, "solve", lambda *given, **options: solves.append(1) or solve(*given, **options))
+    found = circuitlp.conflict(problem)
+    assert found.irreducible and circuitlp.verify(problem, found.result)
+    if kind == "small store":
+        assert 399 <= len(found.rows) <= 402 and len(solves) <= 40
+    else:
+        assert len(found.rows) == problem.A.shape[0] and len(solves) <= 2
+
+
+def linked(seed):
+    """A path or a cycle of rows with gains, some columns of their own, and bounds that may spare some of the rows."""
+    rng = np.random.default_rng(seed)
+    m = rng.integers(3, 12)
+    pairs = [(i, (i + 1) % m) for i in range(m - seed % 2)] + [rng.permutation(m)[:2] for _ in range(seed % 3)]
+    A = np.hstack([np.zeros((m, len(pairs))), -np.eye(m)])
+    for j, (i, k) in enumerate(pairs):
+        A[[i, k], j] = 1, -rng.choice([0.5, 1, 1, 2])
+    lower, upper = rng.choice([0, 0, -3, -INF], len(pairs)), rng.choice([2, 6, 20, INF], len(pairs))
+    sides = -rng.integers(0, 5, m)
+    return Problem(np.zeros(A.shape[1]), A, np.where(rng.random(m) < 0.6, sides, -INF), sides,
+                   np.r_[lower, np.zeros(m)], np.r_[upper, rng.integers(0, 3, m)])  # fmt: skip
+
+
+def test_no_argument_keeps_a_row_that_can_be_spared():
+    infeasible = [model for model in map(linked, range(90)) if circuitlp.solve(model).status == "infeasible"]
+    for problem in infeasible:
+        assert_irreducible(problem, circuitlp.conflict(problem))
+    assert len(infeasible) > 30
+
+
+def test_names_that_are_no_strings():
+    rows, columns = [("need", np.int64(2030)), datetime.date(2030, 1, 2)], [2030, ("wind", 2040)]
+    found = circuitlp.conflict(Problem([1, 1], [[3, 1], [1, 0]], [9, None], [None, 1], 0, [5, 2], row_names=rows,
+                                       column_names=columns))  # fmt: skip
+    assert str(found).splitlines()[1:4] == [
+        "  (need, 2030): 3 x[2030] + x[wind, 2040] >= 9",
+        "  2030-01-02: x[2030] <= 1",
+        "  x[wind, 2040] <= 2",
+    ]
+    assert [member.name for member in members(found)] == ["(need, 2030)", "2030-01-02", "(wind, 2040)"]
 
 
 def test_one_row_against_the_bounds():
