@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from circuitlp._analysis.deletion import Filter, pressed_bounds
-from circuitlp._analysis.text import counted, linear_sum, name_of, relation, symbol_of
+from circuitlp._analysis.text import counted
 from circuitlp._common.public import public
 from circuitlp._common.types import Ids, Vector
 from circuitlp._model.errors import view
@@ -19,6 +19,7 @@ from circuitlp._model.options import Options
 from circuitlp._model.problem import Problem, minimising, origin
 from circuitlp._model.rays import proves_infeasible
 from circuitlp._model.result import Outcome, Result, Status
+from circuitlp._report.algebra import linear_sum, name_of, relation, symbol_of
 from circuitlp._solver import solve
 from circuitlp._solver.in_memory import InMemory
 from circuitlp._solver.results import build_result

@@ -8,7 +8,7 @@ from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
-from circuitlp._analysis.text import name_of, table
+from circuitlp._analysis.text import table
 from circuitlp._common.extras import require
 from circuitlp._common.public import public
 from circuitlp._common.types import Ids, Mask, Vector
@@ -19,6 +19,7 @@ from circuitlp._model.result import Result, Status
 from circuitlp._model.selection import Selection, look_up, name_table, select
 from circuitlp._native import kernels
 from circuitlp._native.simplex import BASIC, LOWER, UPPER, Simplex
+from circuitlp._report.algebra import name_of
 from circuitlp._solver import solve
 
 Ends = tuple[Vector, Vector]

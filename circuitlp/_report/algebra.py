@@ -3,17 +3,30 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Hashable, Iterable, Sequence
 from typing import Any
 
 import numpy as np
 
 
-def name_of(kind: str, index: int, names: Sequence[Any] | None) -> str:
-    """Its name, or where there are none, ``row 3`` or ``x[3]``."""
+def name_of(kind: str, index: int, names: Sequence[Hashable] | None) -> str:
+    """Its name as text, or where there are none, ``row 3`` or ``x[3]``."""
     if names is not None:
-        return str(names[index])
+        return _as_text(names[index])
     return f"row {index}" if kind == "row" else f"x[{index}]"
+
+
+def symbol_of(index: int, names: Sequence[Hashable] | None) -> str:
+    """A column in a formula. A name that is no string goes in brackets, since ``3 2030`` would read as two numbers."""
+    name = name_of("column", index, names)
+    if names is None or isinstance(names[index], str):
+        return name
+    return f"x[{name[1:-1] if isinstance(names[index], tuple) else name}]"
+
+
+def _as_text(name: Hashable) -> str:
+    """``str`` of a tuple would show the ``repr`` of its parts, such as ``np.int64(2030)``."""
+    return f"({', '.join(map(_as_text, name))})" if isinstance(name, tuple) else str(name)
 
 
 def number(value: float) -> str:
@@ -45,7 +58,7 @@ def relation(expression: str, lower: float, upper: float) -> str:
 def model_text(model: Any) -> str:
     """A `Problem`'s objective, rows and bounds, with a line for each."""
     (m, n), A = model.A.shape, model.A.toarray()
-    columns = [symbol(j, model.column_names) for j in range(n)]
+    columns = [symbol_of(j, model.column_names) for j in range(n)]
 
     def sum_of(coefficients: Any) -> str:
         used = np.flatnonzero(coefficients)
@@ -64,11 +77,3 @@ def model_text(model: Any) -> str:
         "bounds": list(map(within, columns, model.lower, model.upper)),
     }
     return "\n".join("\n  ".join([title, *lines]) for title, lines in sections.items() if lines)
-
-
-def symbol(index: int, names: Sequence[Any] | None) -> str:
-    """A name that is no text is a subscript, or a year would look like a coefficient."""
-    name = index if names is None else names[index]
-    if isinstance(name, str):
-        return name
-    return f"x[{', '.join(map(str, name)) if isinstance(name, tuple) else name}]"

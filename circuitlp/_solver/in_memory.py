@@ -90,7 +90,10 @@ class InMemory(Source):
             # With the rows' sizes, the order in which they are named does not depend on how they happen to be scaled.
             sizes = np.bincount(model.A.indices, np.abs(model.A.data), len(y))
             return Answer(*found, ray_names=model.row_names, ray_scales=np.where(sizes > 0, sizes, 1.0))
-        return Answer(*found, self._bound(y))
+        try:
+            return Answer(*found, self._bound(y))
+        except KeyboardInterrupt:  # the answer stands without it
+            return Answer(*found)
 
     def _bound(self, y: Vector) -> float | Deferred | None:
         return rigorous_bound(self.model, y, self.run.threads)
