@@ -8,8 +8,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from benchmarks.models import files, smps
-from circuitlp import Problem, Solver
+from circuitlp import Problem, Solver, read_smps
 
 Family = tuple[Problem, dict[str, Any]]
 
@@ -41,17 +40,20 @@ def recourse(scenarios: int = 1000, plants: int = 10, markets: int = 30, seed: i
 
 
 def second_stages(stoch: Path) -> Family:
-    """The scenarios of a two-stage program with a fixed matrix, after the first stage that is best for its core."""
-    program = smps.parse(*files.smps_files(stoch))
-    core, tree = program.core, smps.scenario_tree(program)
-    if core.stages != 2 or any(min(place) >= 0 for place in tree[1].places):
+    """The scenarios of a two-stage program with a fixed matrix, after the first stage that is best for the first."""
+    program = read_smps(stoch)
+    whole, count, (m, n) = program.to_problem(), program.scenarios, program.border.A.shape
+    rows, columns = (whole.A.shape[0] - m) // count, (whole.A.shape[1] - n) // count
+    A = whole.A[m : m + rows, n : n + columns]
+    if program.stages != 2 or (whole.A[m:, n:] != sp.kron(sp.eye_array(count), A)).nnz:
         raise SystemExit(f"{stoch} must have two stages and no random coefficient")
-    m, n, A = core.row_starts[1], core.column_starts[1], core.model.A
-    used = A[m:, :n] @ Solver(core.model).solve().x[:n]
-    c, row_lower, row_upper, lower, upper = smps._stage_vectors(core, 1, tree[1])
-    tables = {"c": c / tree[1].probabilities[:, None], "row_lower": row_lower - used, "row_upper": row_upper - used}
-    tables |= {"lower": lower, "upper": upper}
-    problem = Problem(A=A[m:, n:], **{name: table[0] for name, table in tables.items()}, maximize=core.model.maximize)
+    c, i, j = np.r_[whole.c[:n], count * whole.c[n:]], slice(m + rows), slice(n + columns)
+    bounds = whole.row_lower[i], whole.row_upper[i], whole.lower[j], whole.upper[j]
+    used = whole.A[m:, :n] @ Solver(Problem(c[j], whole.A[i, j], *bounds, maximize=whole.maximize)).solve().x[:n]
+    vectors = {"c": c[n:], "row_lower": whole.row_lower[m:] - used, "row_upper": whole.row_upper[m:] - used}
+    vectors |= {"lower": whole.lower[n:], "upper": whole.upper[n:]}
+    tables = {name: vector.reshape(count, -1) for name, vector in vectors.items()}
+    problem = Problem(A=A, **{name: table[0] for name, table in tables.items()}, maximize=whole.maximize)
     return problem, {name: table for name, table in tables.items() if not np.allclose(table, table[0], 1e-14, 0)}
 
 

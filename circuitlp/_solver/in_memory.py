@@ -92,8 +92,8 @@ class InMemory(Source):
             return Answer(*found, ray_names=model.row_names, ray_scales=np.where(sizes > 0, sizes, 1.0))
         try:
             return Answer(*found, self._bound(y))
-        except KeyboardInterrupt:  # the answer stands without it
-            return Answer(*found)
+        except KeyboardInterrupt:  # the point is not lost with the bound
+            return Answer(replace(outcome, status=Status.INTERRUPTED, certificate=None, exact=None), *found[1:])
 
     def _bound(self, y: Vector) -> float | Deferred | None:
         return rigorous_bound(self.model, y, self.run.threads)

@@ -109,6 +109,10 @@ def solve_shown(
     if solve_kind is not solve_in_memory and (options.exact or options.method != "adaptive"):
         setting = "exact=True" if options.exact else f"method={options.method!r}"
         raise ValueError(f"{setting} needs all columns in this process: it takes a Problem, and no client")
+    if client is not None:
+        from circuitlp._sources.workers import check_client
+
+        check_client(client)
     if options.exact:
         require("gmpy2", "exact")
     if solve_kind is solve_in_memory or (isinstance(model, Problem) and _is_tall(model)):
@@ -147,10 +151,7 @@ def _solver_for(problem: Any, client: Any) -> Callable[[Any, Run], Answer]:
     from circuitlp._solver.cutting import ToBeCut
     from circuitlp._solver.pairs import solve_pairs
     from circuitlp._solver.parts import solve_parts
-    from circuitlp._sources.workers import check_client
 
-    if client is not None:
-        check_client(client)
     if isinstance(problem, PartProblem):
         return solve_parts
     if isinstance(problem, Problem) and _is_tall(problem):
