@@ -14,15 +14,15 @@ from circuitlp._native.rounds import MOST_UNITS
 from circuitlp._presolve.variants import with_cost
 
 
-def least_error(model: Problem, proved: Outcome, units: Units) -> float:
-    """The primal infeasibility that a Farkas ray forces on every x, or the dual one that an improving ray does on y."""
+def forced_error(model: Problem, proved: Outcome, units: Units) -> float:
+    """The primal infeasibility that a Farkas ray forces on its rows, or the dual one of an improving ray's columns."""
     ray = proved.ray
     if proved.status == Status.UNBOUNDED:
-        return -kernels.inner(model.c, ray) / kernels.inner(np.abs(ray), _allowances(model.c, units.cost))
+        return -kernels.inner(model.c, ray) / _give(np.abs(ray) * _allowances(model.c, units.cost))
     sums = ray_sums(view(model.A, 1), model.lower, model.upper, ray)
     sides = np.where(ray > 0, model.row_lower, model.row_upper)
     gain = farkas_gain(sums, ray, model.row_lower, model.row_upper)
-    return gain / kernels.inner(np.abs(ray), _allowances(sides, units.bound))
+    return gain / _give(np.abs(ray) * _allowances(sides, units.bound))
 
 
 def with_wider_rows(model: Problem, rows: Mask, error: float, units: Units) -> Problem:
@@ -36,6 +36,15 @@ def with_wider_rows(model: Problem, rows: Mask, error: float, units: Units) -> P
 def with_dearer_ray(model: Problem, signs: Vector, error: float, units: Units) -> Problem:
     """Each move in the direction of these signs costs more, by what that dual infeasibility allows."""
     return with_cost(model, model.c + error * signs * _allowances(model.c, units.cost))
+
+
+def _give(weights: Vector) -> float:
+    """How much of a ray's gain its lines can absorb for each unit of error. None counts for more than the median one.
+
+    Else a row that a big M multiplies would excuse any infeasibility in the others.
+    """
+    weights = np.sort(weights[weights > 0])
+    return float(np.minimum(weights, weights[(len(weights) - 1) // 2]).sum())
 
 
 def _allowances(values: Vector, unit: float) -> Vector:

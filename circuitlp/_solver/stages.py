@@ -16,7 +16,7 @@ from circuitlp._model.errors import Units, fine_units, largest_finite, small_siz
 from circuitlp._model.problem import Problem
 from circuitlp._model.result import Outcome, Status
 from circuitlp._presolve import variants
-from circuitlp._presolve.loosening import least_error, with_dearer_ray, with_wider_rows
+from circuitlp._presolve.loosening import forced_error, with_dearer_ray, with_wider_rows
 from circuitlp._simplex import budget
 from circuitlp._simplex.network import Network, as_network
 from circuitlp._simplex.pivots import Pivots
@@ -185,7 +185,7 @@ class Adaptive(InMemory):
         model, tol = self.model, self.run.options.tol
         loose, proved, error, tried = model, state.answer, 0.0, 0
         while proved is not None and proved.ray is not None and not self.run.monitor.stop():
-            needed = least_error(model, proved, self.units)
+            needed = forced_error(model, proved, self.units)
             if max(needed, error) >= MOST_LOOSENING * tol:
                 break
             error = min(2 * max(needed, error, LEAST_LOOSENING * tol), MOST_LOOSENING * tol)
@@ -207,7 +207,7 @@ class Adaptive(InMemory):
         sides = np.concatenate([self.model.row_lower, self.model.row_upper]) if proved.ray is self._exact_ray else None
         if sides is not None and np.array_equal(sides, np.round(sides)):
             return False
-        return least_error(self.model, proved, self.units) < MOST_LOOSENING * self.run.options.tol
+        return forced_error(self.model, proved, self.units) < MOST_LOOSENING * self.run.options.tol
 
     def is_small(self) -> bool:
         if self._network:

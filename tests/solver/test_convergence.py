@@ -8,8 +8,8 @@ import pytest
 from circuitlp import Problem
 from circuitlp._adaptive.centre import Centre
 from circuitlp._adaptive.convergence import REFUSALS, Convergence, Reading
+from circuitlp._adaptive.start import Sizes, WorkingSet
 from circuitlp._adaptive.weights import PrimalWeight
-from circuitlp._adaptive.working_set import Rows, WorkingSet
 from circuitlp._model.errors import Units
 from circuitlp._model.result import Errors
 from circuitlp._sources.columns import MemoryColumns
@@ -52,8 +52,8 @@ def test_points_that_keep_failing_on_the_original_model_go_to_the_crossover():
 
 def test_a_centre_whose_points_keep_failing_goes_to_the_crossover_too():
     convergence, verdicts = Convergence((X, Y), 1e-8, UNITS, lambda x, y: False), []
-    centre = Centre(None, None, None, None, None, warm=False)
-    centre._product = centre._error = 1e-9
+    centre = Centre(None, None, 0.0, UNITS, None, None, warm=False)
+    centre._first_sizes, centre._product, centre._error = Sizes(1, 1, 0), 1e-9, 1e-9
     for _ in range(2 * REFUSALS):
         record(convergence, Errors(0, 0, 0), 1.0, 1.0, Y)
         verdicts.append(centre.is_stalled(convergence, patient=False))
@@ -64,8 +64,8 @@ def test_a_centre_whose_points_keep_failing_goes_to_the_crossover_too():
 def test_a_centre_is_left_to_work_until_its_gap_is_within_the_tolerance(gap, fails):
     convergence, verdicts = Convergence((X, Y), 1e-8, UNITS, lambda x, y: True), []
     parts = SimpleNamespace(pairs=1, price=lambda *units: (1e-3, 1e-3, 1.0, 1.0, 0.0))
-    centre = Centre(parts, None, Rows(Y, Y, 0.0, UNITS), None, None, warm=False)
-    centre._product = gap
+    centre = Centre(parts, None, 0.0, UNITS, None, None, warm=False)
+    centre._first_sizes, centre._product = Sizes(1, 1, 0), gap
     for _ in range(20):
         centre.measure(convergence)
         verdicts.append(centre.is_stalled(convergence, patient=False))

@@ -58,6 +58,14 @@ def test_a_cost_that_was_rounded(cost, status, options):
     assert_proved(problem, circuitlp.solve(problem, **options), status)
 
 
+@ways
+def test_a_big_m_excuses_nothing(options):
+    """x must reach 28 and cannot. An error of 2e-10 in the second row would hide that."""
+    problem = Problem([2, 0], [[1, -1e11], [0, 1]], [28 - 1e11, 1], [None, 1], upper=[10, 1])
+    assert "loosening" not in [stage.name for stage in circuitlp.solve(problem, **options).stages]
+    assert circuitlp.solve(problem, presolve=options["presolve"]).status == "infeasible"
+
+
 def test_an_exact_solve_keeps_the_ray():
     pytest.importorskip("gmpy2")
     assert circuitlp.solve(with_totals(0, 1, 2e-8, 10), exact=True).status == "infeasible"
