@@ -8,8 +8,9 @@ import pytest
 from circuitlp import Problem
 from circuitlp._adaptive.centre import Centre
 from circuitlp._adaptive.convergence import REFUSALS, Convergence, Reading
-from circuitlp._adaptive.start import Sizes, WorkingSet
+from circuitlp._adaptive.start import Sizes
 from circuitlp._adaptive.weights import PrimalWeight
+from circuitlp._adaptive.working_set import Rows, WorkingSet
 from circuitlp._model.errors import Units
 from circuitlp._model.result import Errors
 from circuitlp._sources.columns import MemoryColumns
