@@ -6,7 +6,7 @@ import asyncio
 import math
 import uuid
 from collections.abc import Awaitable, Callable, Iterator, Sequence
-from concurrent.futures import Future, ThreadPoolExecutor, wait
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from functools import partial
 from socket import socket
@@ -116,22 +116,27 @@ class Actors:
             self._futures.pop().release()
 
     def _wait(self, work: Callable[[], Answer]) -> Answer:
-        """A first Ctrl-C lets the exchange end, so that the shares stay in step and can hand over their best point."""
+        """A first Ctrl-C lets the exchange end, so that the shares stay in step and can hand over their best point.
+
+        A second one gives them up.
+        """
         pending = self._courier.submit(work)
-        try:
-            return self._result(pending)
-        except KeyboardInterrupt:
-            if self._monitor.stop() == Status.INTERRUPTED:
-                raise
-            self._monitor.interrupt()
-            return self._result(pending)
+        while True:
+            try:
+                return self._result(pending)
+            except KeyboardInterrupt:
+                if self._monitor.stop() == Status.INTERRUPTED:
+                    raise WorkersLost("the workers were given up") from None
+                self._monitor.interrupt()
 
     def _result(self, pending: Future[Answer]) -> Answer:
         """The scheduler knows of a dead machine long before a connection to it gives up."""
-        while not wait([pending], POLL).done:
+        while not pending.done():
             for address, future in zip(self._addresses, self._futures, strict=True):
                 if future.status != "finished":
                     raise _lost(address)
+            with suppress(TimeoutError):
+                pending.exception(POLL)
         return pending.result()
 
     def _find_way(self) -> str:

@@ -18,8 +18,10 @@ from models import assert_proved
 from part_models import planted_parts, with_a_ray, with_cost_held
 
 import circuitlp
+from benchmarks.support import checker
 from circuitlp._cli import main
 from circuitlp._cluster import wire
+from circuitlp._cluster.cluster import CHECKPOINT_ROUNDS
 from circuitlp._model.monitor import Monitor
 from circuitlp.parts import Part, PartProblem, open_parts, write_parts
 
@@ -167,16 +169,22 @@ def test_the_small_public_programs(client, data):
 
 
 @pytest.mark.skipif(os.name != "posix", reason="the signal is sent by os.kill")
-def test_ctrl_c_during_an_exchange_leaves_the_best_point(client, ctrl_c):
-    model = planted_parts(3, 12, 20)[0]
+@pytest.mark.parametrize("times", [1, 2])
+def test_ctrl_c_during_an_exchange_leaves_the_best_point(client, ctrl_c, monkeypatch, times):
+    """A second one leaves the last point that was fetched."""
+    model, points, signals = planted_parts(3, 12, 20)[0], [], iter(range(times))
 
-    def soon(progress):
-        if progress.round == 3:
-            threading.Timer(0.002, os.kill, (os.getpid(), signal.SIGINT)).start()
+    def send(*arguments, real=wire.send):
+        for _ in signals if len(points) == CHECKPOINT_ROUNDS + 2 else ():
+            signal.pthread_kill(threading.main_thread().ident, signal.SIGINT)
+            time.sleep(0.5)
+        real(*arguments)
 
-    result = circuitlp.solve(model, client=client, callback=soon)
-    assert result.status == "interrupted" and len(result.history) >= 3
-    assert any(result.errors == pytest.approx(progress.errors, rel=0.9, abs=1e-9) for progress in result.history[2:])
+    monkeypatch.setattr(wire, "send", send)
+    result = circuitlp.solve(model, client=client, callback=lambda progress: points.append(progress.point()[0]))
+    assert result.status == "interrupted"
+    assert any(np.array_equal(result.x, x) for x in (points[-1:] if times == 1 else points[-4:-1]))
+    assert result.errors == pytest.approx(checker.errors(model.to_problem(), result.x, result.y))
 
 
 @pytest.mark.skipif(os.name != "posix", reason="the signal is sent by os.kill")
