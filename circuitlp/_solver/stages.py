@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from dataclasses import replace
 from functools import cached_property
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,7 @@ from circuitlp._adaptive.working_set import margin_for
 from circuitlp._common.types import Statuses, Vector
 from circuitlp._model.errors import Units, fine_units, largest_finite, small_size, with_allowed_signs
 from circuitlp._model.problem import Problem
+from circuitlp._model.rays import cleanings
 from circuitlp._model.result import Outcome, Status
 from circuitlp._presolve import variants
 from circuitlp._presolve.loosening import forced_error, with_dearer_ray, with_wider_rows
@@ -185,7 +187,7 @@ class Adaptive(InMemory):
         model, tol = self.model, self.run.options.tol
         loose, proved, error, tried = model, state.answer, 0.0, 0
         while proved is not None and proved.ray is not None and not self.run.monitor.stop():
-            needed = forced_error(model, proved, self.units)
+            needed = self._forced_error(proved)
             if max(needed, error) >= MOST_LOOSENING * tol:
                 break
             error = min(2 * max(needed, error, LEAST_LOOSENING * tol), MOST_LOOSENING * tol)
@@ -207,7 +209,7 @@ class Adaptive(InMemory):
         sides = np.concatenate([self.model.row_lower, self.model.row_upper]) if proved.ray is self._exact_ray else None
         if sides is not None and np.array_equal(sides, np.round(sides)):
             return False
-        return forced_error(self.model, proved, self.units) < MOST_LOOSENING * self.run.options.tol
+        return self._forced_error(proved) < MOST_LOOSENING * self.run.options.tol
 
     def is_small(self) -> bool:
         if self._network:
@@ -241,6 +243,12 @@ class Adaptive(InMemory):
     @property
     def _fine_units(self) -> Units:
         return fine_units(self.model, self.units)
+
+    def _forced_error(self, proved: Outcome) -> float:
+        """Noise in a ray must not count as lines of it, so each of its cleanings that is still a proof is tried too."""
+        cleaner = (self.proof(replace(proved, ray=ray)) for ray in islice(cleanings(proved.ray), 1, None))
+        rays = [proved.ray, *(ray for ray in cleaner if ray is not None)]
+        return min(forced_error(self.model, replace(proved, ray=ray), self.units) for ray in rays)
 
     def _pivots(self) -> Pivots:
         return Pivots(self.model, self.run.monitor, self.run.options.tol, self._fine_units)
