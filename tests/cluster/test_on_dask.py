@@ -14,6 +14,7 @@ import numpy as np
 import pytest
 import scipy.sparse as sp
 from block_models import wide_model
+from clusters import idle_cluster, local_cluster
 from models import assert_proved
 from part_models import planted_parts, with_a_ray, with_cost_held
 
@@ -27,21 +28,12 @@ from circuitlp.parts import Part, PartProblem, open_parts, write_parts
 
 distributed = pytest.importorskip("distributed")
 
-LOCAL = {
-    "protocol": "tcp",
-    "host": "127.0.0.1",
-    "dashboard_address": None,
-    "scheduler_kwargs": {"dashboard_address": "127.0.0.1:0"},
-}
 KILL = getattr(signal, "SIGKILL", signal.SIGTERM)
 
 
 @pytest.fixture(scope="module")
 def client():
-    with (
-        distributed.LocalCluster(n_workers=2, threads_per_worker=1, processes=True, **LOCAL) as cluster,
-        distributed.Client(cluster, set_as_default=False) as client,
-    ):
+    with local_cluster(2, processes=True) as (_, client):
         yield client
 
 
@@ -229,10 +221,7 @@ def test_a_killed_worker_costs_a_few_rounds(client):
 
 def test_a_cluster_without_a_free_worker_keeps_to_the_time_limit():
     model = planted_parts(0)[0]
-    with (
-        distributed.LocalCluster(n_workers=0, threads_per_worker=1, processes=False, **LOCAL) as cluster,
-        distributed.Client(cluster, set_as_default=False) as client,
-    ):
+    with idle_cluster() as (cluster, client):
         for problem in model, model.to_problem():
             assert circuitlp.solve(problem, client=client, time_limit=0.1).status == "time_limit"
         begun, release = distributed.Event(client=client), distributed.Event(client=client)

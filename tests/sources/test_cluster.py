@@ -1,11 +1,11 @@
 import json
 import os
 import signal
-from contextlib import contextmanager
 
 import numpy as np
 import pytest
 from block_models import assert_optimal, wide_model
+from clusters import idle_cluster, local_cluster
 
 import circuitlp
 from circuitlp._cli import main
@@ -13,20 +13,10 @@ from circuitlp.columns import BlockProblem, PairProblem, open_blocks, write_bloc
 
 distributed = pytest.importorskip("distributed")
 
-LOCAL = {
-    "protocol": "tcp",
-    "host": "127.0.0.1",
-    "dashboard_address": None,
-    "scheduler_kwargs": {"dashboard_address": "127.0.0.1:0"},
-}
-
 
 @pytest.fixture(scope="module")
 def client():
-    with (
-        distributed.LocalCluster(n_workers=2, threads_per_worker=1, processes=True, **LOCAL) as cluster,
-        distributed.Client(cluster, set_as_default=False) as client,
-    ):
+    with local_cluster(2, processes=True) as (_, client):
         yield client
 
 
@@ -71,16 +61,6 @@ def test_the_command_line_takes_a_scheduler(client, tmp_path, capsys):
 def test_only_a_client_will_do():
     with pytest.raises(ValueError, match="client must be"):
         circuitlp.solve(wide_model(0), client="cluster")
-
-
-@contextmanager
-def idle_cluster():
-    """In this process, and with no worker yet."""
-    with (
-        distributed.LocalCluster(n_workers=0, threads_per_worker=1, processes=False, **LOCAL) as cluster,
-        distributed.Client(cluster, set_as_default=False) as client,
-    ):
-        yield cluster, client
 
 
 def test_an_adaptive_cluster_scales_up_from_zero():
