@@ -150,7 +150,7 @@ class Cluster:
         if self._monitor.stop():
             return False
         self._monitor.doing("ordering")
-        is_ready = rounds.set_up(start, None if is_elastic else self._ranks, task.factor_budget, is_elastic=is_elastic)
+        is_ready = rounds.set_up(start, self._ranks, task.factor_budget, is_elastic=is_elastic)
         self._monitor.doing(None)
         if not is_ready and not self._monitor.stop():
             raise NoFactor("a worker's factor, or the root's, would pass factor_budget")

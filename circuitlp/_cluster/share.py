@@ -14,7 +14,7 @@ from circuitlp._common.memory import memory_limits
 from circuitlp._common.types import Ids, Vector
 from circuitlp._model.errors import Totals, Units, largest_finite, small_size, view
 from circuitlp._model.parts import Part, PartSource, fetch, joined, nonzeros_of
-from circuitlp._model.problem import Problem, crossed_bounds
+from circuitlp._model.problem import Problem, crossed_in
 from circuitlp._model.rays import RaySums
 from circuitlp._native import kernels, thread_count
 from circuitlp._presolve import Reduction, presolve_parts, variants
@@ -90,14 +90,12 @@ class Share:
         self._sources, self._first, self._whole_border = sources, first, border
         parts, is_met, crossed = self._loaded(), (np.zeros(border[0], bool), np.zeros(border[1], bool)), ""
         for number, part in enumerate(parts, first):
-            own = part.own
             if part.border_rows is not None:
                 is_met[0][part.border_rows.row] = True
             if part.border_columns is not None:
                 is_met[1][part.border_columns.col] = True
-            fault = crossed_bounds("row", own.row_lower, own.row_upper, own.row_names)
-            if fault := fault or crossed_bounds("column", own.lower, own.upper, own.column_names):
-                crossed = crossed or f"in part {number}, {fault}"
+            if not crossed and (fault := crossed_in(part.own)):
+                crossed = f"in part {number}, {fault}"
         self._sizes = np.array([(*part.shape, nonzeros_of(part)) for part in parts])
         self._parts = parts if self._keeps else []
         return Survey(np.flatnonzero(is_met[0]), np.flatnonzero(is_met[1]), int(self._sizes[:, 2].sum()), crossed)
@@ -113,7 +111,9 @@ class Share:
         self, point: tuple[Vector, Vector] | None, units: Units
     ) -> tuple[Totals, pricing.Partial, pricing.Partial, Vector]:
         """Of this point, or of the one last restored. The reduced costs come last."""
-        model, (x, y) = self._model, point or self._restored or (np.empty(0),) * 2
+        point = point or self._restored
+        assert point is not None
+        model, (x, y) = self._model, point
         reduced_costs = model.c - view(model.A, self._threads).transposed_times(y)
         return *pricing.price_share(model, self._outer, x, y, units, self._threads), reduced_costs
 

@@ -20,7 +20,7 @@ from circuitlp._cluster.team import Team
 from circuitlp._common.types import Ids, Vector
 from circuitlp._model.errors import Totals, Units, largest_finite, unit
 from circuitlp._model.parts import PartProblem, starts_of
-from circuitlp._model.problem import Problem, crossed_bounds, minimising
+from circuitlp._model.problem import Problem, crossed_in, minimising
 from circuitlp._model.rays import RaySums, cleanings, improves, receding
 from circuitlp._model.result import Errors
 
@@ -51,12 +51,7 @@ class Spread:
         border, runs = self._border, pairwise(firsts.tolist())
         surveys: list[Survey] = team.call("load", [(model.parts[a:b], a, border.A.shape) for a, b in runs])
         self.nonzeros = border.A.nnz + sum(survey.nonzeros for survey in surveys)
-        faults = (
-            crossed_bounds("row", border.row_lower, border.row_upper, border.row_names),
-            crossed_bounds("column", border.lower, border.upper, border.column_names),
-            *(survey.crossed for survey in surveys),
-        )
-        self.crossed = next(filter(None, faults), "")
+        self.crossed = crossed_in(border) or next((survey.crossed for survey in surveys if survey.crossed), "")
 
         met, starts = [(survey.rows, survey.columns) for survey in surveys], starts_of(model)[firsts]
         self.rows, self.columns = deal_border(border.A, met, starts, hands_down=hands_down)

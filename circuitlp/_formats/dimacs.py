@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterator, Sequence
-from typing import overload
 
 import numpy as np
 import scipy.sparse as sp
@@ -12,6 +11,7 @@ import scipy.sparse as sp
 from circuitlp._common.types import Indices, Vector
 from circuitlp._formats.assembly import huge_as_infinite
 from circuitlp._formats.source import Limits, Notes
+from circuitlp._model.labels import LazyNames
 from circuitlp._model.problem import Problem
 from circuitlp._native.readers import DimacsScanner, Malformed
 
@@ -19,7 +19,7 @@ from circuitlp._native.readers import DimacsScanner, Malformed
 _WIDTHS = {"min": (2, 5), "asn": (1, 3)}
 
 
-class _Numbered(Sequence[str]):
+class _Numbered(LazyNames):
     """Names such as ``arc7_2_5``, made on demand: a prefix, the position from 1, and the entries of any arrays."""
 
     def __init__(self, prefix: str, size: int, *details: Indices) -> None:
@@ -28,14 +28,8 @@ class _Numbered(Sequence[str]):
     def __len__(self) -> int:
         return len(self._numbers)
 
-    @overload
-    def __getitem__(self, index: int) -> str: ...
-    @overload
-    def __getitem__(self, index: slice) -> list[str]: ...
-    def __getitem__(self, index: int | slice) -> str | list[str]:
-        if isinstance(index, slice):
-            return [self[number - 1] for number in self._numbers[index]]
-        return self._name(self._numbers[index], *(detail[index] for detail in self._details))
+    def _name_at(self, place: int) -> str:
+        return self._name(self._numbers[place], *(detail[place] for detail in self._details))
 
     def __iter__(self) -> Iterator[str]:
         return map(self._name, self._numbers, *(detail.tolist() for detail in self._details))

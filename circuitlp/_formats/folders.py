@@ -13,9 +13,10 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import asdict, dataclass
 from functools import cached_property
 from pathlib import Path
-from typing import Any, NamedTuple, overload
+from typing import Any, NamedTuple
 
 from circuitlp._formats.versions import version_fault
+from circuitlp._model.labels import LazyNames
 
 MANIFEST = "model.json"
 
@@ -37,7 +38,7 @@ class Stamp:
     crc32: int
 
 
-class StoredNames(Sequence[str]):
+class StoredNames(LazyNames):
     """Names that are read when one is first asked for."""
 
     def __init__(self, path: Path, stamp: Stamp, length: int) -> None:
@@ -56,12 +57,8 @@ class StoredNames(Sequence[str]):
     def __len__(self) -> int:
         return self._length
 
-    @overload
-    def __getitem__(self, index: int) -> str: ...
-    @overload
-    def __getitem__(self, index: slice) -> list[str]: ...
-    def __getitem__(self, index: int | slice) -> str | list[str]:
-        return self._names[index]
+    def _name_at(self, place: int) -> str:
+        return self._names[place]
 
 
 def write_names(path: Path, names: Sequence[str] | None) -> dict[str, int] | None:

@@ -3,13 +3,30 @@
 from __future__ import annotations
 
 import warnings
+from abc import abstractmethod
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, overload
 
 import numpy as np
 
 # A name is anything that can be a key: a string, a year, a timestamp, a tuple.
 Names = Sequence[Any]
+
+
+class LazyNames(Sequence[str]):
+    """Names that are made, or read, only when they are asked for."""
+
+    @abstractmethod
+    def _name_at(self, place: int) -> str:
+        """For a place from 0 up to the length."""
+
+    @overload
+    def __getitem__(self, place: int) -> str: ...
+    @overload
+    def __getitem__(self, place: slice) -> list[str]: ...
+    def __getitem__(self, place: int | slice) -> str | list[str]:
+        places = range(len(self))[place]
+        return list(map(self._name_at, places)) if isinstance(places, range) else self._name_at(places)
 
 
 def is_labelled(value: object) -> bool:

@@ -6,7 +6,7 @@ from bisect import bisect_right
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import accumulate, chain
 from numbers import Integral
-from typing import Any, Protocol, overload
+from typing import Any, Protocol
 
 import numpy as np
 import scipy.sparse as sp
@@ -14,6 +14,7 @@ from numpy.typing import ArrayLike
 
 from circuitlp._common.public import public
 from circuitlp._common.types import Ids, Vector
+from circuitlp._model.labels import LazyNames
 from circuitlp._model.problem import Problem, check_structure, real_array
 from circuitlp._model.size import by_columns, check_shape
 
@@ -211,7 +212,7 @@ def joined(border: Problem, parts: list[Part], rows: Ids | None = None, columns:
     return whole
 
 
-class ChainedNames(Sequence[str]):
+class ChainedNames(LazyNames):
     """Several sequences of names as one, without a copy, since each may make its names on demand."""
 
     def __init__(self, runs: Sequence[Sequence[str]]) -> None:
@@ -223,14 +224,7 @@ class ChainedNames(Sequence[str]):
     def __iter__(self) -> Iterator[str]:
         return chain.from_iterable(self._runs)
 
-    @overload
-    def __getitem__(self, place: int) -> str: ...
-    @overload
-    def __getitem__(self, place: slice) -> list[str]: ...
-    def __getitem__(self, place: int | slice) -> str | list[str]:
-        if isinstance(place, slice):
-            return [self[k] for k in range(len(self))[place]]
-        place = range(len(self))[place]
+    def _name_at(self, place: int) -> str:
         run = bisect_right(self._starts, place) - 1
         return self._runs[run][place - self._starts[run]]
 
@@ -238,7 +232,7 @@ class ChainedNames(Sequence[str]):
         return list, (list(self),)
 
 
-class NamesOnDemand(Sequence[str]):
+class NamesOnDemand(LazyNames):
     """The rows' or the columns' names for a message, each from its own part. A line without one gets its number."""
 
     def __init__(self, model: PartProblem, axis: int) -> None:
@@ -247,8 +241,8 @@ class NamesOnDemand(Sequence[str]):
     def __len__(self) -> int:
         return int(self._starts[-1])
 
-    def __getitem__(self, place: Any) -> Any:
-        model, run = self._model, bisect_right(self._starts, range(len(self))[place]) - 1
+    def _name_at(self, place: int) -> Any:
+        model, run = self._model, bisect_right(self._starts, place) - 1
         own = fetch(run - 1, model.parts[run - 1], model.border.A.shape).own if run else model.border
         names = own.column_names if self._axis else own.row_names
         return place if names is None else names[place - self._starts[run]]

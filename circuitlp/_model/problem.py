@@ -150,6 +150,12 @@ def crossed_bounds(kind: str, lower: Vector, upper: Vector, names: Names | None)
     return f"{label(kind, k, names)} has no value between its lower bound {lower[k]:g} and its upper bound {upper[k]:g}"
 
 
+def crossed_in(model: Problem) -> str:
+    """The same for a whole model, whose rows come first."""
+    rows = crossed_bounds("row", model.row_lower, model.row_upper, model.row_names)
+    return rows or crossed_bounds("column", model.lower, model.upper, model.column_names)
+
+
 def real_array(name: str, values: Any) -> Vector:
     """A float64 copy of `values`, or a ValueError that names the argument."""
     if type(values) is _Lent:

@@ -8,7 +8,7 @@ import numpy as np
 
 from circuitlp._model.basis import Basis
 from circuitlp._model.exact import Exact
-from circuitlp._model.problem import Problem, crossed_bounds, minimising, origin
+from circuitlp._model.problem import Problem, crossed_in, minimising, origin
 from circuitlp._model.result import Outcome, Status
 from circuitlp._model.start import start_basis, start_pair, start_vector
 from circuitlp._solver.empty_rows import is_mostly_empty, solve_without_empty_rows
@@ -23,8 +23,7 @@ def solve_in_memory(problem: Problem, run: Run, kind: type[Adaptive] = Adaptive)
     model, options = minimising(problem, share=True), run.options
     source = kind(model, run, _starting_point(model, run.start, -1.0 if problem.maximize else 1.0))
     source.basis = start_basis(run.start, *model.A.shape)
-    crossed = crossed_bounds("row", model.row_lower, model.row_upper, model.row_names)
-    if crossed := crossed or crossed_bounds("column", model.lower, model.upper, model.column_names):
+    if crossed := crossed_in(model):
         x, y = origin(model)
         x, exact = np.nan_to_num(x, posinf=0, neginf=0), Exact() if options.exact else None
         return source.answer(Outcome(Status.INFEASIBLE, x, y, message=crossed, exact=exact))

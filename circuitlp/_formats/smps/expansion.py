@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import islice
-from typing import Any, overload
+from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
@@ -15,6 +15,7 @@ from circuitlp._formats.assembly import huge_as_infinite
 from circuitlp._formats.mps import row_bounds
 from circuitlp._formats.smps.stages import Stage
 from circuitlp._formats.smps.trees import Tree
+from circuitlp._model.labels import LazyNames
 from circuitlp._model.parts import ChainedNames, Part
 
 
@@ -99,7 +100,7 @@ def _matrix(values: Any, rows: Ids, columns: Ids, shape: tuple[int, int]) -> sp.
     return sp.coo_array((values, (rows.astype(kind), columns.astype(kind))), shape=shape)
 
 
-class NodeNames(Sequence[str]):
+class NodeNames(LazyNames):
     """A stage's names for each of some nodes, made on demand."""
 
     def __init__(self, names: Sequence[str], labels: Sequence[object]) -> None:
@@ -111,12 +112,6 @@ class NodeNames(Sequence[str]):
     def __iter__(self) -> Iterator[str]:
         return (name + suffix for suffix in map("@{}".format, self._labels) for name in self._names)
 
-    @overload
-    def __getitem__(self, place: int) -> str: ...
-    @overload
-    def __getitem__(self, place: slice) -> list[str]: ...
-    def __getitem__(self, place: int | slice) -> str | list[str]:
-        if isinstance(place, slice):
-            return [self[k] for k in range(len(self))[place]]
-        node, k = divmod(range(len(self))[place], len(self._names))
+    def _name_at(self, place: int) -> str:
+        node, k = divmod(place, len(self._names))
         return f"{self._names[k]}@{self._labels[node]}"
